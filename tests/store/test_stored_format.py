@@ -1,4 +1,7 @@
-"""format_1.json is a table as format 1 stored it, with the answers it gave. Never regenerate it."""
+"""Tables as the release with format 1 stored them, and the answers it gave. Never regenerate them.
+
+format_1_busy.json also has the Stripe stand-in's objects, so that its subscriptions can go on.
+"""
 
 import json
 from pathlib import Path
@@ -8,13 +11,35 @@ import pytest
 from tests.support.service import tokens
 
 STORED = json.loads(Path(__file__).with_name("format_1.json").read_text())
+BUSY = json.loads(Path(__file__).with_name("format_1_busy.json").read_text())
+
+
+def restore(till, stored):
+    for item in stored["items"]:
+        till.stack.client("dynamodb").put_item(TableName=till.stack.names["Table"], Item=item)
+    till.stack.cache.clear()
+    return till
 
 
 @pytest.fixture
 def restored(till):
-    for item in STORED["items"]:
-        till.stack.client("dynamodb").put_item(TableName=till.stack.names["Table"], Item=item)
-    till.stack.cache.clear()
+    return restore(till, STORED)
+
+
+@pytest.fixture
+def busy(deploy):
+    till = restore(deploy(BUSY["catalog"], now=BUSY["now"]), BUSY)
+    state, stack = till.stripe.stand_in.state, till.stack.functions["meter"].runtime.settings
+
+    def adopt(found):
+        """Tags it as this stack's, and makes one object of those with one id."""
+        if "tokentill_stack" in found:
+            found["tokentill_stack"] = stack["STACK_NAME"]
+        is_object = {"id", "object"} <= found.keys()
+        return state.objects.setdefault(found["id"], found) if is_object else found
+
+    for shown, private in json.loads(json.dumps(BUSY["stripe"]), object_hook=adopt):
+        state.private[shown["id"]] = private
     return till
 
 
@@ -42,3 +67,50 @@ def test_work_that_was_under_way_goes_on(restored):
     restored.at("2026-02-01T00:00:00Z")
     assert account.view["allowance_remaining"] == 900  # a tenth of its invoice was refunded
     assert account.books_balance() and restored.account("two").books_balance()
+
+
+def test_a_busy_table_reads_as_it_did(busy):
+    for path, answer in BUSY["answers"].items():
+        assert like(busy.get(path).ok, answer) == answer, path
+
+
+def test_its_holds_debts_and_earnings_go_on(busy):
+    user, subscriber, debtor = map(busy.account, ("user", "calendar", "debtor"))
+    assert user.settle("market", usage=tokens(90_000, 1000))["charged"] == 15
+    assert subscriber.settle("look")["charged"] == 10  # grandfathered
+    assert debtor.refund("too much")["current_balance"] == 140
+    assert user.refund("marked up")["current_balance"] == 595
+    busy.drain()
+    assert busy.get("/v1/admin/apps/chess")["earned"] == 2  # on the settle alone
+    assert all(account.books_balance() for account in (user, subscriber, debtor))
+
+
+def test_its_usage_can_be_priced_again(busy):
+    again = busy.post("/v1/admin/catalog/what-if", {"toml": BUSY["catalog"]}).ok
+    assert again.pick("recorded", "repriced", "unpriced_calls") == (2250, 2250, 0)
+
+
+def test_its_catalogs_go_on(busy):
+    assert busy.account("user").charge(operation="look")["charged"] == 20
+    busy.at("2027-02-01T00:00:00Z")
+    assert busy.account("user").charge(operation="look")["charged"] == 30
+
+
+@pytest.mark.parametrize(
+    ("name", "plan", "balance"), [("upgraded", "double", 2000), ("downgrading", "small", 1000)]
+)
+def test_its_subscriptions_renew(busy, name, plan, balance):
+    account = busy.account(name)
+    busy.at("2027-01-15T12:00:00Z")
+    busy.stripe.do(f"subscriptions/{account.view['subscription']['id']}/renew")
+    assert account.view.pick("plan", "current_balance") == (plan, balance)
+    assert account.view["subscription"]["paid_through"] == "2027-02-15T12:00:00.000Z"
+    assert account.books_balance()
+
+
+def test_its_unpaid_invoice_can_be_paid_and_its_year_goes_on(busy):
+    late, yearly = busy.account("past_due"), busy.account("yearly")
+    busy.stripe.do(f"subscriptions/{late.view['subscription']['id']}/renew")
+    assert late.balance == 1000
+    busy.at("2027-06-01T00:00:00Z")
+    assert yearly.balance == 900 and yearly.books_balance()  # a tenth was refunded
