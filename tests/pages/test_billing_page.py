@@ -134,3 +134,15 @@ def test_an_outage_and_an_expired_link_are_explained(page, site):
         for error in page.errors
         if "status of 503" not in error and "status of 401" not in error
     ]
+
+
+def test_a_call_shows_its_counts_by_kind_and_whose_price_it_had(page, site):
+    till = site("dollar-wallet")
+    ada = till.account(funds=10**6)
+    usage = {**tokens(100, 20), "cache_read_input_tokens": 3000, "web_searches": 1, MARKUP: 7}
+    ada.charge(model="claude-sonnet-4-5", usage=usage).ok
+    ada.charge(model="grok-4", usage={"prompt_tokens": 5, "cost_in_usd_ticks": 10**8}).ok
+    shown = f"3,100 in (3,000 cached), 20 out · 1 web search · market price · not read: {MARKUP} 7"
+    open_billing(page, ada)
+    expect(card(page, "Transactions")).to_contain_text(shown)
+    expect(card(page, "Transactions")).to_contain_text("5 in, 0 out · provider's price")

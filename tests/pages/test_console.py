@@ -24,6 +24,7 @@ def test_find_an_account_edit_a_limit_grant_and_audit(page, site):
     page.keyboard.press("Enter")
     expect(page.get_by_role("link", name="other")).to_have_count(0)
     page.get_by_role("link", name=ODD_ID).click()
+    expect(page.get_by_text("1,500 in, 2,000 out · catalog price")).to_be_visible()
 
     page.get_by_label("Daily limit").fill("lots")
     page.keyboard.press("Enter")

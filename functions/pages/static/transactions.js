@@ -1,7 +1,8 @@
 // An account's journal, with notes and a CSV download. Both pages show this.
 
 import { button, card, fill, form, h, loadInto, select, submit, table } from "./dom.js";
-import { count, moment, words } from "./format.js";
+import { moment, words } from "./format.js";
+import { itemised } from "./itemised.js";
 
 const PAGE = 10;
 const REASONS = {
@@ -67,8 +68,7 @@ export function transactionsCard(api, path, f, { hasWallet, filters = FILTERS.ma
     const details = [
       !isUsage && (entry.endpoint ?? entry.metadata.reason ?? entry.metadata.plan),
       entry.endpoint && entry.model,
-      entry.total_tokens > 0 &&
-        `${count(entry.input_tokens)} in, ${count(entry.output_tokens)} out`,
+      ...itemised(entry),
       entry.metadata.estimated === true && "estimated",
       entry.app && `via ${entry.app}`,
       entry.key_prefix && `key ${entry.key_label || entry.key_prefix}`,

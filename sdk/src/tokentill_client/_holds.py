@@ -4,14 +4,15 @@ import asyncio
 import inspect
 import logging
 import warnings
-from collections.abc import AsyncGenerator, AsyncIterable, Coroutine, Generator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterable, Coroutine, Generator, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self, TypeVar, Unpack
 
 from tokentill_client._errors import InvalidRequest, TokentillError
 from tokentill_client._results import Charge, Held, Result
 from tokentill_client._steps import Awaiting, Blocking, Steps, operation
-from tokentill_client._usage import StreamMeter, Work, work_body
+from tokentill_client._streams import StreamMeter
+from tokentill_client._usage import Work, work_body
 from tokentill_client._wire import Wire, account_path
 
 T = TypeVar("T")
@@ -63,10 +64,9 @@ class _Hold:
             )
             self._state = "open"
 
-    def _settle(self, work: Work, lines: Iterable[Work] = ()) -> Steps[Charge]:
+    def _settle(self, work: Mapping[str, Any], lines: Iterable[Work] = ()) -> Steps[Charge]:
         self._state = "ended"  # the work is done, so a failure here must not release the hold
-        has_model = "model" in self._body
-        body = work_body(work, has_model=has_model)
+        body = work_body(work)
         if listed := [work_body(line) for line in lines]:
             body["lines"] = listed
         charge: Charge = yield from self._end(Charge, "settle", body)
@@ -86,10 +86,10 @@ class _Hold:
 
     def _settle_stream(self, meter: StreamMeter) -> Steps[Charge]:
         body = self._body
-        if model := body.get("model") or meter.model:
-            work = meter.result(body.get("input_tokens", 0), body.get("max_output_tokens"))
+        work = meter.result(body.get("input_tokens", 0), body.get("max_output_tokens"))
+        if "model" in body or "model" in work:
             try:
-                return (yield from self._settle({**work, "model": model}))
+                return (yield from self._settle(work))
             except InvalidRequest as refusal:
                 if refusal.code != "unknown_model":
                     raise

@@ -19,9 +19,24 @@ class Allowed(Result):
     available: int
 
 
-class Quote(Result):
+class _Itemised(Result):
+    """For a model's work."""
+
+    provider: str | None
+    input_tokens: int
+    output_tokens: int
+    counts: Result
+    price_source: str | None
+    service_tier: str | None
+    residency: str | None
+    unread_usage: Result
+    unpriced_usage: list[str]
+
+
+class Quote(_Itemised):
     cost: int
     display: str
+    warnings: list[str]
 
 
 class Held(Result):
@@ -83,7 +98,7 @@ class Usage(Result):
     as_of: str
 
 
-class Transaction(Result):
+class Transaction(_Itemised):
     id: int
     created_at: str
     delta: int

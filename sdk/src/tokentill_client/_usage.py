@@ -1,11 +1,31 @@
-"""Finding the usage in a provider's response or stream, without importing any provider's SDK."""
+"""Finding what was used in a provider's or a framework's response."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-_USAGE_FIELDS = ("usage", "usage_metadata", "usageMetadata")
-_CHARACTERS_PER_TOKEN = 4
+from tokentill_client._plain import first_text, get, items, plain
+
+# Where a response, a stream's event, a batch's line or an agent's result keeps the response.
+_ENVELOPES = (
+    *("", "response", "message", "interaction", "chunk", "data", "data.response"),
+    *("response.body", "result.message", "context_wrapper"),
+)
+_USAGE = (
+    *("totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info"),
+    *("metadata.usage", "delta.usage", "x_groq.usage", "amazon-bedrock-invocationMetrics"),
+)
+_MODEL = (
+    *("model", "model_version", "modelVersion", "model_name", "response.model_name"),
+    *("response_metadata.model_name", "response_metadata.model", "response.modelId"),
+    *("trace.promptRouter.invokedModelId", "metadata.trace.promptRouter.invokedModelId"),
+)
+_TIER = (
+    *("service_tier", "serviceTier.type", "metadata.serviceTier.type"),
+    *("response_metadata.service_tier", "provider_details.service_tier"),
+)
+_QUERIES = ("grounding_metadata.web_search_queries", "groundingMetadata.webSearchQueries")
+_SIGNS_OF_CONTENT = {"choices", "candidates", "content", "output", "text", "data", *_USAGE}
 
 
 class Work(TypedDict, total=False):
@@ -17,6 +37,9 @@ class Work(TypedDict, total=False):
     model: str
     provider: str
     usage: Any
+    service_tier: str
+    batch: bool
+    residency: str
     input_tokens: int
     max_output_tokens: int
     addons: list[str]
@@ -29,93 +52,109 @@ class Work(TypedDict, total=False):
     estimated: bool
 
 
-def work_body(work: Mapping[str, Any], *, has_model: bool = False) -> dict[str, Any]:
+@dataclass
+class Findings:
+    """What a response, or one chunk of it, says of its own price."""
+
+    usage: dict[str, Any] | None = None
+    model: str | None = None
+    service_tier: str | None = None
+    queries: set[str] = field(default_factory=set)  # Gemini's searches, which its usage lacks
+
+    def work(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The caller's `model` wins over the response's, and the response's tier over theirs."""
+        usage = dict(self.usage or {})
+        if self.queries:
+            usage["web_searches"] = len(self.queries)
+        body = {**given, "usage": usage}
+        if self.model:
+            body.setdefault("model", self.model)
+        if self.service_tier and given.get("service_tier") != "batch":
+            body["service_tier"] = self.service_tier
+        return body
+
+
+def work_body(work: Mapping[str, Any]) -> dict[str, Any]:
     body = {name: value for name, value in work.items() if value is not None}
-    if (source := body.get("usage")) is not None:
-        body["usage"] = usage_of(source)
-        model = (
-            _get(source, "model") or _get(source, "model_version") or _get(source, "modelVersion")
-        )
-        if isinstance(model, str) and not has_model:
-            body.setdefault("model", model)
-    return body
+    if (source := body.get("usage")) is None:
+        return body
+    found = look_at(source)
+    if found.usage is None:
+        found.usage = _as_usage(source)
+    elif get(source, "custom_id") and get(source, "response.body"):  # a line of OpenAI's batch
+        body.setdefault("batch", True)
+    return found.work(body)
 
 
-def usage_of(source: object) -> dict[str, Any]:
-    for name in _USAGE_FIELDS:
-        if (usage := _get(source, name)) is not None:
-            return _as_dict(usage)
-    usage = _as_dict(source)
-    if any(name in usage for name in _USAGE_FIELDS):  # do not send a whole response as its usage
+def look_at(source: object) -> Findings:
+    found = Findings()
+    for envelope in _ENVELOPES:
+        if (holder := get(source, envelope)) is None or isinstance(holder, str | list):
+            continue
+        if found.usage is None and (usage := _usage_in(holder)) is not None:
+            found.usage = usage | _beside_the_usage(holder, usage)
+            found.model = _fallback_model(usage) or found.model
+        found.model = found.model or first_text(holder, *_MODEL)
+        if (tier := first_text(holder, *_TIER)) != "auto":
+            found.service_tier = found.service_tier or tier
+        for candidate in items(holder, "candidates"):
+            found.queries.update(filter(None, items(candidate, *_QUERIES)))
+    return found
+
+
+def _usage_in(holder: object) -> dict[str, Any] | None:
+    for path in _USAGE:
+        usage = get(holder, path)
+        usage = plain(usage() if callable(usage) and not hasattr(usage, "input_tokens") else usage)
+        if isinstance(usage, dict):
+            return usage
+    if get(holder, "meta.billed_units") is not None:  # Cohere, outside chat
+        return {name: plain(get(holder, f"meta.{name}")) for name in ("billed_units", "tokens")}
+    if isinstance(seconds := get(holder, "duration"), int | float) and get(holder, "text"):
+        return {"seconds": seconds}
+    return None
+
+
+def _beside_the_usage(holder: object, usage: dict[str, Any]) -> dict[str, Any]:
+    """What is billed, and is reported somewhere else in the response."""
+    beside = {name: plain(get(holder, name)) for name in ("tool_usage", "svg_usage")}
+    if images := get(beside, "tool_usage.image_gen"):
+        tools = (tool for tool in items(holder, "tools") if get(tool, "type") == "image_generation")
+        images["model"] = first_text(next(tools, None), "model")
+    calls = [
+        get(item, "type")
+        for item in items(holder, "output")
+        if get(item, "status") == "completed" and get(item, "action.type") in (None, "search")
+    ]
+    beside["storage_searches"] = calls.count("file_search_call")
+    if not beside["tool_usage"]:
+        beside["web_searches"] = calls.count("web_search_call")
+        beside["images"] = calls.count("image_generation_call")
+    beside["request_usage_entries"] = [  # Groq's compound systems
+        {"model": get(step, "model"), **plain(get(step, "usage"))}
+        for step in items(holder, "usage_breakdown.models")
+    ]
+    own = get(holder, "response_metadata.usage") or get(holder, "response_metadata.token_usage")
+    beside["raw"] = plain(own)  # LangChain's summary has no searches, steps or cost
+    return {name: value for name, value in beside.items() if value and name not in usage}
+
+
+def _fallback_model(usage: dict[str, Any]) -> str | None:
+    """Anthropic's stream opens with the name of the model that went on to decline."""
+    steps = (step for step in items(usage, "iterations") if get(step, "type") == "fallback_message")
+    return first_text(next(steps, None), "model")
+
+
+def _as_usage(source: object) -> dict[str, Any]:
+    """The source is no response with a usage, so it has to be a usage itself."""
+    names = source if isinstance(source, Mapping) else getattr(source, "__dict__", {})
+    if _SIGNS_OF_CONTENT & set(names):  # a whole response must not be sent as its usage
         raise ValueError("The response has no usage. For a stream, use hold.stream().")
-    return usage
-
-
-def _get(source: object, *path: str) -> Any:
-    for name in path:
-        source = source.get(name) if isinstance(source, Mapping) else getattr(source, name, None)
-    return source
-
-
-def _as_dict(value: Any) -> dict[str, Any]:
-    if isinstance(value, Mapping):
-        return dict(value)
-    if hasattr(value, "model_dump"):
-        return dict(value.model_dump(mode="json"))
-    if hasattr(value, "ListFields"):  # protobuf, as in xAI's SDK
-        return {field.name: item for field, item in value.ListFields() if isinstance(item, int)}
-    if hasattr(value, "__dict__") and any("token" in name.lower() for name in vars(value)):
-        return {name: item for name, item in vars(value).items() if not name.startswith("_")}
-    raise TypeError(f"A {type(value).__name__} has no usage. For a stream, use hold.stream().")
-
-
-class StreamMeter:
-    """Watches a stream's chunks, and knows what to settle whenever it ends."""
-
-    def __init__(self) -> None:
-        self.has_begun = False
-        self.model: str | None = None
-        self._usage: dict[str, Any] = {}
-        self._is_final = False
-        self._characters = 0
-
-    def see(self, chunk: object) -> None:
-        self.has_begun = True
-        self._characters += _characters(chunk)
-        for holder in (chunk, *(_get(chunk, name) for name in ("response", "message", "metadata"))):
-            model = _get(holder, "model") or _get(holder, "model_version")
-            self.model = model if isinstance(model, str) else self.model
-            for name in _USAGE_FIELDS:
-                if (usage := _get(holder, name)) is None:
-                    continue
-                # Counts are cumulative, and Anthropic's later events leave the input ones null.
-                self._usage |= {k: v for k, v in _as_dict(usage).items() if v is not None}
-                is_partial = name != "usage" or _get(chunk, "type") == "message_start"
-                self._is_final = not (is_partial or _get(chunk, "choices"))
-
-    def reached_the_end(self) -> None:
-        is_only_the_opening = "input_tokens" in self._usage and not self._is_final
-        self._is_final = bool(self._usage) and not is_only_the_opening
-
-    def result(self, input_tokens: int, max_output_tokens: int | None) -> Work:
-        if self._is_final:
-            return {"usage": self._usage}
-        output = math.ceil(self._characters / _CHARACTERS_PER_TOKEN)
-        usage = dict(self._usage) or {"input_tokens": input_tokens, "output_tokens": 0}
-        if "output_tokens" in usage:
-            usage["output_tokens"] = max(
-                usage["output_tokens"], min(output, max_output_tokens or output)
-            )
-        return {"usage": usage, "estimated": True}
-
-
-def _characters(chunk: object) -> int:
-    """How much output a chunk carries: text, reasoning and tool arguments."""
-    deltas = [_get(choice, "delta") for choice in _get(chunk, "choices") or ()]
-    deltas += [_get(chunk, "delta"), _get(chunk, "contentBlockDelta", "delta")]
-    pieces = [chunk, *deltas]
-    for delta in deltas:
-        names = ("content", "reasoning_content", "text", "thinking", "partial_json")
-        pieces += [_get(delta, name) for name in names]
-        pieces += [_get(call, "function", "arguments") for call in _get(delta, "tool_calls") or ()]
-    return sum(len(piece) for piece in pieces if isinstance(piece, str))
+    is_known = isinstance(source, Mapping) or any(
+        hasattr(source, name) for name in ("model_dump", "ListFields", "_pb", "input_tokens")
+    )
+    if not (is_known or any("token" in name.lower() for name in names)):
+        raise TypeError(f"A {type(source).__name__} has no usage. For a stream, use hold.stream().")
+    usage: dict[str, Any] = plain(source)
+    span = {name: value for name, value in usage.items() if name.startswith("gen_ai.usage.")}
+    return span or usage

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from tokentill.ledger.records import Reason
+from tokentill.pricing.kinds import PriceSource
 
 Time = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$")]
 Decimal = Annotated[str, Field(pattern=r"^-?\d+(\.\d+)?$")]
@@ -44,11 +45,25 @@ class Allowed(Shape):
     available: int
 
 
-class Quote(Shape):
-    cost: int
-    display: str
+Doubt = Literal["unread_usage", "unpriced_usage"]
+
+
+class _Itemised(Shape):
+    provider: str | None = None
     input_tokens: int | None = None
     output_tokens: int | None = None
+    counts: dict[str, int | float] | None = None
+    price_source: PriceSource | None = None
+    service_tier: str | None = None
+    residency: str | None = None
+    unread_usage: dict[str, int | float] | None = None
+    unpriced_usage: list[str] | None = None
+
+
+class Quote(_Itemised):
+    cost: int
+    display: str
+    warnings: list[Doubt] | None = None
 
 
 class Released(Shape):
@@ -70,7 +85,7 @@ class Charged(Released):
     charged: int
     previous_balance: int
     current_balance: int
-    warnings: list[Literal["low_balance", "out_of_credits", "large_charge"]]
+    warnings: list[Literal["low_balance", "out_of_credits", "large_charge", Doubt]]
     refunded: int | None = None
     next_hold: Held | None = None
     next_hold_error: Error | None = None
@@ -200,7 +215,7 @@ class Usage(Shape):
     as_of: Time
 
 
-class Transaction(Shape):
+class Transaction(_Itemised):
     id: int
     created_at: Time
     delta: int
@@ -213,9 +228,7 @@ class Transaction(Shape):
     note: str | None
     catalog_version: int | None = None
     model: str | None = None
-    provider: str | None = None
-    input_tokens: int | None = None
-    output_tokens: int | None = None
+    answered_by: str | None = None
     total_tokens: int | None = None
     key_id: str | None = None
     key_label: str | None = None

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from tokentill.errors import Refusal
-from tokentill.pricing.usage import read_usage
+from tokentill.pricing.usage.reader import read_usage
 from tokentill.pricing.work import Line, Work
 from tokentill.times import parse_time
 from tokentill.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate

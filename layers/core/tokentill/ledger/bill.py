@@ -1,12 +1,14 @@
 """A piece of work as it falls on one account: its price, and the counters that it moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from tokentill.errors import Refusal
 from tokentill.ledger import limits
 from tokentill.ledger.books import Books
 from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
+from tokentill.pricing.itemise import doubts
+from tokentill.pricing.model_names import bare_name, is_same_model
 from tokentill.pricing.price import Price, Terms, price
 from tokentill.pricing.versions import Version
 from tokentill.pricing.work import Basis, Work, measure
@@ -21,6 +23,11 @@ class Bill:
     terms: Terms
     price: Price
     side_tallies: dict[str, int]  # on meters, once-a-day flags and a key's limit
+    answered_by: str | None = None  # where the hold's model is priced in its place
+
+    @property
+    def doubts(self) -> list[str]:
+        return doubts(self.basis, self.price.unpriced)
 
     @property
     def cost(self) -> int:
@@ -90,3 +97,35 @@ def make_bill(
     if work.key_id and priced.cost and books.account.keys.get(work.key_id) is not None:
         tallies[limits.key_counter(work.key_id)] = priced.cost
     return Bill(work, basis, terms, priced, tallies)
+
+
+def settling_bill(
+    books: Books, work: Work, terms: Terms, held_model: str | None, held_provider: str | None
+) -> Bill:
+    """Prices the model that answered, and the hold's only if that one has no price."""
+    answered = work.model
+    if not (held_model and answered and answered != held_model):
+        return make_bill(books, work, terms, in_advance=False)
+    catalog = books.catalogs.numbered(terms.catalog_version).catalog
+    provider, rates = work.provider or held_provider, catalog.find_model(answered)
+    choices = [(answered, work.provider), (held_model, provider)]
+    if is_same_model(answered, held_model):
+        choices[0] = answered, provider
+        # `azure/gpt-5` says more than `gpt-5-2025-08-07`, and so does a catalog's own line for it.
+        names_the_seller = bare_name(held_model) != held_model and bare_name(answered) == answered
+        if names_the_seller or catalog.model_rank(held_model) < catalog.model_rank(answered):
+            choices.reverse()
+    elif rates and rates.market:
+        choices.insert(0, (answered, provider))
+    refusals = []
+    for model, seller in dict.fromkeys(choices):
+        named = work.model_copy(update={"model": model, "provider": seller})
+        try:
+            bill = make_bill(books, named, terms, in_advance=False)
+        except Refusal as refusal:
+            if refusal.code != "unknown_model":
+                raise
+            refusals.append(refusal)
+        else:
+            return bill if model == answered else replace(bill, answered_by=answered)
+    raise refusals[0]

@@ -17,17 +17,18 @@ def debit(books: Books, request_id: str, bills: list[Bill], *, remember: bool) -
     for bill in bills:
         _debit_line(books, request_id, bill, receipt)
     answer: Answer = {"charged": cost, "previous_balance": previous}
-    if remember or receipt.counted:
+    doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
+    if remember or receipt.counted or doubts:
         record = books.record(request_key(request_id))
         record.receipt = receipt
         if (status := bills[0].work.response_status or 0) >= 400:
             record.answers["refund"] = ("", refund(books, request_id, status))
             answer |= {"charged": 0, "refunded": cost}
     _announce_crossing(books, previous)
-    return answer | standing(books, answer["charged"])
+    return answer | standing(books, answer["charged"], doubts)
 
 
-def standing(books: Books, charged: int) -> Answer:
+def standing(books: Books, charged: int, doubts: list[str]) -> Answer:
     """Where the account stands after a charge."""
     levels, available, warnings = books.catalog.warnings, books.available, []
     if not books.unlimited and available <= 0:
@@ -36,6 +37,7 @@ def standing(books: Books, charged: int) -> Answer:
         warnings.append("low_balance")
     if levels.large_charge is not None and charged > levels.large_charge:
         warnings.append("large_charge")
+    warnings += doubts
     return {"current_balance": books.account.balance, "available": available, "warnings": warnings}
 
 
@@ -71,7 +73,7 @@ def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> 
     for counter, amount in bill.tallies.items():
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, limits.count(books, counter, amount))
-    if not bill.cost:
+    if not (bill.cost or bill.doubts):
         return
     work, basis, price = bill.work, bill.basis, bill.price
     sources = [] if books.unlimited else pots.take(books, bill.cost)
@@ -93,6 +95,9 @@ def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> 
             provider=price.provider,
             provider_cost_nanos=price.provider_cost_nanos,
             calls=work.calls or 1,
+            source=price.source,
+            unpriced=list(price.unpriced),
+            answered_by=bill.answered_by,
         ),
         app=work.app,
         markup=price.markup,

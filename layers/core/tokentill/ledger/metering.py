@@ -7,10 +7,11 @@ from typing import Any
 from tokentill.errors import Denied, Refusal, not_found
 from tokentill.ledger import debits, gate, pots
 from tokentill.ledger.account import Hold
-from tokentill.ledger.bill import Bill, Markups, current_terms, make_bill, markup_of
+from tokentill.ledger.bill import Bill, Markups, current_terms, make_bill, markup_of, settling_bill
 from tokentill.ledger.books import Books
 from tokentill.ledger.command import Command, execute, fingerprint_of
 from tokentill.ledger.records import Answer, Record, Reservation, request_key
+from tokentill.pricing.kinds import is_a_statement
 from tokentill.pricing.work import Line, Work
 from tokentill.times import SECOND, iso
 from tokentill.values import short_hash
@@ -20,6 +21,9 @@ _INHERITED = {
     "quantity",
     "model",
     "provider",
+    "service_tier",
+    "batch",
+    "residency",
     "addons",
     "factors",
     "app",
@@ -158,9 +162,12 @@ class Settle(_WorkRequest):
             markup = markup_of(books.catalog, self.work.app, self.markups)
             terms = terms.model_copy(update={"markup_percent": markup})
         common = _inherit(reservation.work, self.work)
-        if self.lines:
-            common.pop("quantity", None)
-        for line in self.lines or [Line()]:
+        if not self.lines:
+            held = reservation.work
+            work = Work.model_construct(**common)
+            return [settling_bill(books, work, terms, held.get("model"), held.get("provider"))]
+        common.pop("quantity", None)
+        for line in self.lines:
             work = Work.model_construct(**_inherit(common, line))
             bills.append(make_bill(books, work, terms, in_advance=False, earlier=bills))
             common.pop("addons", None)  # the request's add-ons are billed once, not once a line
@@ -169,10 +176,15 @@ class Settle(_WorkRequest):
 
 def _inherit(inherited: dict[str, Any], own: Line) -> dict[str, Any]:
     given = {name: value for name, value in own if value is not None and name in Work.model_fields}
+    for name in ("service_tier", "residency"):
+        if not is_a_statement(given.get(name, "")):
+            given.pop(name, None)
     fields = inherited | given
     for name, dependant in (("model", "provider"), ("operation", "quantity")):
         if name in inherited and fields[name] != inherited[name] and dependant not in given:
             fields.pop(dependant, None)
+    if inherited.get("service_tier") == "batch":  # a batch's responses state another tier
+        fields.setdefault("batch", True)
     if "metadata" in given:
         fields["metadata"] = inherited.get("metadata", {}) | given["metadata"]
     return fields

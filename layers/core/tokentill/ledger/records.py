@@ -3,6 +3,7 @@
 from typing import Any, Literal, NamedTuple
 
 from tokentill.ledger.account import Counter, Sources
+from tokentill.pricing.kinds import PriceSource
 from tokentill.pricing.price import Terms
 from tokentill.pricing.work import Basis
 from tokentill.values import Stored
@@ -41,6 +42,9 @@ class Spend(Stored):
     provider: str | None = None
     provider_cost_nanos: int | None = None
     calls: int = 1
+    source: PriceSource | None = None
+    unpriced: list[str] = []
+    answered_by: str | None = None  # where the hold's model was priced in its place
 
 
 class Entry(Stored):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tokentill.ledger.records import Entry
 from tokentill.notify.events import events_of, publish
-from tokentill.notify.operator import check_account_spend
+from tokentill.notify.operator import check_account_spend, report_doubts
 from tokentill.reports.roll_up import commit_entries, next_entries, read_progress
 from tokentill.runtime import Runtime
 from tokentill.store.retry import Again
@@ -42,6 +42,7 @@ class Follower:
                 raise Again  # the account's item can reach the stream before its entries show
             self._tell(account_id, entries)  # first: a crash then repeats events and loses none
             check_account_spend(runtime, account_id, progress, entries)
+            report_doubts(runtime, entries)
             commit_entries(runtime, account_id, entries)
             self.entries += entries
             if entries[-1].seq >= seq:

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from tokentill.ledger.records import Entry
 from tokentill.pricing.catalog import Catalog
@@ -10,9 +12,21 @@ from tokentill.pricing.display import display
 from tokentill.reports.rollups import Progress, ShardDay
 from tokentill.reports.stats import shard_days
 from tokentill.runtime import Runtime
-from tokentill.times import DAY, HOUR, iso, utc_day
+from tokentill.store.leases import UnderWay, once
+from tokentill.times import DAY, HOUR, MINUTE, iso, utc_day
+from tokentill.values import short_hash
 
 _BASELINE_DAYS = 7
+_UNREAD = (
+    "A usage count was not understood",
+    "On {day}, the usage of {model} had the count {name}, which could not be read. "
+    "The rest was billed. Its transactions have the count under unread_usage.",
+)
+_UNPRICED = (
+    "Some usage has no price",
+    "On {day}, the market had no price for {name} at {model}, so the bill may not be exact. "
+    "Its transactions say so under unpriced_usage. The catalog can give the rate.",
+)
 
 
 def check_account_spend(
@@ -30,6 +44,28 @@ def check_account_spend(
             _alert_once(
                 runtime, f"spend:{account_id}", entry.at // HOUR, "An account's spend", text
             )
+
+
+def report_doubts(runtime: Runtime, entries: Sequence[Entry]) -> None:
+    """One alert in a UTC day for each name and model, whichever accounts they turn up in."""
+    found = {
+        (utc_day(entry.at), spend.basis.model, name): problem
+        for entry in entries
+        if (spend := entry.spend)
+        for names, problem in ((spend.basis.unread, _UNREAD), (spend.unpriced, _UNPRICED))
+        for name in names
+    }
+    for (day, model, name), (subject, text) in found.items():
+        text = text.format(name=json.dumps(name), model=json.dumps(model), day=day)
+        lock = "doubt:" + short_hash(json.dumps([day, model, name]))
+        with suppress(UnderWay):  # that worker tries again if it fails
+            alert = partial(send_alert, runtime, subject, text)
+            once(runtime.table, lock, runtime.clock(), MINUTE, alert)
+
+
+def send_alert(runtime: Runtime, subject: str, text: str) -> None:
+    topic = runtime.settings["ALERTS_TOPIC"]
+    runtime.client("sns").publish(TopicArn=topic, Subject=subject, Message=text)
 
 
 def check_totals(runtime: Runtime) -> None:
@@ -76,8 +112,7 @@ def _cost_per_token(parts: list[ShardDay]) -> dict[str, Fraction]:
 
 def _alert_once(runtime: Runtime, name: str, occasion: int, subject: str, text: str) -> None:
     if runtime.bookmarks.get(f"alert:{name}") < occasion:
-        topic = runtime.settings["ALERTS_TOPIC"]
-        runtime.client("sns").publish(TopicArn=topic, Subject=f"{subject} is high", Message=text)
+        send_alert(runtime, f"{subject} is high", text)
         runtime.bookmarks.set(f"alert:{name}", occasion)
 
 

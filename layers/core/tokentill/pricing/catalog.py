@@ -9,11 +9,22 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from tokentill.pricing import kinds
+from tokentill.pricing.model_names import bare_name
 from tokentill.pricing.patterns import by_specificity, model_pattern, operation_pattern
 from tokentill.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate
 
 LimitName = Literal["daily", "monthly", "total"]
 LIMIT_NAMES: tuple[LimitName, ...] = ("daily", "monthly", "total")
+
+# The kinds whose rates have keys of their own. The rest go under `rates`.
+RATE_KEYS = {
+    kinds.INPUT: "input",
+    kinds.OUTPUT: "output",
+    kinds.CACHE_READ: "cache_read",
+    kinds.CACHE_WRITE: "cache_write",
+    kinds.CACHE_WRITE_1H: "cache_write_1h",
+}
 
 _ZERO_DECIMAL_CURRENCIES = "BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF"
 
@@ -107,17 +118,26 @@ class ModelRates(Input):
     free: Flag = False
     provider: Name | None = None
     provider_cost_per_1k: Rate | None = None
+    rates: dict[Slug, Rate] = {}
+    tiers: dict[Slug, Rate] = {}
+    residencies: dict[Slug, Rate] = {}
 
     @cached_property
-    def per_token(self) -> tuple[list[int], int]:
-        """Over one denominator: fresh input, cache reads, writes, one-hour writes, and output."""
-        fresh = self.input or Decimal(0)
-        read = fresh if self.cache_read is None else self.cache_read
-        write = fresh if self.cache_write is None else self.cache_write
-        long_write = write if self.cache_write_1h is None else self.cache_write_1h
-        rates = [Fraction(rate) for rate in (fresh, read, write, long_write, self.output or 0)]
-        common = math.lcm(*(rate.denominator for rate in rates))
-        return [int(rate * common) for rate in rates], common * self.per_tokens
+    def per_unit(self) -> dict[str, Fraction]:
+        """The cost of one token, search or second. Tokens with no rate have their parent's."""
+        given = {key: getattr(self, name) for key, name in RATE_KEYS.items()} | self.rates
+        found = {
+            kind: Fraction(rate) / (self.per_tokens if kind in kinds.TOKEN_KINDS else 1)
+            for kind, rate in given.items()
+            if rate is not None
+        }
+        for medium, cached in kinds.CACHED_MEDIA.items():
+            if self.cache_read is None and kinds.INPUT_MEDIA[medium] in found:
+                found.setdefault(cached, found[kinds.INPUT_MEDIA[medium]])
+        for kind, parent in kinds.PARENTS.items():
+            if parent in found:
+                found.setdefault(kind, found[parent])
+        return found
 
 
 class Rewards(Input):
@@ -191,7 +211,16 @@ class Catalog(Input):
         return next((name for rule, name in self._operation_rules if rule.fullmatch(path)), None)
 
     def find_model(self, model: str) -> ModelRates | None:
-        return next((rates for rule, rates in self._model_rules if rule.match(model)), None)
+        rank = self.model_rank(model)
+        return self._model_rules[rank][1] if rank < len(self.models) else None
+
+    def model_rank(self, model: str) -> int:
+        """How many patterns are more specific than the model's own; all, if it has none."""
+        for name in (model, bare_name(model)):
+            for rank, (rule, _) in enumerate(self._model_rules):
+                if rule.match(name):
+                    return rank
+        return len(self.models)
 
     @cached_property
     def _operation_rules(self) -> list[tuple[re.Pattern[str], str]]:

@@ -1,8 +1,8 @@
 """What a new catalog changes: what it may not, and what customers should be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from fractions import Fraction
+from typing import Any
 
 from tokentill.pricing.catalog import Catalog, ModelRates
 
@@ -64,9 +64,13 @@ def _model_is_dearer(old: ModelRates | None, new: ModelRates | None) -> bool:
         return False
     if old.market != new.market:
         return True  # it may be, for some model
-    return any(after > before for before, after in zip(_rates(old), _rates(new), strict=True))
-
-
-def _rates(rates: ModelRates) -> list[Fraction]:
-    numerators, denominator = rates.per_token
-    return [Fraction(rates.per_call), *(Fraction(n, denominator) for n in numerators)]
+    tables: list[tuple[Mapping[str, Any], Mapping[str, Any], int]] = [
+        (old.per_unit, new.per_unit, 0),
+        (old.tiers, new.tiers, 1),
+        (old.residencies, new.residencies, 1),
+    ]
+    return new.per_call > old.per_call or any(
+        after.get(name, default) > before.get(name, default)
+        for before, after, default in tables
+        for name in {*before, *after}
+    )

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from tokentill.pricing.catalog import LIMIT_NAMES, Addon, Catalog, ModelRates, Operation
+from tokentill.pricing.catalog import LIMIT_NAMES, RATE_KEYS, Addon, Catalog, ModelRates, Operation
+from tokentill.pricing.kinds import KINDS, TOKEN_KINDS
 from tokentill.values import MAX_AMOUNT
 
 
@@ -96,13 +97,20 @@ def _gate_mistakes(catalog: Catalog) -> Iterator[str]:
 
 
 def _model_mistakes(catalog: Catalog, key: str, rates: ModelRates) -> Iterator[str]:
-    own = (rates.input, rates.output, rates.cache_read, rates.cache_write, rates.cache_write_1h)
-    has_own = any(rate is not None for rate in own)
+    for kind in rates.rates:
+        if kind in RATE_KEYS:
+            yield f"{key}.rates.{kind}: write it as {key}.{RATE_KEYS[kind]}"
+        else:
+            yield from _reference(f"{key}.rates", kind, KINDS, "kind")
+    has_tokens = bool(rates.per_unit.keys() & set(TOKEN_KINDS))
+    has_own = has_tokens or (bool(rates.rates) and not rates.market)
     if has_own + rates.market + rates.free != 1:
         yield f"{key}: give input and output rates, or market = true, or free = true (one of them)"
-    elif has_own and (rates.input is None or rates.output is None):
+    elif has_tokens and (rates.input is None or rates.output is None):
         yield f"{key}.{'input' if rates.input is None else 'output'}: is required"
-    elif has_own and not (rates.input or rates.output or rates.per_call):
+    elif has_own and not (
+        rates.input or rates.output or rates.per_call or any(rates.rates.values())
+    ):
         yield f"{key}: every rate is zero; write free = true if that is meant"
     elif rates.free and rates.per_call:
         yield f"{key}.per_call: cannot go with free = true"

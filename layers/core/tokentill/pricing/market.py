@@ -1,43 +1,148 @@
 """Market prices, from the table that genai-prices bundles. It never goes online."""
 
+import re
+from collections.abc import Iterator
+from datetime import datetime
 from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from tokentill.errors import Refusal, invalid
-from tokentill.pricing.usage import Part, token_part
-from tokentill.times import to_datetime
+from tokentill.pricing import kinds as k
+from tokentill.pricing.kinds import Counts, Part
+from tokentill.pricing.sellers import Listing, find_listing
+from tokentill.times import parse_time, to_datetime
+
+# What the table lacks, from the providers' own price pages.
+_RESIDENCIES = {("anthropic", "us"): Fraction(11, 10)}
+_REROUTED = ("gemini-2.5-pro", "gemini-2.5-flash")  # by the Gemini API, and not by Vertex AI
+_BEFORE_REROUTING = parse_time("2026-11-30T00:00:00Z")
+_ONE_SEARCH_FEE_A_PROMPT = re.compile(r"gemini-(live-)?[12]\.")
+_DRAWS = re.compile(r"(chat)?gpt-image")  # its output is images, unless the usage says otherwise
+
+# Tokens that may well cost something else than their parent, when the table has no rate for them.
+_SURPRISING = (k.CACHE_READ, k.CACHE_WRITE_1H, k.INPUT_MEDIA["audio"], *k.OUTPUT_MEDIA.values())
+_ONE_RATE_FOR_ALL_MEDIA = re.compile(r"gemini|tts|image|transcribe")
+_PLACES = Decimal("1e-18")
 
 
-def market_price(part: Part, model: str, provider: str | None, at: int) -> tuple[Decimal, str]:
-    """The price in dollars, and the provider whose price it is."""
-    dollars, provider = _look_up(part, model, provider, at)
-    if not dollars and not _look_up(token_part(1000, 1000), model, provider, at)[0]:
-        raise Refusal(
-            "unknown_model",
-            f"The market price of the model {model} is zero. "
-            "Give it rates in the catalog, or mark it there with free = true.",
-            field="model",
+class MarketPrice(NamedTuple):
+    for_tokens: Fraction  # in dollars
+    fees: Fraction
+    seller: str
+    unpriced: list[str]
+
+
+def market_price(part: Part, model: str, provider: str | None, at: int) -> MarketPrice:
+    listing = find_listing(model, provider)
+    seller, name = listing.seller.id, listing.model.id
+    on_vertex = (
+        part.context.get("platform") == "vertex" or "vertex" in f"{provider} {model}".lower()
+    )
+    if on_vertex and name in _REROUTED:
+        at = min(at, _BEFORE_REROUTING)
+    moment, counts = to_datetime(at), _as_billed(part, name)
+    context = _library_context(part, seller)
+    found = _calculate(listing, counts, part.requests, moment, context)
+    rated = _rated_kinds(found.model_price)
+    if not rated and name.endswith(":free"):
+        return MarketPrice(Fraction(), Fraction(), seller, [])
+    if not rated or (any(counts.values()) and not rated & {*counts, "requests"}):
+        raise _no_price(model, rated)
+
+    total = Fraction((found.total_price * part.requests).quantize(_PLACES))
+    directed = (found.input_price + found.output_price) * part.requests
+    for_tokens = Fraction(directed.quantize(_PLACES))
+    fees, unpriced = total - for_tokens, list(_unpriced(counts, rated, name))
+    if context and found.model_price == listing.model.get_prices(moment):
+        unpriced.append(f"service_tier={part.tier}")
+    if residency := part.context.get("residency"):
+        for_tokens *= _RESIDENCIES.get((seller, residency), 1)
+        unpriced += [f"residency={residency}"] * ((seller, residency) not in _RESIDENCIES)
+    if seller == "openai" and name.startswith("gpt-oss"):  # only others sell it, at many prices
+        unpriced.append("provider")
+    if part.requests > 1 and _may_cross_a_threshold(found.model_price, counts):
+        unpriced.append("long_context")
+    return MarketPrice(for_tokens, fees, seller, unpriced)
+
+
+def _as_billed(part: Part, model: str) -> Counts:
+    counts = {kind: count for kind, count in part.counts.items() if count}
+    if k.WEB_SEARCHES in counts and _ONE_SEARCH_FEE_A_PROMPT.match(model):
+        counts[k.WEB_SEARCHES] = min(counts[k.WEB_SEARCHES], part.requests)
+    if k.OUTPUT in counts and _DRAWS.match(model):
+        counts.setdefault(k.OUTPUT_MEDIA["image"], counts[k.OUTPUT] - counts.get(k.REASONING, 0))
+    return counts
+
+
+def _library_context(part: Part, seller: str) -> dict[str, str]:
+    if (tier := part.tier) is None:
+        return {}
+    if tier == "batch":
+        return {"processing": tier}
+    return {"speed" if (seller, tier) == ("anthropic", "fast") else "service_tier": tier}
+
+
+def _calculate(
+    listing: Listing, counts: Counts, requests: int, moment: datetime, context: dict[str, str]
+) -> Any:
+    """The price of the average request, since thresholds and fees apply to each."""
+    from genai_prices import Usage
+
+    # The library will not assume that an overlap, such as cached audio, is zero.
+    known: dict[str, Any] = {k.INPUT: 0, k.OUTPUT: 0}
+    if k.CACHE_READ in counts:
+        known |= dict.fromkeys(k.CACHED_MEDIA.values(), 0)
+    known |= {kind: count for kind, count in counts.items() if kind != k.IMAGES}
+    if requests > 1 or k.SECONDS in known:
+        known = {kind: _share(count, requests) for kind, count in known.items()}
+    try:
+        return listing.model.calc_price(
+            Usage(**known), listing.seller, genai_request_timestamp=moment, price_context=context
         )
-    return dollars, provider
+    except ValueError as error:
+        raise invalid("usage", f"its counts do not add up: {error!s:.200}") from None
 
 
-def _look_up(part: Part, model: str, provider: str | None, at: int) -> tuple[Decimal, str]:
-    from genai_prices import Usage, calc_price
+def _share(count: float, requests: int) -> Decimal:
+    return Decimal(str(count)) / requests
 
-    # Unprompted, the library recognises neither Bedrock's ids nor `provider/model` names.
-    guesses = ["litellm", None, "aws"] if "/" in model else [None, "aws"]
-    for candidate in [provider] if provider else guesses:
-        try:
-            found = calc_price(
-                Usage(**part.counts),
-                model,
-                provider_id=candidate,
-                genai_request_timestamp=to_datetime(at),
-                price_context=part.context or None,
-            )
-        except LookupError:
+
+def _rated_kinds(prices: Any) -> set[str]:
+    from genai_prices.data_units import unit_data
+
+    given = {key for key, rate in vars(prices).items() if rate is not None}
+    if not any(vars(prices).values()):
+        return set()
+    return {kind for kind, unit in unit_data.items() if unit.get("price_key", kind) in given}
+
+
+def _unpriced(counts: Counts, rated: set[str], model: str) -> Iterator[str]:
+    """The counts that the table has no rate for, where there may well be one."""
+    has_token_rates = bool(rated & {k.INPUT, k.OUTPUT})
+    for kind in k.KINDS:
+        if kind not in counts or kind in rated:
             continue
-        except ValueError as error:
-            raise invalid("usage", str(error)[:200]) from None
-        return found.total_price, found.provider.id
-    where = f" at the provider {provider}" if provider else ""
-    raise Refusal("unknown_model", f"No price is known for {model}{where}.", field="model")
+        if kind in k.OTHER_KINDS:
+            yield kind
+        elif has_token_rates and kind in (k.INPUT, k.OUTPUT, *_SURPRISING):
+            is_media = kind not in (k.INPUT, k.OUTPUT, k.CACHE_READ, k.CACHE_WRITE_1H)
+            if not (is_media and _ONE_RATE_FOR_ALL_MEDIA.search(model)):
+                yield kind
+
+
+def _may_cross_a_threshold(prices: Any, counts: Counts) -> bool:
+    tiers = getattr(prices.input_mtok, "tiers", ())
+    return any(counts.get(k.INPUT, 0) > tier.start for tier in tiers)
+
+
+def _no_price(model: str, rated: set[str]) -> Refusal:
+    if rated:
+        by = " and ".join(kind for kind in k.KINDS if kind in rated and kind not in k.PARENTS)
+        message = f"The market prices {model} by {by}, and the usage has none."
+    else:
+        message = (
+            f"The market price of the model {model} is zero. "
+            "Give it rates in the catalog, or mark it there with free = true."
+        )
+    return Refusal("unknown_model", message, field="model")

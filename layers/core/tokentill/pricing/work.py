@@ -1,6 +1,7 @@
 """What a caller asks to have priced, and `measure`, which reduces it to a `Basis`."""
 
 import json
+from decimal import Decimal
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -8,8 +9,9 @@ from pydantic import AfterValidator, Field, model_validator
 from tokentill.errors import Refusal, invalid
 from tokentill.pricing.catalog import Catalog, Operation
 from tokentill.pricing.checks import suggest
-from tokentill.pricing.usage import Part, read_usage, token_part
-from tokentill.values import Count, Id, Input, Name, Positive, Stored
+from tokentill.pricing.kinds import Counts, Part, context_of, token_part
+from tokentill.pricing.usage.reader import Reading, read_usage
+from tokentill.values import Count, Flag, Id, Input, Name, Positive, Stored
 
 MAX_METADATA_BYTES = 2048
 
@@ -28,6 +30,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 Metadata = Annotated[dict[str, Any], AfterValidator(_small)]
+Setting = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,64}$")]
 Names = Annotated[list[Id], Field(max_length=16), AfterValidator(_distinct)]
 
 
@@ -40,6 +43,9 @@ class Line(Input):
     model: Name | None = None
     provider: Id | None = None
     usage: dict[str, Any] | None = None
+    service_tier: Setting | None = Field(None, description="For a usage that states none")
+    batch: Flag | None = Field(None, description="It went through the provider's batch API")
+    residency: Setting | None = Field(None, description="For a usage that states none")
     addons: Names | None = None
     factors: Names | None = None
     metadata: Metadata | None = None
@@ -72,9 +78,11 @@ class Basis(Stored):
     parts: list[Part] = []
     addons: list[str] = []
     factors: list[str] = []
+    reported_usd: Decimal | None = None  # what the provider says that the work cost
+    unread: Counts = {}  # counts that no price depends on, since nobody knows what they mean
 
     def tokens(self, name: str) -> int:
-        return sum(part.counts.get(name, 0) for part in self.parts)
+        return int(sum(part.counts.get(name, 0) for part in self.parts))
 
 
 def find_operation(catalog: Catalog, work: Work) -> tuple[str | None, Operation | None]:
@@ -94,15 +102,25 @@ def measure(catalog: Catalog, work: Work, *, in_advance: bool) -> Basis:
     name, operation = find_operation(catalog, work)
     if work.quantity is not None and name is None:
         raise invalid("quantity", "needs an operation")
+    reading = _read(work, in_advance)
+    given = {
+        "service_tier": "batch" if work.batch else work.service_tier,
+        "residency": work.residency,
+    }
+    context = context_of(reading.settings, {key: value for key, value in given.items() if value})
+    for part in reading.parts:
+        part.context = context
     basis = Basis(
         amount=work.amount,
         operation=name,
         quantity=1 if work.quantity is None else work.quantity,
         model=work.model,
-        provider=work.provider,
-        parts=_parts(work, in_advance),
+        provider=work.provider or reading.biller,
+        parts=reading.parts,
         addons=work.addons or [],
         factors=work.factors or [],
+        reported_usd=reading.reported_usd,
+        unread=reading.unread,
     )
     if basis.amount is not None or basis.parts:
         return basis
@@ -120,7 +138,7 @@ def measure(catalog: Catalog, work: Work, *, in_advance: bool) -> Basis:
     raise invalid("amount", "give amount, operation, or model with its usage")
 
 
-def _parts(work: Work, in_advance: bool) -> list[Part]:
+def _read(work: Work, in_advance: bool) -> Reading:
     if work.input_tokens is not None or work.max_output_tokens is not None:
         field = "max_output_tokens" if work.input_tokens is None else "input_tokens"
         if not in_advance:
@@ -133,9 +151,9 @@ def _parts(work: Work, in_advance: bool) -> list[Part]:
             raise invalid("max_output_tokens", "is required with input_tokens")
         if not work.model:
             raise invalid("model", "is required with input_tokens")
-        return [token_part(work.input_tokens, work.max_output_tokens)]
+        return Reading([token_part(work.input_tokens, work.max_output_tokens)])
     if work.usage is None:
-        return []
+        return Reading([])
     if not work.model:
         raise invalid("model", "is required with usage")
     return read_usage(work.usage, work.model, work.provider)

@@ -61,7 +61,7 @@ def _replay(rebuilt: Rebuilt, entry: Entry) -> None:
     if entry.reason in ("debit", "refund") and entry.delta:
         rebuilt.expect(f"cost of {entry.seq}", entry.cost, abs(entry.delta))
     counters = rebuilt.counters
-    if entry.reason == "debit":
+    if entry.reason == "debit" and entry.cost:
         day, month = calendar.next_midnight(entry.at), calendar.next_month(entry.at)
         for name, end in (("daily", day), ("monthly", month), ("total", None)):
             used, resets_at = counters.get(name, (0, end))

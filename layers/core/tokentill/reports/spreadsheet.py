@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from tokentill.ledger.records import Answer
+from tokentill.pricing.kinds import INPUT, KINDS, OUTPUT
 
 COLUMNS = (
     "id",
@@ -26,6 +27,12 @@ COLUMNS = (
     "key_prefix",
     "note",
     "metadata",
+    "price_source",
+    "service_tier",
+    "residency",
+    *(kind for kind in KINDS if kind not in (INPUT, OUTPUT)),
+    "unread_usage",
+    "unpriced_usage",
 )
 
 
@@ -35,6 +42,9 @@ def transactions_csv(transactions: Iterable[Answer]) -> str:
 
 def transaction_row(transaction: Answer) -> list[Any]:
     fields = {"request_id": transaction["metadata"].get("request_id"), **transaction}
+    fields |= transaction.get("counts", {})
+    fields["unread_usage"] = transaction.get("unread_usage") or None
+    fields["unpriced_usage"] = " ".join(transaction.get("unpriced_usage", ()))
     return [fields.get(name) for name in COLUMNS]
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from tokentill.errors import invalid, not_found
 from tokentill.ledger.records import Answer, Entry, Reason
+from tokentill.pricing.itemise import itemise
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime import Runtime
 from tokentill.store.journal import LAST_SEQ, Journal
@@ -108,9 +109,10 @@ def _transaction(entry: Entry) -> Answer:
     if spend := entry.spend:
         shown["catalog_version"] = spend.terms.catalog_version
         if spend.basis.model:
-            tokens = {name: spend.basis.tokens(name) for name in ("input_tokens", "output_tokens")}
-            shown |= {"model": spend.basis.model, "provider": spend.provider, **tokens}
-            shown["total_tokens"] = sum(tokens.values())
+            shown |= {"model": spend.basis.model, "provider": spend.provider}
+            shown |= itemise(spend.basis, spend.source, spend.unpriced)
+            shown["total_tokens"] = shown["input_tokens"] + shown["output_tokens"]
+            shown["answered_by"] = spend.answered_by
     if entry.key_id:
         shown["key_id"] = entry.key_id
     if entry.app:

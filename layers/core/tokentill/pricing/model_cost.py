@@ -1,0 +1,123 @@
+"""What a model's work costs: at the catalog's rates, at the market's, or as its provider says."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from tokentill.errors import Refusal
+from tokentill.pricing import kinds as k
+from tokentill.pricing.catalog import Catalog, ModelRates
+from tokentill.pricing.kinds import Counts, Part, PriceSource
+from tokentill.pricing.market import market_price
+from tokentill.pricing.work import Basis
+
+
+@dataclass
+class Cost:
+    exact: Fraction
+    provider: str | None
+    provider_cost: Fraction | None = None  # what the operator pays, in the currency
+    source: PriceSource | None = None
+    unpriced: list[str] = field(
+        default_factory=list
+    )  # what may cost more or less than it was given
+
+    def add(self, other: "Cost") -> None:
+        self.exact += other.exact
+        if other.provider_cost is not None:
+            self.provider_cost = (self.provider_cost or Fraction()) + other.provider_cost
+        if other.source == "market":
+            self.source = "market"
+        self.unpriced += [name for name in other.unpriced if name not in self.unpriced]
+
+
+def rates_for(catalog: Catalog, model: str) -> ModelRates:
+    if rates := catalog.find_model(model):
+        return rates
+    raise Refusal("unknown_model", f"The catalog has no rates for {model}.", field="model")
+
+
+def model_cost(catalog: Catalog, basis: Basis, at: int) -> Cost:
+    assert basis.model is not None
+    rates = rates_for(catalog, basis.model)
+    reported = None if basis.reported_usd is None else Fraction(basis.reported_usd)
+    if reported is not None and rates.market:
+        cost = Cost(
+            _in_units(catalog, reported), basis.provider or rates.provider, source="provider"
+        )
+    else:
+        cost, *others = (_part_cost(catalog, basis, part, at) for part in basis.parts)
+        for other in others:
+            cost.add(other)
+    if reported is not None and catalog.currency == "USD":
+        cost.provider_cost = reported
+    cost.exact += Fraction(rates.per_call)
+    return cost
+
+
+def _part_cost(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
+    """A step at a model with no price is billed at the call's own, and reported."""
+    assert basis.model is not None
+    if part.model:
+        try:
+            return _at_model(catalog, part, part.model, basis.provider, at)
+        except Refusal as refusal:
+            if refusal.code != "unknown_model":
+                raise
+    cost = _at_model(catalog, part, basis.model, basis.provider, at)
+    cost.unpriced += [f"model={part.model}"] if part.model else []
+    return cost
+
+
+def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at: int) -> Cost:
+    rates = rates_for(catalog, model)
+    tier, residency = part.tier or "", part.context.get("residency", "")
+    factor = Fraction(rates.tiers.get(tier, 1) * rates.residencies.get(residency, 1))
+    own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
+    tokens = fees = Fraction()
+    for kind, count in own.items():
+        if kind in k.TOKEN_KINDS:
+            tokens += rates.per_unit[kind] * int(count)
+        else:
+            fees += rates.per_unit[kind] * Fraction(str(count))
+    if not rates.market:
+        cost = Cost(tokens * factor + fees, rates.provider or provider, source="catalog")
+        if rates.provider_cost_per_1k is not None:
+            cost.provider_cost = Fraction(rates.provider_cost_per_1k) * part.tokens / 1000
+        if any(part.counts.values()) and not (own or rates.free or rates.per_call):
+            counted = next(kind for kind in k.KINDS if part.counts.get(kind))
+            message = f"The catalog has no rate for the {counted} of {model}."
+            raise Refusal("unknown_model", message, field="model")
+        return cost
+
+    # What the catalog says of a kind, a tier or a residency stands in for the market's.
+    context = {
+        name: value
+        for name, value in part.context.items()
+        if value not in (rates.residencies if name == "residency" else rates.tiers)
+    }
+    counts = {kind: count for kind, count in part.counts.items() if kind not in rates.per_unit}
+    rest = Part(counts=counts, context=context, requests=part.requests)
+    found = market_price(rest, model, provider or rates.provider, at)
+    dollars = found.for_tokens * factor + found.fees
+    return Cost(_in_units(catalog, dollars) + fees, found.seller, dollars, "market", found.unpriced)
+
+
+def _in_units(catalog: Catalog, dollars: Fraction) -> Fraction:
+    assert catalog.unit.price is not None  # the catalog check requires it
+    return dollars / Fraction(catalog.unit.price)
+
+
+def _disjoint(counts: Counts) -> Counts:
+    """Each count without its parts, so that every token is under one kind. No zeros."""
+    left = dict(counts)
+    for medium, cached in k.CACHED_MEDIA.items():
+        if cached in counts:
+            whole = k.INPUT_MEDIA[medium]
+            left[whole] = max(0, left.get(whole, 0) - counts[cached])
+    for kind, parent in k.PARENTS.items():
+        if kind in counts:
+            is_input_medium = kind in k.INPUT_MEDIA.values()
+            if is_input_medium:  # or it was written to the cache, and is billed as that
+                left[kind] = min(left[kind], left.get(parent, 0))
+            left[parent] = left.get(parent, 0) - (left if is_input_medium else counts)[kind]
+    return {kind: count for kind, count in left.items() if count > 0}

@@ -1,0 +1,179 @@
+"""From a usage object, with the objects nested in it, to the parts that are priced."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from tokentill.errors import invalid
+from tokentill.pricing.kinds import (
+    INPUT,
+    OTHER_KINDS,
+    OUTPUT,
+    TOKEN_KINDS,
+    Counts,
+    Part,
+    sum_counts,
+)
+from tokentill.pricing.usage.sheet import NotUsage, Sheet
+from tokentill.pricing.usage.totals import inclusive_counts
+from tokentill.values import no_control_characters
+
+MAX_STEPS = 50
+MAX_UNREAD = 20  # by name; any more are summed
+
+_IMAGE_TOOL_MODEL = "gpt-image-1"  # OpenAI's default. Its usage does not name the model
+_NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage")
+
+Object = Mapping[str, Any]
+
+
+@dataclass
+class Reading:
+    parts: list[Part]  # the first is the call's own
+    settings: dict[str, str] = field(default_factory=dict)
+    reported_usd: Decimal | None = None
+    biller: str | None = None  # who reported that
+    unread: Counts = field(default_factory=dict)
+
+
+def read_usage(usage: Object, model: str, provider: str | None) -> Reading:
+    reader = _Reader(model, provider)
+    reading = reader.read(usage, "usage")
+    named = [(path.removeprefix("usage.")[:200], count) for path, count in reader.unread.items()]
+    reading.unread = dict(named[:MAX_UNREAD])
+    if rest := named[MAX_UNREAD:]:
+        reading.unread["(other)"] = sum(count for _, count in rest)
+    return reading
+
+
+class _Reader:
+    def __init__(self, model: str, provider: str | None) -> None:
+        self._model, self._provider = model, provider
+        self.unread: Counts = {}
+
+    def read(self, usage: Object, path: str) -> Reading:
+        flat = {name: value for name, value in usage.items() if name not in _NESTED}
+        tools = usage.get("tool_usage")
+        images = tools.get("image_gen") if isinstance(tools, dict) else None
+        if isinstance(tools, dict):
+            flat["tool_usage"] = {name: use for name, use in tools.items() if name != "image_gen"}
+        sheet, own = self._read_flat(flat, path)
+        reading = Reading([own], sheet.settings, *self._reported(sheet))
+        self._add_iterations(reading, sheet, usage)
+        self._split_by_request(reading, usage, path)
+        for nested, where, model in (
+            (images, f"{path}.tool_usage.image_gen", _IMAGE_TOOL_MODEL),
+            (usage.get("svg_usage"), f"{path}.svg_usage", None),
+        ):
+            if nested and (part := self._step(nested, where)).counts:
+                reading.parts.append(part.model_copy(update={"model": part.model or model}))
+        raw = usage.get("raw")
+        return self._prefer_raw(reading, raw, f"{path}.raw") if raw else reading
+
+    def _read_flat(self, usage: Object, path: str) -> tuple[Sheet, Part]:
+        sheet = Sheet(usage, path, self._provider or self._model)
+        part = Part(counts=inclusive_counts(sheet), requests=sheet.requests)
+        for name, count in sheet.unread.items():
+            self.unread[name] = self.unread.get(name, 0) + count
+        return sheet, part
+
+    def _step(self, step: Any, path: str) -> Part:
+        if not isinstance(step, dict):
+            raise invalid(path, "must be an object with counts")
+        _, part = self._read_flat(step, path)
+        if (model := step.get("model")) is not None and not _is_a_name(model):
+            raise invalid(f"{path}.model", "must be a model's name")
+        part.model = model
+        return part
+
+    def _steps(self, usage: Object, name: str, path: str) -> Iterator[tuple[Object, Part]]:
+        steps = usage.get(name) or []
+        if not isinstance(steps, list):
+            raise invalid(f"{path}.{name}", "must be a list of objects")
+        return ((step, self._step(step, f"{path}.{name}")) for step in steps)
+
+    def _add_iterations(self, reading: Reading, sheet: Sheet, usage: Object) -> None:
+        """Anthropic's top level has only the turns of the model that answered."""
+        steps = list(self._steps(usage, "iterations", sheet.path))
+        own, extra = reading.parts[0], []
+        own.model = next((p.model for s, p in steps if s.get("type") == "fallback_message"), None)
+        for step, part in steps:
+            is_a_turn = step.get("type") in ("message", "fallback_message")
+            if not is_a_turn or (own.model and part.model not in (None, own.model)):
+                extra.append((step.get("type"), part))
+        if len(extra) > MAX_STEPS:
+            problem = f"has over {MAX_STEPS} compaction or advisor steps"
+            raise invalid(f"{sheet.path}.iterations", problem)
+        # LiteLLM's top level is the sum of them all.
+        is_summed = "prompttokens" in sheet.values and own.tokens >= sum(p.tokens for _, p in steps)
+        for step_type, part in extra:
+            if is_summed:
+                own.counts = _less(own.counts, part.counts)
+            if step_type in ("compaction", "advisor_message"):
+                reading.parts.append(part)
+            elif step_type != "message" and part.tokens:
+                self.unread[f"{sheet.path}.iterations.{step_type!s:.64}"] = part.tokens
+                reading.parts += [part] * is_summed
+            elif part.counts.get(OUTPUT):  # a model that declined before any output is not billed
+                reading.parts.append(part)
+
+    def _split_by_request(self, reading: Reading, usage: Object, path: str) -> None:
+        """Long-context rates go by the size of each request, and not by their sum."""
+        parts = [part for _, part in self._steps(usage, "request_usage_entries", path)]
+        own, listed = reading.parts[0], sum_counts(parts)
+        if 0 < len(parts) <= MAX_STEPS and all(
+            listed.get(kind, 0) == own.counts.get(kind, 0) for kind in (INPUT, OUTPUT)
+        ):
+            rest = _less(own.counts, listed)
+            if not rest.keys() & set(TOKEN_KINDS):
+                parts[0].counts = sum_counts([parts[0], Part(counts=rest)])
+                reading.parts[:1] = parts
+
+    def _prefer_raw(self, summary: Reading, raw: Any, path: str) -> Reading:
+        """A framework's summary leaves out some of what the provider's own object has."""
+        if not isinstance(raw, dict):
+            raise invalid(path, "must be the provider's usage object")
+        try:
+            reading = self.read(raw, path)
+        except NotUsage as unknown:
+            self.unread |= unknown.numbers
+            return summary
+        reading.settings = summary.settings | reading.settings
+        stated, counted = sum_counts(summary.parts), sum_counts(reading.parts)
+        own = reading.parts[0]
+        # A stream's `raw` can be an early chunk's. Cohere alone bills fewer tokens than it counts.
+        topped_up = OTHER_KINDS if "billed_units" in raw else (INPUT, OUTPUT, *OTHER_KINDS)
+        for kind, count in _less(stated, counted).items():
+            if kind in topped_up:
+                own.counts[kind] = own.counts.get(kind, 0) + count
+        return reading
+
+    def _reported(self, sheet: Sheet) -> tuple[Decimal | None, str | None]:
+        """What the provider says that the call cost, and which provider that is, if known."""
+        dollars = sheet.dollars
+        marks = ("isbyok", "costdetails.upstreaminferencecost")
+        cost = dollars.get("gateway", dollars.get("estimate"))
+        if cost is not None and (
+            self._provider == "openrouter" or any(mark in sheet.values for mark in marks)
+        ):
+            if sheet.values.get("isbyok") is not True:
+                return cost, "openrouter"
+            # With the operator's own key, `cost` is OpenRouter's fee alone.
+            upstream = dollars.get("upstream")
+            return (cost + upstream, "openrouter") if upstream else (None, None)
+        for whose, biller in (("ticks", "x-ai"), ("total", "perplexity"), ("gateway", None)):
+            if dollars.get(whose):  # a gateway that does not know a price writes zero
+                return dollars[whose], biller
+        return None, None
+
+
+def _less(counts: Counts, others: Counts) -> Counts:
+    return {kind: left for kind, n in counts.items() if (left := n - others.get(kind, 0)) > 0}
+
+
+def _is_a_name(model: Any) -> bool:
+    try:
+        return isinstance(model, str) and 0 < len(no_control_characters(model)) <= 256
+    except ValueError:
+        return False
