@@ -7,8 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from tokentill.errors import Refusal
-from tokentill.pricing.usage.reader import read_usage
-from tokentill.pricing.work import Line, Work
+from tokentill.pricing.work import Line, Work, usage_of
 from tokentill.times import parse_time
 from tokentill.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate
 
@@ -76,7 +75,7 @@ class UsageEvent(Work):
         """A malformed event fails the whole call here, before any of it is written."""
         if self.usage is not None:
             try:
-                read_usage(self.usage, self.model or "", self.provider)
+                usage_of(self)
             except Refusal as refusal:
                 raise ValueError(refusal.message) from None
         return self

@@ -123,7 +123,7 @@ class ModelRates(Input):
     residencies: dict[Slug, Rate] = {}
 
     @cached_property
-    def per_unit(self) -> dict[str, Fraction]:
+    def per_unit(self) -> dict[str, Fraction | int]:
         """The cost of one token, search or second. Tokens with no rate have their parent's."""
         given = {key: getattr(self, name) for key, name in RATE_KEYS.items()} | self.rates
         found = {
@@ -137,7 +137,7 @@ class ModelRates(Input):
         for kind, parent in kinds.PARENTS.items():
             if parent in found:
                 found.setdefault(kind, found[parent])
-        return found
+        return {kind: rate if rate % 1 else int(rate) for kind, rate in found.items()}
 
 
 class Rewards(Input):
@@ -216,11 +216,10 @@ class Catalog(Input):
 
     def model_rank(self, model: str) -> int:
         """How many patterns are more specific than the model's own; all, if it has none."""
-        for name in (model, bare_name(model)):
-            for rank, (rule, _) in enumerate(self._model_rules):
-                if rule.match(name):
-                    return rank
-        return len(self.models)
+        for rank, (rule, _) in enumerate(self._model_rules):
+            if rule.match(model):
+                return rank
+        return len(self.models) if (bare := bare_name(model)) == model else self.model_rank(bare)
 
     @cached_property
     def _operation_rules(self) -> list[tuple[re.Pattern[str], str]]:

@@ -1,6 +1,8 @@
 """The kinds of work that have a price, under genai-prices' names where it has one."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Literal
 
 from tokentill.values import Stored
@@ -74,6 +76,17 @@ class Part(Stored):
     def tier(self) -> str | None:
         context = self.context
         return context.get("processing") or context.get("speed") or context.get("service_tier")
+
+
+@dataclass
+class Reading:
+    """What a usage object says."""
+
+    parts: list[Part]  # the first is the call's own
+    settings: dict[str, str] = field(default_factory=dict)
+    reported_usd: Decimal | None = None
+    biller: str | None = None  # who reported that
+    unread: Counts = field(default_factory=dict)
 
 
 def token_part(input_tokens: int, output_tokens: int) -> Part:

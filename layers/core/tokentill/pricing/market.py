@@ -1,11 +1,18 @@
-"""Market prices, from the table that genai-prices bundles. It never goes online."""
+"""Market prices, from the table that genai-prices bundles. It never goes online.
+
+The table is slow to import, so only a market price imports this module.
+"""
 
 import re
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
+
+from genai_prices import Usage
+from genai_prices.data_units import unit_data
 
 from tokentill.errors import Refusal, invalid
 from tokentill.pricing import kinds as k
@@ -43,13 +50,15 @@ def market_price(part: Part, model: str, provider: str | None, at: int) -> Marke
         at = min(at, _BEFORE_REROUTING)
     moment, counts = to_datetime(at), _as_billed(part, name)
     context = _library_context(part, seller)
-    found = _calculate(listing, counts, part.requests, moment, context)
-    rated = _rated_kinds(found.model_price)
+    rated = _rated_kinds(listing.model.get_prices(moment, context))
     if not rated and name.endswith(":free"):
         return MarketPrice(Fraction(), Fraction(), seller, [])
     if not rated or (any(counts.values()) and not rated & {*counts, "requests"}):
         raise _no_price(model, rated)
 
+    # The library will not assume that an overlap, such as cached audio, is zero.
+    asked = {kind: counts.get(kind, 0) for kind in {k.INPUT, *rated} - {"requests"}}
+    found = _calculate(listing, asked, part.requests, moment, context)
     total = Fraction((found.total_price * part.requests).quantize(_PLACES))
     directed = (found.input_price + found.output_price) * part.requests
     for_tokens = Fraction(directed.quantize(_PLACES))
@@ -87,13 +96,7 @@ def _calculate(
     listing: Listing, counts: Counts, requests: int, moment: datetime, context: dict[str, str]
 ) -> Any:
     """The price of the average request, since thresholds and fees apply to each."""
-    from genai_prices import Usage
-
-    # The library will not assume that an overlap, such as cached audio, is zero.
-    known: dict[str, Any] = {k.INPUT: 0, k.OUTPUT: 0}
-    if k.CACHE_READ in counts:
-        known |= dict.fromkeys(k.CACHED_MEDIA.values(), 0)
-    known |= {kind: count for kind, count in counts.items() if kind != k.IMAGES}
+    known: dict[str, Any] = counts
     if requests > 1 or k.SECONDS in known:
         known = {kind: _share(count, requests) for kind, count in known.items()}
     try:
@@ -109,12 +112,13 @@ def _share(count: float, requests: int) -> Decimal:
 
 
 def _rated_kinds(prices: Any) -> set[str]:
-    from genai_prices.data_units import unit_data
+    rates, kinds = vars(prices), _kinds_by_price_key()
+    return {kinds[key] for key in rates if rates[key] is not None} if any(rates.values()) else set()
 
-    given = {key for key, rate in vars(prices).items() if rate is not None}
-    if not any(vars(prices).values()):
-        return set()
-    return {kind for kind, unit in unit_data.items() if unit.get("price_key", kind) in given}
+
+@cache
+def _kinds_by_price_key() -> dict[str, str]:
+    return {unit["price_key"]: kind for kind, unit in unit_data.items()}
 
 
 def _unpriced(counts: Counts, rated: set[str], model: str) -> Iterator[str]:

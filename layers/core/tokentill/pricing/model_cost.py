@@ -1,5 +1,6 @@
 """What a model's work costs: at the catalog's rates, at the market's, or as its provider says."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -7,7 +8,6 @@ from tokentill.errors import Refusal
 from tokentill.pricing import kinds as k
 from tokentill.pricing.catalog import Catalog, ModelRates
 from tokentill.pricing.kinds import Counts, Part, PriceSource
-from tokentill.pricing.market import market_price
 from tokentill.pricing.work import Basis
 
 
@@ -50,7 +50,8 @@ def model_cost(catalog: Catalog, basis: Basis, at: int) -> Cost:
             cost.add(other)
     if reported is not None and catalog.currency == "USD":
         cost.provider_cost = reported
-    cost.exact += Fraction(rates.per_call)
+    if rates.per_call:
+        cost.exact += Fraction(rates.per_call)
     return cost
 
 
@@ -70,26 +71,27 @@ def _part_cost(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
 
 def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at: int) -> Cost:
     rates = rates_for(catalog, model)
-    tier, residency = part.tier or "", part.context.get("residency", "")
-    factor = Fraction(rates.tiers.get(tier, 1) * rates.residencies.get(residency, 1))
+    if rates.market:
+        return _at_market(catalog, rates, part, model, provider or rates.provider, at)
     own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
-    tokens = fees = Fraction()
-    for kind, count in own.items():
-        if kind in k.TOKEN_KINDS:
-            tokens += rates.per_unit[kind] * int(count)
-        else:
-            fees += rates.per_unit[kind] * Fraction(str(count))
-    if not rates.market:
-        cost = Cost(tokens * factor + fees, rates.provider or provider, source="catalog")
-        if rates.provider_cost_per_1k is not None:
-            cost.provider_cost = Fraction(rates.provider_cost_per_1k) * part.tokens / 1000
-        if any(part.counts.values()) and not (own or rates.free or rates.per_call):
-            counted = next(kind for kind in k.KINDS if part.counts.get(kind))
-            message = f"The catalog has no rate for the {counted} of {model}."
-            raise Refusal("unknown_model", message, field="model")
-        return cost
+    if any(part.counts.values()) and not (own or rates.free or rates.per_call):
+        counted = next(kind for kind in k.KINDS if part.counts.get(kind))
+        message = f"The catalog has no rate for the {counted} of {model}."
+        raise Refusal("unknown_model", message, field="model")
+    exact = _times_factor(rates, part, _rated(rates, own, k.TOKEN_KINDS))
+    exact += _rated(rates, own, k.OTHER_KINDS)
+    cost = Cost(Fraction(exact), rates.provider or provider, source="catalog")
+    if rates.provider_cost_per_1k is not None:
+        cost.provider_cost = Fraction(rates.provider_cost_per_1k) * part.tokens / 1000
+    return cost
 
-    # What the catalog says of a kind, a tier or a residency stands in for the market's.
+
+def _at_market(
+    catalog: Catalog, rates: ModelRates, part: Part, model: str, provider: str | None, at: int
+) -> Cost:
+    """What the catalog says of a kind, a tier or a residency stands in for the market's."""
+    from tokentill.pricing.market import market_price
+
     context = {
         name: value
         for name, value in part.context.items()
@@ -97,9 +99,26 @@ def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at
     }
     counts = {kind: count for kind, count in part.counts.items() if kind not in rates.per_unit}
     rest = Part(counts=counts, context=context, requests=part.requests)
-    found = market_price(rest, model, provider or rates.provider, at)
-    dollars = found.for_tokens * factor + found.fees
-    return Cost(_in_units(catalog, dollars) + fees, found.seller, dollars, "market", found.unpriced)
+    found = market_price(rest, model, provider, at)
+    dollars = _times_factor(rates, part, found.for_tokens) + Fraction(found.fees)
+    own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
+    exact = _in_units(catalog, dollars) + _rated(rates, own, k.OTHER_KINDS)
+    return Cost(exact, found.seller, dollars, "market", found.unpriced)
+
+
+def _rated(rates: ModelRates, counts: Counts, kinds: Container[str]) -> Fraction | int:
+    return sum(
+        rates.per_unit[kind] * (count if isinstance(count, int) else Fraction(str(count)))
+        for kind, count in counts.items()
+        if kind in kinds
+    )
+
+
+def _times_factor(rates: ModelRates, part: Part, amount: Fraction | int) -> Fraction | int:
+    if not part.context:
+        return amount
+    tier, residency = part.tier or "", part.context.get("residency", "")
+    return amount * Fraction(rates.tiers.get(tier, 1) * rates.residencies.get(residency, 1))
 
 
 def _in_units(catalog: Catalog, dollars: Fraction) -> Fraction:

@@ -1,14 +1,16 @@
-"""Finding a model in genai-prices' table. The table is imported only when a price needs it."""
+"""Finding a model in genai-prices' table."""
 
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+from genai_prices.data_snapshot import find_provider_by_id, get_snapshot
+from genai_prices.types import ModelInfo, ModelPrice, Provider
 
 from tokentill.errors import Refusal
 
-if TYPE_CHECKING:
-    from genai_prices.types import ModelInfo, Provider
+_PROVIDERS = get_snapshot().providers
 
 # Names that say who makes the model, and that the library does not recognise as such.
 _MAKERS = {
@@ -25,8 +27,8 @@ _COMPACT_DATE = re.compile(r"-20\d{6}(?=:|$)")
 
 
 class Listing(NamedTuple):
-    seller: "Provider"
-    model: "ModelInfo"
+    seller: Provider
+    model: ModelInfo
 
 
 def find_listing(model: str, provider: str | None) -> Listing:
@@ -67,18 +69,18 @@ def _listing(name: str, provider: str | None) -> Listing | None:
     return _at(_seller(next(iter(sellers))), name) if len(sellers) == 1 else None
 
 
-def _at(seller: "Provider | None", name: str) -> Listing | None:
+def _at(seller: Provider | None, name: str) -> Listing | None:
     if seller is None:
         return None
     for spelling in _spellings(seller, name):
-        if model := seller.find_model(spelling, all_providers=_providers()):
+        if model := seller.find_model(spelling, all_providers=_PROVIDERS):
             if name.endswith(":free") and not spelling.endswith(":free"):
-                model = type(model)(id=name, match=model.match, prices=_no_prices())
+                model = ModelInfo(id=name, match=model.match, prices=ModelPrice())
             return Listing(seller, model)
     return None
 
 
-def _spellings(seller: "Provider", name: str) -> Iterator[str]:
+def _spellings(seller: Provider, name: str) -> Iterator[str]:
     yield name
     if (found := _SELLER_FIRST.fullmatch(name)) and _seller(found[1]) is seller:
         yield (name := found[3])
@@ -90,18 +92,16 @@ def _spellings(seller: "Provider", name: str) -> Iterator[str]:
         yield _COMPACT_DATE.sub("", name)
 
 
-def _seller(name: str) -> "Provider | None":
-    from genai_prices.data_snapshot import find_provider_by_id
-
+def _seller(name: str) -> Provider | None:
     name = "azure" if name.startswith("azure") else _ALIASES.get(name, name)
-    return find_provider_by_id(_providers(), name)
+    return find_provider_by_id(_PROVIDERS, name)
 
 
-def _maker(name: str) -> "Provider | None":
+def _maker(name: str) -> Provider | None:
     for maker, pattern in _MAKERS.items():
         if re.match(pattern, name):
             return _seller(maker)
-    return next((p for p in _providers() if p.model_match and p.model_match.is_match(name)), None)
+    return next((p for p in _PROVIDERS if p.model_match and p.model_match.is_match(name)), None)
 
 
 def _sellers_of(name: str) -> dict[str, Listing]:
@@ -112,7 +112,7 @@ def _sellers_of(name: str) -> dict[str, Listing]:
 def _by_name() -> dict[str, dict[str, Listing]]:
     """By exact name, with and without its maker in front. Loose patterns would find strangers."""
     index: dict[str, dict[str, Listing]] = {}
-    for seller in _providers():
+    for seller in _PROVIDERS:
         for model in seller.models:
             for name in filter(model.is_match, (model.id, *_exact_names(model.match))):
                 for spelling in (name.lower(), name.lower().rpartition("/")[2]):
@@ -125,15 +125,3 @@ def _exact_names(clause: Any) -> Iterator[str]:
         yield clause.equals
     for inner in getattr(clause, "or_", ()):
         yield from _exact_names(inner)
-
-
-def _providers() -> "list[Provider]":
-    from genai_prices.data_snapshot import get_snapshot
-
-    return get_snapshot().providers
-
-
-def _no_prices() -> Any:
-    from genai_prices.types import ModelPrice
-
-    return ModelPrice()

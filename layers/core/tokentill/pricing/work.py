@@ -9,8 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tokentill.errors import Refusal, invalid
 from tokentill.pricing.catalog import Catalog, Operation
 from tokentill.pricing.checks import suggest
-from tokentill.pricing.kinds import Counts, Part, context_of, token_part
-from tokentill.pricing.usage.reader import Reading, read_usage
+from tokentill.pricing.kinds import Counts, Part, Reading, context_of, token_part
 from tokentill.values import Count, Flag, Id, Input, Name, Positive, Stored
 
 MAX_METADATA_BYTES = 2048
@@ -156,4 +155,10 @@ def _read(work: Work, in_advance: bool) -> Reading:
         return Reading([])
     if not work.model:
         raise invalid("model", "is required with usage")
-    return read_usage(work.usage, work.model, work.provider)
+    return usage_of(work)
+
+
+def usage_of(work: Work) -> Reading:
+    from tokentill.pricing.usage.reader import read_usage  # most functions never need its tables
+
+    return read_usage(work.usage or {}, work.model or "", work.provider)

@@ -27,8 +27,11 @@ def spelling(name: str) -> str:
 def fields_of(usage: Mapping[str, Any], path: str, prefix: str = "") -> Iterator[Field]:
     """Nulls are left out. `{"modality": "AUDIO", "tokenCount": 5}` in `x` is `x.audio`."""
     for key, value in usage.items():
-        if value is not None:
-            yield from _fields(prefix + spelling(key[:128]), f"{path}.{key[:128]}", value)
+        key = key[:128]
+        if isinstance(value, dict | list):
+            yield from _fields(prefix + spelling(key), f"{path}.{key}", value)
+        elif value is not None:
+            yield Field(prefix + spelling(key), f"{path}.{key}", value)
 
 
 def _fields(name: str, path: str, value: Any) -> Iterator[Field]:

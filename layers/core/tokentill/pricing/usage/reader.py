@@ -1,7 +1,6 @@
 """From a usage object, with the objects nested in it, to the parts that are priced."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +12,7 @@ from tokentill.pricing.kinds import (
     TOKEN_KINDS,
     Counts,
     Part,
+    Reading,
     sum_counts,
 )
 from tokentill.pricing.usage.sheet import NotUsage, Sheet
@@ -26,15 +26,6 @@ _IMAGE_TOOL_MODEL = "gpt-image-1"  # OpenAI's default. Its usage does not name t
 _NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage")
 
 Object = Mapping[str, Any]
-
-
-@dataclass
-class Reading:
-    parts: list[Part]  # the first is the call's own
-    settings: dict[str, str] = field(default_factory=dict)
-    reported_usd: Decimal | None = None
-    biller: str | None = None  # who reported that
-    unread: Counts = field(default_factory=dict)
 
 
 def read_usage(usage: Object, model: str, provider: str | None) -> Reading:
@@ -60,8 +51,10 @@ class _Reader:
             flat["tool_usage"] = {name: use for name, use in tools.items() if name != "image_gen"}
         sheet, own = self._read_flat(flat, path)
         reading = Reading([own], sheet.settings, *self._reported(sheet))
-        self._add_iterations(reading, sheet, usage)
-        self._split_by_request(reading, usage, path)
+        if usage.get("iterations") is not None:
+            self._add_iterations(reading, sheet, usage)
+        if usage.get("request_usage_entries"):
+            self._split_by_request(reading, usage, path)
         for nested, where, model in (
             (images, f"{path}.tool_usage.image_gen", _IMAGE_TOOL_MODEL),
             (usage.get("svg_usage"), f"{path}.svg_usage", None),

@@ -1,13 +1,13 @@
 """What a shape can say of one of its fields."""
 
-from collections.abc import Container, Mapping
-from enum import Enum, auto
+from collections.abc import Mapping
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from tokentill.pricing.usage.fields import spelling
 
 
-class Use(Enum):
+class Use(IntEnum):
     PRICED = auto()
     PART = auto()  # of another count, and with no price of its own
     FREE = auto()  # a number that nobody is billed for
@@ -18,7 +18,7 @@ class Use(Enum):
     DOLLARS = auto()
 
 
-class Place(Enum):
+class Place(IntEnum):
     """Where a priced count stands to the input or the output that the object states."""
 
     WITHIN = auto()
@@ -93,12 +93,12 @@ class Shape:
 
     def __init__(self, name: str, needs: str, roles: Roles, sellers: str = "") -> None:
         self.name = name
-        self.needs = {need.partition("|")[0]: spelling(need).split("|") for need in needs.split()}
+        self._needs = [spelling(need).split("|") for need in needs.split()]
         self.roles = {spelling(field): role for field, role in roles.items()}
         self.sellers = sellers.split()
 
-    def lacks(self, names: Container[str]) -> list[str]:
-        return [need for need, ways in self.needs.items() if not any(w in names for w in ways)]
+    def fits(self, names: frozenset[str]) -> bool:
+        return not any(names.isdisjoint(ways) for ways in self._needs)
 
     def keeps_beside(self, kind: str) -> bool:
         return beside(kind) in self.roles.values()

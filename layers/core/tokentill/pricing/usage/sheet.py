@@ -1,10 +1,10 @@
 """One flat usage object: finds its shape, checks its fields, and sorts them by what they mean."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from tokentill.errors import Refusal, invalid
@@ -49,7 +49,7 @@ class Sheet:
         self.path = path
         self.values: dict[str, Any] = {}  # by name
         self.paths: dict[str, str] = {}  # by kind: a field that gave it
-        self.places: dict[str, set[Place]] = defaultdict(set)  # by kind
+        self.places: set[tuple[str, Place]] = set()  # of each kind that was given
         self.total: int | None = None
         self.requests = 1
         self.settings: dict[str, str] = {}
@@ -74,15 +74,14 @@ class Sheet:
     def _recognise(self, fields: list[Field], seller: str) -> Shape:
         values = self.values
 
-        def fit(shape: Shape) -> tuple[int, int, bool]:
+        def fit(candidate: _Candidate) -> tuple[float, int, bool]:
             # An object with two inputs is read by the larger, which is the one with the cache.
-            known = shape.roles.keys() & values.keys()
-            inputs = (values[name] for name in known if shape.roles[name].kind == kinds.INPUT)
-            largest = max((n for n in inputs if isinstance(n, int | float)), default=0)
-            return int(largest), len(known), any(word in seller for word in shape.sellers)
+            shape, inputs, known = candidate
+            sizes = [values[name] for name in inputs if type(values[name]) in (int, float)]
+            return max(sizes, default=0), known, any(map(seller.__contains__, shape.sellers))
 
-        if candidates := [shape for shape in SHAPES if not shape.lacks(values)]:
-            return max(candidates, key=fit)
+        if candidates := _candidates(frozenset(values.keys() & _BORROWED.keys())):
+            return max(candidates, key=fit)[0]
         for field in fields:
             self._file_unknown(field)
         if "inputtokens" in values:
@@ -101,7 +100,7 @@ class Sheet:
                 if count := _count(field, role.kind):
                     key = role.kind, role.share, field.turn
                     self._shares[key] = max(count, self._shares.get(key, 0))
-                    self.places[role.kind].add(role.place)
+                    self.places.add((role.kind, role.place))
                     self.paths.setdefault(role.kind, field.path)
             case Use.PART:
                 _count(field)
@@ -133,6 +132,20 @@ class Sheet:
             self.unread[field.path] = self.unread.get(field.path, 0) + value
 
 
+_Candidate = tuple[Shape, frozenset[str], int]  # the fields of its input; how many it knows
+
+
+@lru_cache(maxsize=256)
+def _candidates(names: frozenset[str]) -> list[_Candidate]:
+    """Shapes that would fit equally well whatever the values are, are one candidate."""
+    found: dict[object, _Candidate] = {}
+    for shape in (shape for shape in SHAPES if shape.fits(names)):
+        known = names & shape.roles.keys()
+        inputs = frozenset(name for name in known if shape.roles[name].kind == kinds.INPUT)
+        found.setdefault((inputs, len(known), *shape.sellers), (shape, inputs, len(known)))
+    return list(found.values())
+
+
 def _dollars(field: Field, whose: str) -> Decimal:
     if whose == "estimate" and isinstance(field.value, str):  # how pydantic writes a Decimal
         with suppress(ValueError):
@@ -143,6 +156,8 @@ def _dollars(field: Field, whose: str) -> Decimal:
 
 
 def _count(field: Field, kind: str = kinds.INPUT) -> int | float:
+    if type(field.value) is int and 0 <= field.value <= MAX_OTHER_COUNT:
+        return field.value
     is_large = kind.endswith("_tokens") or kind == kinds.CHARACTERS
     most, bound = (MAX_AMOUNT, "10^12") if is_large else (MAX_OTHER_COUNT, "10^7")
     if kind == kinds.SECONDS:

@@ -1,21 +1,22 @@
 """From counts as an object states them to counts in which each kind includes its parts."""
 
+from typing import Any
+
 from tokentill.errors import invalid
 from tokentill.pricing import kinds as k
 from tokentill.pricing.usage.roles import Place
 from tokentill.pricing.usage.sheet import Sheet
 
+_INPUT_MEDIA = {*k.INPUT_MEDIA.values(), *k.CACHED_MEDIA.values()}
 
-class _Sums:
+
+class _Sums(dict[str, Any]):
     def __init__(self, sheet: Sheet) -> None:
+        super().__init__(sheet.counts())
         self.sheet = sheet
-        self.counts = sheet.counts()
 
-    def __getitem__(self, kind: str) -> int:
-        return int(self.counts.get(kind, 0))
-
-    def __setitem__(self, kind: str, count: int) -> None:
-        self.counts[kind] = count
+    def __missing__(self, kind: str) -> int:
+        return 0
 
     @property
     def gap(self) -> int | None:
@@ -24,26 +25,27 @@ class _Sums:
         return None if total is None else total - self[k.INPUT] - self[k.OUTPUT]
 
     def stands(self, kind: str, place: Place) -> bool:
-        return place in self.sheet.places[kind]
+        return (kind, place) in self.sheet.places
 
     def cut(self, kind: str, most: int) -> int:
         """A part that is larger than its whole is billed as far as it fits, and reported."""
         if self[kind] > most:
             self.sheet.unread[self.sheet.paths.get(kind, f"{self.sheet.path}.{kind}")] = self[kind]
             self[kind] = most
-        return self[kind]
+        return int(self[kind])
 
 
 def inclusive_counts(sheet: Sheet) -> k.Counts:
     sums = _Sums(sheet)
-    for kind, parent in k.PARENTS.items():
-        if sums.stands(kind, Place.BESIDE):
-            sums[parent] += sums[kind]
+    for kind, place in sheet.places:
+        if place is Place.BESIDE:
+            sums[k.PARENTS[kind]] += sums[kind]
     _place_cache(sums)
-    _place_input_media(sums)
+    if not _INPUT_MEDIA.isdisjoint(sums):
+        _place_input_media(sums)
     _place_output(sums)
     sums[k.PAGES] = max(sums[k.PAGES], sums[k.ANNOTATED_PAGES])
-    return {kind: sums.counts[kind] for kind in k.KINDS if sums.counts.get(kind)}
+    return {kind: sums[kind] for kind in k.KINDS if sums.get(kind)}
 
 
 def _place_cache(sums: _Sums) -> None:
@@ -106,5 +108,5 @@ def _place_output(sums: _Sums) -> None:
     sums[k.OUTPUT] += max(0, sums.gap or 0)
     room = sums[k.OUTPUT]
     for kind in (k.CITATION, *k.OUTPUT_MEDIA.values()):
-        room -= sums.cut(kind, room)
+        room -= sums.cut(kind, room) if kind in sums else 0
     sums[k.REASONING] = min(reasoning, room)
