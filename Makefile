@@ -3,36 +3,40 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 COMPILE = uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: dev test lint format lock openapi simulate bench deploy-check
+.PHONY: help dev test lint format lock openapi simulate bench deploy-check
 
 dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credits" picks a preset.
 	$(BIN)/tokentill dev --demo $(ARGS)
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev  ## Run the tests. ARGS goes to pytest.
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev  ## Run ruff, mypy, import-linter and cfn-lint.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=. $(BIN)/lint-imports
 	$(BIN)/cfn-lint template.yaml
 
-format: $(VENV)/.dev
+format: $(VENV)/.dev  ## Format the Python.
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
 
 simulate: $(VENV)/.dev  ## A million operations under faults. ARGS="--seed N" runs one again.
 	$(BIN)/python -m evidence.simulation $(ARGS)
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench  ## Measure speed and cost. ARGS="speed cold" picks parts.
 	$(BIN)/python -m evidence.bench $(ARGS)
 
-deploy-check: $(VENV)/.run $(VENV)-sam/.done  ## Needs python3.13 on the path.
+deploy-check: $(VENV)/.run $(VENV)-sam/.done  ## Build the stack and deploy it to an emulator. Needs python3.13.
 	$(BIN)/python -m evidence.deploy_check $(VENV)-sam $(ARGS)
 
-openapi: $(VENV)/.run
+openapi: $(VENV)/.run  ## Write the OpenAPI description and the client's result types again.
 	$(BIN)/python -m tokentill_tools.openapi
+	$(BIN)/python -m tokentill_tools.client_types
+
+help:  ## List the targets.
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s%s\n", $$1, $$2 }' Makefile
 
 lock:  ## Pin the dependencies again. Needs uv.
 	$(COMPILE) pyproject.toml requirements/dev.in -o requirements/dev.txt

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from evidence.bench.rig import Rig, Row
-from tokentill.runtime import Event
+from tokentill.runtime.wiring import LambdaEvent
 from tokentill_client import Tokentill
 from tokentill_tools.sandbox.emulator import Emulator
 from tokentill_tools.sandbox.gateway import Reply, Request
@@ -29,7 +29,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
 def _parallel_charges(rig: Rig) -> Row:
     together, meter = threading.Barrier(WRITERS), rig.stack.functions["meter"]
 
-    def charge(event: Event) -> tuple[float, bool]:
+    def charge(event: LambdaEvent) -> tuple[float, bool]:
         together.wait()
         started = time.perf_counter()
         has_failed = meter(event)["statusCode"] != 200

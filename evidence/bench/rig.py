@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from tokentill.runtime import Event
-from tokentill.times import parse_time
+from tokentill.base.times import parse_time
+from tokentill.runtime.wiring import LambdaEvent
 from tokentill_tools.sandbox.emulator import Emulator
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.stack import Stack
@@ -93,14 +93,14 @@ class Rig:
         finally:
             self.calls = None
 
-    def event(self, method: str, path: str, body: Any = None) -> Event:
+    def event(self, method: str, path: str, body: Any = None) -> LambdaEvent:
         headers = {"authorization": f"Bearer {self.stack.admin_key}"}
         request = Request(method, f"/v1/accounts/{path}", headers, json.dumps(body or {}).encode())
         event = self.stack.gateway.event(request)
         assert event is not None
         return event
 
-    def run(self, event: Event) -> None:
+    def run(self, event: LambdaEvent) -> None:
         answer = self.stack.gateway.routes[event["routeKey"]](event)
         if answer["statusCode"] != 200:
             raise RuntimeError(answer["body"])
@@ -111,14 +111,14 @@ class Rig:
     def fund(self, account: str) -> None:
         self.send("POST", f"{account}/grants", {"request_id": "funds", "amount": 10**12})
 
-    def hold_and_settle(self, account: str) -> tuple[Event, Event]:
+    def hold_and_settle(self, account: str) -> tuple[LambdaEvent, LambdaEvent]:
         request_id = uuid.uuid4().hex
         return (
             self.event("POST", f"{account}/holds", {"request_id": request_id, **ESTIMATE}),
             self.event("POST", f"{account}/holds/{request_id}/settle", {"usage": USAGE}),
         )
 
-    def batch(self, account: str, size: int) -> Event:
+    def batch(self, account: str, size: int) -> LambdaEvent:
         work = {"model": "gpt-5", "usage": USAGE}
         events = [{"request_id": uuid.uuid4().hex, **work} for _ in range(size)]
         return self.event("POST", f"{account}/usage", {"events": events})

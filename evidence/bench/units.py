@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from evidence.bench.rig import Call, Rig, Row
-from tokentill.times import DAY, parse_time
+from tokentill.base.times import DAY, parse_time
 from tokentill_tools.sandbox.emulator import Emulator
 
 # List prices in us-east-1, October 2026, in dollars a million.

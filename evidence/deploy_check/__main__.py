@@ -16,7 +16,7 @@ from evidence.deploy_check import layer, rules
 from evidence.deploy_check.deployment import Deployment, emulator_python
 from evidence.deploy_check.journeys import Journeys
 from evidence.deploy_check.tools import ROOT, CheckFailed, Tools, expect, find_python
-from tokentill.times import system_clock
+from tokentill.base.times import system_clock
 from tokentill_tools.sandbox.emulator import Emulator, EmulatorFailed
 from tokentill_tools.sandbox.gateway import Reply, Request
 from tokentill_tools.sandbox.stripe.stand_in import StandIn

@@ -11,8 +11,8 @@ import httpx
 
 from evidence.deploy_check import rules
 from evidence.deploy_check.tools import CheckFailed
-from tokentill.runtime import Event, Runtime
-from tokentill.times import Clock, system_clock
+from tokentill.base.times import Clock, system_clock
+from tokentill.runtime.wiring import LambdaEvent, Runtime
 from tokentill_tools.sandbox.emulator import Emulator
 from tokentill_tools.sandbox.functions import Function
 from tokentill_tools.sandbox.gateway import Gateway, Reply, Request
@@ -41,9 +41,9 @@ class _Integration:
 
     route_key: str
     function: str
-    invoke: Callable[[str, Event], Any]
+    invoke: Callable[[str, LambdaEvent], Any]
 
-    def __call__(self, event: Event) -> Any:
+    def __call__(self, event: LambdaEvent) -> Any:
         return self.invoke(self.function, event)
 
     def triggers(self, kind: str) -> list[dict[str, str]]:
@@ -72,7 +72,7 @@ class Deployment:
         [stack] = self._formation.describe_stacks(StackName=self.name)["Stacks"]
         return {output["OutputKey"]: output["OutputValue"] for output in stack["Outputs"]}
 
-    def invoke(self, function: str, event: Event) -> Any:
+    def invoke(self, function: str, event: LambdaEvent) -> Any:
         reply = self._lambda.invoke(FunctionName=self._id(function), Payload=json.dumps(event))
         answer = json.load(reply["Payload"])
         if "FunctionError" in reply:

@@ -7,9 +7,9 @@ from typing import Any
 
 from evidence.deploy_check.deployment import Deployment
 from evidence.deploy_check.tools import ROOT, CheckFailed, Tools, expect
-from tokentill.reports.roll_up import read_progress
-from tokentill.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
-from tokentill.times import DAY, system_clock
+from tokentill.base.times import DAY, system_clock
+from tokentill.reports.watermark import read_progress
+from tokentill.runtime.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.functions import load_module
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.server import Server

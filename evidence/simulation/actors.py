@@ -9,8 +9,8 @@ from evidence.simulation.fake_aws import Item
 from evidence.simulation.model import Wallet
 from evidence.simulation.referee import Order, Referee
 from evidence.simulation.world import START, World
-from tokentill.errors import Refusal
-from tokentill.times import DAY, HOUR, MINUTE, iso
+from tokentill.base.errors import Refusal
+from tokentill.base.times import DAY, HOUR, MINUTE, iso
 from tokentill_tools.sandbox.stripe import charges, checkout
 from tokentill_tools.sandbox.stripe.state import StripeError
 

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 from unittest import mock
 
-from tokentill.ledger import purchases
+from tokentill.ledger.funding import purchases
 from tokentill.payments import intents, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft

@@ -7,7 +7,7 @@ from typing import Any
 from evidence.simulation.chaos import require
 from evidence.simulation.fake_aws import Item
 from evidence.simulation.model import Wallet
-from tokentill.times import SECOND
+from tokentill.base.times import SECOND
 
 PACK_CENTS, PACK_CREDITS = 700, 333
 

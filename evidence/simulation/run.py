@@ -9,8 +9,8 @@ from evidence.simulation.actors import Actors
 from evidence.simulation.chaos import Chaos, Violation, require
 from evidence.simulation.referee import PACK_CENTS, PACK_CREDITS
 from evidence.simulation.world import World
-from tokentill.times import HOUR, utc_day
-from tokentill.values import short_hash
+from tokentill.base.times import HOUR, utc_day
+from tokentill.base.values import short_hash
 from tokentill_tools.sandbox.stripe import checkout
 
 OPERATIONS_PER_RUN = 1000

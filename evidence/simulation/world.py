@@ -14,12 +14,12 @@ from aws_lambda_powertools import Logger
 
 from evidence.simulation.chaos import Chaos, Violation
 from evidence.simulation.fake_aws import FakeDynamoDb, FakeMessaging
-from tokentill.errors import Refusal
-from tokentill.runtime import Runtime
+from tokentill.base.errors import Refusal
+from tokentill.base.times import parse_time
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.cache import Cache
-from tokentill.store.leases import UnderWay
+from tokentill.store.locks import UnderWay
 from tokentill.store.retry import Pacer
-from tokentill.times import parse_time
 from tokentill_tools.sandbox.clock import SandboxClock
 from tokentill_tools.sandbox.functions import load_functions
 from tokentill_tools.sandbox.gateway import Gateway, Reply, Request, json_reply

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from tokentill.batches import each_message
-from tokentill.fan_out import FanOut
-from tokentill.ledger.budget import CheckBudget
+from tokentill.ledger.spending.budget_alerts import CheckBudget
 from tokentill.notify.mail import send_mail
 from tokentill.notify.operator import check_totals
 from tokentill.notify.price_rises import start_notices, tell_a_page
 from tokentill.notify.webhook import send_webhook
-from tokentill.runtime import Event, Handler, Runtime
+from tokentill.runtime.batches import each_message
+from tokentill.runtime.fan_out import FanOut
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 
-def handle(event: Event, runtime: Runtime) -> Event:
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
     def check_budget(account_id: str) -> None:
         runtime.ledger.write(account_id, CheckBudget(), create=False)
 

@@ -2,55 +2,82 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 from tokentill.api import keys
 from tokentill.api.auth import APP, CUSTOMER, OPEN, OWNER, SERVICE, SIGNED_IN
-from tokentill.api.bodies import AlertsBody, CustomerKeyBody, NoteBody, SessionBody, VerifyBody
+from tokentill.api.bodies.customers import (
+    AlertsBody,
+    CustomerKeyBody,
+    NoteBody,
+    SessionBody,
+    VerifyBody,
+)
+from tokentill.api.keys import KeyList, NewKey, Session, VerifiedKey
 from tokentill.api.origins import own_origin
-from tokentill.api.router import Call, Response, Router
-from tokentill.ledger import budget
-from tokentill.ledger.admin import WriteDue
-from tokentill.ledger.command import Action, Result
-from tokentill.ledger.records import Answer
-from tokentill.ledger.view import balance_view, plans_view
+from tokentill.api.router import CURSOR, DAYS, LIMIT, Call, Response, Router, Text
+from tokentill.base.answers import Answer, Ok
+from tokentill.base.values import checked_id
+from tokentill.ledger.allowances.clock import WriteDue
+from tokentill.ledger.core.command import Action, Result
+from tokentill.ledger.spending import budget_alerts
+from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.pricing.display import display
+from tokentill.pricing.plan_list import PlanList, plans_view
 from tokentill.reports.spreadsheet import transactions_csv
-from tokentill.reports.transactions import Filter, list_transactions, set_note
-from tokentill.reports.usage import usage_report
-from tokentill.runtime import Handler
-from tokentill.values import checked_id
+from tokentill.reports.transactions import (
+    Filter,
+    TransactionList,
+    TransactionView,
+    list_transactions,
+    set_note,
+)
+from tokentill.reports.usage import UsageView, usage_report
+from tokentill.runtime.wiring import Handler
 
 api = Router()
 handler = Handler(api.handle)
 
-FILTERS = ("limit", "cursor", "reason", "days", "request_id", "format")
+FILTERS = {
+    "limit": LIMIT,
+    "cursor": CURSOR,
+    "reason": "Only entries with this reason",
+    "days": DAYS,
+    "request_id": "Only entries of this request",
+    "format": "`json` or `csv`",
+}
 
 
-@api.route("GET /api/v1/account/balance", SIGNED_IN, "Balance")
-@api.route("GET /v1/accounts/{account}/balance", CUSTOMER | APP, "Balance")
-def balance(call: Call) -> Answer:
+class Wallet(Answer):
+    balance: int
+    display: str
+
+
+@api.route("GET /api/v1/account/balance", SIGNED_IN)
+@api.route("GET /v1/accounts/{account}/balance", CUSTOMER | APP)
+def balance(call: Call) -> BalanceView:
     """The balance, plan and limits."""
     return balance_view(call.books())
 
 
-@api.route("GET /v1/balance", SIGNED_IN | APP, "Wallet")
-def wallet(call: Call) -> Answer:
+@api.route("GET /v1/balance", SIGNED_IN | APP)
+def wallet(call: Call) -> Wallet:
     """The wallet of the key's owner, or of the token's user."""
     books = call.books()
     amount = books.account.balance
     return {"balance": amount, "display": display(books.catalog, amount)}
 
 
-@api.route("GET /api/v1/account/usage", SIGNED_IN, "Usage", ("days",))
-@api.route("GET /v1/accounts/{account}/usage", CUSTOMER, "Usage", ("days",))
-def usage(call: Call) -> Answer:
+@api.route("GET /api/v1/account/usage", SIGNED_IN, days=DAYS)
+@api.route("GET /v1/accounts/{account}/usage", CUSTOMER, days=DAYS)
+def usage(call: Call) -> UsageView:
     """Spend by day, endpoint and model."""
     return usage_report(call.runtime, call.books(), call.clamped("days", default=30, most=90))
 
 
-@api.route("GET /api/v1/account/transactions", SIGNED_IN, "Transactions", FILTERS)
-@api.route("GET /v1/accounts/{account}/transactions", CUSTOMER, "Transactions", FILTERS)
-def transactions(call: Call) -> Answer | Response:
+@api.route("GET /api/v1/account/transactions", SIGNED_IN, **FILTERS)
+@api.route("GET /v1/accounts/{account}/transactions", CUSTOMER, **FILTERS)
+def transactions(call: Call) -> TransactionList | Annotated[Response, "text/csv"]:
     """The journal, newest first. With format=csv, the next cursor is in X-Next-Cursor."""
     request_id, as_csv = call.query.get("request_id"), call.choice("format", "json", "csv") == "csv"
     wanted = Filter(
@@ -71,72 +98,72 @@ def transactions(call: Call) -> Answer | Response:
     return Response(transactions_csv(page["transactions"]), "text/csv; charset=utf-8", 200, headers)
 
 
-@api.route("PATCH /v1/accounts/{account}/transactions/{id}", CUSTOMER, "Transaction")
-def note(call: Call, body: NoteBody) -> Answer:
+@api.route("PATCH /v1/accounts/{account}/transactions/{id}", CUSTOMER)
+def note(call: Call, body: NoteBody) -> TransactionView:
     """Set a transaction's note. The entry itself never changes."""
     return set_note(call.runtime, call.account, call.path["id"], body.note)
 
 
-@api.route("PATCH /v1/accounts/{account}/alerts", CUSTOMER, "Alerts")
-def alerts(call: Call, body: AlertsBody) -> Result:
+@api.route("PATCH /v1/accounts/{account}/alerts", CUSTOMER)
+def alerts(call: Call, body: AlertsBody) -> Result[budget_alerts.AlertsView]:
     """Change the settings of the budget mail."""
-    change = partial(budget.configure, changes=body.model_dump(exclude_unset=True))
+    change = partial(budget_alerts.configure, changes=body.model_dump(exclude_unset=True))
     return call.runtime.ledger.write(call.account, Action(change))
 
 
-@api.route("POST /v1/accounts/{account}/keys", OWNER, "NewKey")
-def create_key(call: Call, body: CustomerKeyBody) -> Answer:
+@api.route("POST /v1/accounts/{account}/keys", OWNER)
+def create_key(call: Call, body: CustomerKeyBody) -> NewKey:
     """Make a customer key. It is shown this once."""
     return keys.create_customer_key(call.runtime, call.account, body.label, body.monthly_limit)
 
 
-@api.route("GET /v1/accounts/{account}/keys", CUSTOMER, "Keys")
-def list_keys(call: Call) -> Answer:
+@api.route("GET /v1/accounts/{account}/keys", CUSTOMER)
+def list_keys(call: Call) -> KeyList:
     """The account's live keys."""
     return keys.list_customer_keys(call.runtime, call.books())
 
 
-@api.route("DELETE /v1/accounts/{account}/keys/{key_id}", OWNER, "Ok")
-def revoke_key(call: Call) -> Answer:
+@api.route("DELETE /v1/accounts/{account}/keys/{key_id}", OWNER)
+def revoke_key(call: Call) -> Ok:
     """Revoke a customer key."""
     keys.revoke_customer_key(call.runtime, call.account, call.path["key_id"])
     return {"ok": True}
 
 
-@api.route("POST /v1/keys/verify", SERVICE, "VerifiedKey")
-def verify_key(call: Call, body: VerifyBody) -> Answer:
+@api.route("POST /v1/keys/verify", SERVICE)
+def verify_key(call: Call, body: VerifyBody) -> VerifiedKey:
     """Whose key is this?"""
     return keys.verify_customer_key(call.runtime, body.key)
 
 
-@api.route("POST /v1/accounts/{account}/sessions", SERVICE, "Session")
-def session(call: Call, body: SessionBody) -> Answer:
+@api.route("POST /v1/accounts/{account}/sessions", SERVICE)
+def session(call: Call, body: SessionBody) -> Session:
     """A short-lived link to the account's billing page."""
     origin = own_origin(call.runtime, call.event)
     return keys.open_session(call.runtime, call.account, origin, body.ttl_seconds)
 
 
-@api.route("GET /v1/plans", OPEN, "Plans")
-def plans(call: Call) -> Answer:
+@api.route("GET /v1/plans", OPEN)
+def plans(call: Call) -> PlanList:
     """The plans on offer today."""
     return plans_view(call.runtime.catalogs.get().in_force(call.runtime.clock()).catalog)
 
 
-@api.route("GET /health", OPEN, "Ok")
-def health(call: Call) -> Answer:
+@api.route("GET /health", OPEN)
+def health(call: Call) -> Ok:
     """Answers once the catalog has been read and found valid."""
     version = call.runtime.catalogs.get().in_force(call.runtime.clock())
     return {"ok": bool(version.catalog.plans)}
 
 
-@api.route("GET /openapi.json", OPEN, "application/json")
-def openapi(call: Call) -> Response:
+@api.route("GET /openapi.json", OPEN)
+def openapi(call: Call) -> Annotated[Response, "application/json"]:
     """This description."""
     return Response(Path(__file__).with_name("openapi.json").read_text("utf-8"))
 
 
-@api.route("OPTIONS /{proxy+}", OPEN, "text/plain")
-def preflight(call: Call) -> Response:
+@api.route("OPTIONS /{proxy+}", OPEN)
+def preflight(call: Call) -> Text:
     """A browser's CORS preflight. The router adds the origin if it is an allowed one."""
     headers = {
         "Access-Control-Allow-Methods": "GET, POST, PUT, PATCH, DELETE",

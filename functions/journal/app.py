@@ -1,11 +1,11 @@
 """Follows the table's stream: rollups, the recharge queue and outgoing events."""
 
-from tokentill.batches import each_change
 from tokentill.notify.follow import Follower
-from tokentill.runtime import Event, Handler, Runtime
+from tokentill.runtime.batches import each_change
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 
-def handle(event: Event, runtime: Runtime) -> Event:
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
     follower = Follower(runtime)
     failures = each_change(event, runtime, follower.follow)
     follower.report_metrics()

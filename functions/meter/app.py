@@ -1,20 +1,30 @@
 """Metering: what a backend asks before a model call, and reports after it."""
 
-from dataclasses import replace
 from typing import TypeVar
 
 from tokentill.api.auth import METERING, SERVICE
-from tokentill.api.bodies import ChargeBody, HoldBody, Nothing, RewardBody, SettleBody, UsageBody
+from tokentill.api.bodies.metering import (
+    ChargeBody,
+    HoldBody,
+    Nothing,
+    RewardBody,
+    SettleBody,
+    UsageBody,
+)
 from tokentill.api.router import Call, Router
-from tokentill.errors import Refusal
-from tokentill.ledger import metering
-from tokentill.ledger.bill import Markups, markup_of
-from tokentill.ledger.command import Result
-from tokentill.ledger.records import Answer
-from tokentill.ledger.rewards import Referral, VerifiedEmail
+from tokentill.base.answers import Answer, Error, error_of
+from tokentill.base.errors import Refusal
+from tokentill.ledger.core.command import Kept, Result
+from tokentill.ledger.funding.grants import Granted
+from tokentill.ledger.funding.rewards import Referral, VerifiedEmail
+from tokentill.ledger.spending import metering
+from tokentill.ledger.spending.bill import Markups, markup_of
+from tokentill.ledger.spending.debits import Charged, Held
+from tokentill.ledger.spending.refunds import Refunded
+from tokentill.pricing.quote import Quote
 from tokentill.pricing.quote import quote as quote_work
 from tokentill.pricing.work import Work
-from tokentill.runtime import Handler
+from tokentill.runtime.wiring import Handler
 
 W = TypeVar("W", bound=Work)
 
@@ -22,29 +32,33 @@ api = Router()
 handler = Handler(api.handle)
 
 
-@api.route("POST /v1/accounts/{account}/check", METERING, "Allowed")
-def check(call: Call, body: HoldBody) -> Answer:
+class UsageResults(Answer):
+    results: list[Charged | Error]
+
+
+@api.route("POST /v1/accounts/{account}/check", METERING)
+def check(call: Call, body: HoldBody) -> metering.Allowed:
     """Would this pass? With no cost: is anything left? Writes nothing."""
     books = call.runtime.ledger.read(call.account, or_new=True)
     return metering.check(books, *_with_markup(call, body))
 
 
-@api.route("POST /v1/accounts/{account}/charges", METERING, "Charged")
-def charge(call: Call, body: ChargeBody) -> Result:
+@api.route("POST /v1/accounts/{account}/charges", METERING)
+def charge(call: Call, body: ChargeBody) -> Result[Charged]:
     """Gate and debit."""
     return _write(
         call, metering.Charge(call.request_id(body.request_id), *_with_markup(call, body))
     )
 
 
-@api.route("POST /v1/accounts/{account}/holds", METERING, "Held")
-def hold(call: Call, body: HoldBody) -> Result:
+@api.route("POST /v1/accounts/{account}/holds", METERING)
+def hold(call: Call, body: HoldBody) -> Result[Held]:
     """Gate and reserve."""
     return _write(call, _open_hold(call, call.request_id(body.request_id), body))
 
 
-@api.route("POST /v1/accounts/{account}/holds/{request_id}/settle", METERING, "Charged")
-def settle(call: Call, body: SettleBody) -> Result:
+@api.route("POST /v1/accounts/{account}/holds/{request_id}/settle", METERING)
+def settle(call: Call, body: SettleBody) -> Result[Charged]:
     """Debit the true cost, at the prices in force when the hold was taken."""
     following = _open_hold(call, n.request_id, n) if (n := body.next_hold) else None
     work, markups = _with_markup(call, body)
@@ -53,43 +67,44 @@ def settle(call: Call, body: SettleBody) -> Result:
     )
 
 
-@api.route("POST /v1/accounts/{account}/holds/{request_id}/release", METERING, "Released")
-def release(call: Call, body: Nothing) -> Result:
+@api.route("POST /v1/accounts/{account}/holds/{request_id}/release", METERING)
+def release(call: Call, body: Nothing) -> Result[metering.Released]:
     """Give a hold up."""
     return _write(call, metering.Release(call.path["request_id"]))
 
 
-@api.route("POST /v1/accounts/{account}/charges/{request_id}/refund", METERING, "Refunded")
-def refund(call: Call, body: Nothing) -> Result:
+@api.route("POST /v1/accounts/{account}/charges/{request_id}/refund", METERING)
+def refund(call: Call, body: Nothing) -> Result[Refunded]:
     """Undo a charge, a settled hold or a usage event."""
     return _write(call, metering.Refund(call.path["request_id"]))
 
 
-@api.route("POST /v1/accounts/{account}/usage", METERING, "UsageResults")
-def record_usage(call: Call, body: UsageBody) -> Result:
+@api.route("POST /v1/accounts/{account}/usage", METERING)
+def record_usage(call: Call, body: UsageBody) -> Result[UsageResults]:
     """Record finished work. It is never refused for funds or limits."""
-    commands = [metering.RecordUsage(e.request_id, *_with_markup(call, e)) for e in body.events]
-    for command in commands:
-        command.by_app = call.caller.app
+    app = call.caller.app
+    commands = [
+        metering.RecordUsage(e.request_id, *_with_markup(call, e), by_app=app) for e in body.events
+    ]
     outcomes = call.runtime.ledger.write_all(call.account, commands)
     results = [
-        {"request_id": event.request_id, **(o.body() if isinstance(o, Refusal) else o.answer)}
+        error_of(o, request_id=event.request_id) if isinstance(o, Refusal) else o.answer
         for event, o in zip(body.events, outcomes, strict=True)
     ]
     replayed = bool(outcomes) and all(isinstance(o, Result) and o.replayed for o in outcomes)
     return Result({"results": results}, replayed)
 
 
-@api.route("POST /v1/quote", METERING, "Quote")
-def quote(call: Call, body: HoldBody) -> Answer:
+@api.route("POST /v1/quote", METERING)
+def quote(call: Call, body: HoldBody) -> Quote:
     """Price work with no account."""
     now, (work, markups) = call.runtime.clock(), _with_markup(call, body)
     version = call.runtime.catalogs.get().in_force(now)
     return quote_work(version, work, markup_of(version.catalog, work.app, markups), now)
 
 
-@api.route("POST /v1/accounts/{account}/rewards", SERVICE, "Granted")
-def reward(call: Call, body: RewardBody) -> Result:
+@api.route("POST /v1/accounts/{account}/rewards", SERVICE)
+def reward(call: Call, body: RewardBody) -> Result[Granted]:
     """Give one of the catalog's rewards. Asking again gives the first answer."""
     command = Referral(body.referrer) if body.referrer else VerifiedEmail()
     return call.runtime.ledger.write(call.account, command)
@@ -105,12 +120,10 @@ def _with_markup(call: Call, work: W) -> tuple[W, Markups]:
 
 
 def _open_hold(call: Call, request_id: str, body: HoldBody) -> metering.OpenHold:
-    command = metering.OpenHold(request_id, *_with_markup(call, body), body.ttl_seconds)
-    command.by_app = call.caller.app
-    return command
+    work, markups = _with_markup(call, body)
+    return metering.OpenHold(request_id, work, markups, body.ttl_seconds, by_app=call.caller.app)
 
 
-def _write(call: Call, command: metering.Request) -> Result:
+def _write(call: Call, command: metering.Request[Kept]) -> Result[Kept]:
     command.by_app = call.caller.app
-    result = call.runtime.ledger.write(call.account, command)
-    return replace(result, answer={"request_id": command.request_id, **result.answer})
+    return call.runtime.ledger.write(call.account, command)

@@ -1,12 +1,12 @@
 """Writes down refills and expiries for idle accounts. Balances never depend on it."""
 
-from tokentill.batches import each_message
-from tokentill.fan_out import FanOut
-from tokentill.ledger.admin import WriteDue
-from tokentill.runtime import Event, Handler, Runtime
+from tokentill.ledger.allowances.clock import WriteDue
+from tokentill.runtime.batches import each_message
+from tokentill.runtime.fan_out import FanOut
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 
-def handle(event: Event, runtime: Runtime) -> Event:
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
     def reset(account_id: str) -> None:
         runtime.ledger.write(account_id, WriteDue(), create=False)
 

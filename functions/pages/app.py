@@ -1,14 +1,17 @@
 """The billing page and the console: static files that call the public API."""
 
 from pathlib import Path
+from typing import Annotated
 
 from tokentill.api.auth import OPEN
 from tokentill.api.router import Call, Response, Router
-from tokentill.errors import not_found
-from tokentill.runtime import Handler
+from tokentill.base.errors import not_found
+from tokentill.runtime.wiring import Handler
 
 api = Router()
 handler = Handler(api.handle)
+
+Html = Annotated[Response, "text/html"]
 
 STATIC = Path(__file__).with_name("static")
 TYPES = {
@@ -28,20 +31,20 @@ HEADERS = {
 }
 
 
-@api.route("GET /billing", OPEN, "text/html")
-def billing(call: Call) -> Response:
+@api.route("GET /billing", OPEN)
+def billing(call: Call) -> Html:
     """The customer's page. It is opened from the `url` of a session."""
     return _file("billing.html")
 
 
-@api.route("GET /admin", OPEN, "text/html")
-def console(call: Call) -> Response:
+@api.route("GET /admin", OPEN)
+def console(call: Call) -> Html:
     """The operator's console. It asks for an admin key."""
     return _file("admin.html")
 
 
-@api.route("GET /assets/{name}", OPEN, "*/*")
-def asset(call: Call) -> Response:
+@api.route("GET /assets/{name}", OPEN)
+def asset(call: Call) -> Annotated[Response, "*/*"]:
     """The pages' scripts and styles."""
     return _file(call.path["name"])
 

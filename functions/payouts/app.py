@@ -1,25 +1,25 @@
 """Developers' onboarding to Stripe Connect, and their daily payouts."""
 
 from tokentill.api.auth import ADMIN
-from tokentill.api.bodies import OnboardingBody
+from tokentill.api.bodies.buying import OnboardingBody
 from tokentill.api.origins import return_url
 from tokentill.api.router import Call, Router
-from tokentill.batches import each_message
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Link
 from tokentill.payments.payouts import onboarding_link, pay_app
-from tokentill.runtime import Event, Handler, Runtime
+from tokentill.runtime.batches import each_message
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 api = Router()
 
 
-@api.route("POST /v1/admin/apps/{app}/onboarding", ADMIN, "Link")
-def onboarding(call: Call, body: OnboardingBody) -> Answer:
+@api.route("POST /v1/admin/apps/{app}/onboarding", ADMIN)
+def onboarding(call: Call, body: OnboardingBody) -> Link:
     """A single-use link at which the app's developer gives Stripe their details."""
     url = return_url(call.runtime, call.event, "return_url", body.return_url)
     return onboarding_link(call.runtime, call.path["app"], body.email, body.country, url)
 
 
-def handle(event: Event, runtime: Runtime) -> Event:
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
     if "routeKey" in event:
         return api.handle(event, runtime)
     if "Records" in event:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from tokentill.api.auth import CUSTOMER, OWNER, PUBLIC, SIGNED_IN, SIGNED_IN_OWNER, account_for
-from tokentill.api.bodies import (
+from tokentill.api.bodies.buying import (
     CheckoutBody,
     CreditsPurchaseBody,
     CreditsSettingsBody,
@@ -11,36 +11,56 @@ from tokentill.api.bodies import (
     RechargeBody,
 )
 from tokentill.api.origins import return_url
-from tokentill.api.router import Call, Response, Router, json_response
-from tokentill.errors import Refusal, invalid
-from tokentill.ledger import recharge
-from tokentill.ledger.command import Action, Result
-from tokentill.ledger.purchases import packages_view
-from tokentill.ledger.records import Answer
-from tokentill.ledger.view import balance_view
+from tokentill.api.router import CURSOR, LIMIT, Call, Response, Router, json_response
+from tokentill.base.answers import Answer, Link, Ok
+from tokentill.base.errors import Refusal, invalid
+from tokentill.ledger.core.command import Action, Result
+from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
+from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal
-from tokentill.reports.payments import list_payments, recent_payments
-from tokentill.runtime import Handler
+from tokentill.payments.plan_change import CheckoutView
+from tokentill.reports.payments import PaymentList, PaymentView, list_payments
+from tokentill.runtime.wiring import Handler
 
 api = Router()
 handler = Handler(api.handle)
 
 
-@api.route("GET /v1/accounts/{account}/packages", CUSTOMER, "Packages")
-def packages(call: Call) -> Answer:
+class Credits(Answer):
+    balance: BalanceView
+    packs: list[PackageView]
+    purchases: list[PaymentView]
+    recharges: list[PaymentView]
+
+
+class CreditsCheckout(Answer):
+    checkout_url: str
+    pack_usd: int
+    pack_tokens: int
+    tier: str
+
+
+class CreditsSettings(Ok):
+    auto_recharge: bool
+    auto_recharge_threshold: int | None
+
+
+@api.route("GET /v1/accounts/{account}/packages", CUSTOMER)
+def packages(call: Call) -> PackageList:
     """The packs, at this account's plan."""
     return packages_view(call.books())
 
 
-@api.route("GET /v1/packages", PUBLIC, "Packages")
-def own_packages(call: Call) -> Answer:
+@api.route("GET /v1/packages", PUBLIC)
+def own_packages(call: Call) -> PackageList:
     """The packs at the customer's plan, or with no customer's credential at the default plan."""
     return packages_view(call.books() if call.is_customer else call.runtime.ledger.newcomer())
 
 
-@api.route("POST /api/payments/checkout", SIGNED_IN, "Checkout")
-@api.route("POST /v1/accounts/{account}/checkout", CUSTOMER, "Checkout")
-def checkout(call: Call, body: CheckoutBody) -> Answer:
+@api.route("POST /api/payments/checkout", SIGNED_IN)
+@api.route("POST /v1/accounts/{account}/checkout", CUSTOMER)
+def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
     """Open Stripe Checkout for a pack or a plan. A subscriber's plan is changed instead."""
     urls = ReturnUrls(
         return_url(call.runtime, call.event, "success_url", body.success_url),
@@ -54,46 +74,51 @@ def checkout(call: Call, body: CheckoutBody) -> Answer:
     return buy_plan(call.runtime, books, body.plan or "", urls)
 
 
-@api.route("POST /v1/accounts/{account}/billing-portal", OWNER, "Link")
-def billing_portal(call: Call, body: PortalBody) -> Answer:
+@api.route("POST /v1/accounts/{account}/billing-portal", OWNER)
+def billing_portal(call: Call, body: PortalBody) -> Link:
     """Open Stripe's Customer Portal."""
     url = return_url(call.runtime, call.event, "return_url", body.return_url)
     return open_portal(call.runtime, call.books(), url)
 
 
-@api.route("POST /api/v1/account/billing-portal", SIGNED_IN_OWNER, "Link")
-def own_billing_portal(call: Call, body: PortalBody) -> Answer | Response:
+@api.route("POST /api/v1/account/billing-portal", SIGNED_IN_OWNER)
+def own_billing_portal(call: Call, body: PortalBody) -> Link | Response:
     """As /billing-portal, but its 400 is {"error": "no_stripe_customer"}."""
     if call.books().account.stripe_customer is None:
         return json_response({"error": "no_stripe_customer"}, status=400)
     return billing_portal(call, body)
 
 
-@api.route("GET /v1/accounts/{account}/payments", CUSTOMER, "Payments", ("limit", "cursor"))
-def payments(call: Call) -> Answer:
+@api.route("GET /v1/accounts/{account}/payments", CUSTOMER, limit=LIMIT, cursor=CURSOR)
+def payments(call: Call) -> PaymentList:
     """Purchases, recharges and invoices, newest first."""
     limit, cursor = call.clamped("limit", default=50, most=200), call.query.get("cursor")
     return list_payments(call.runtime.payments, call.books().account_id, limit, cursor)
 
 
-@api.route("PATCH /v1/accounts/{account}/auto-recharge", OWNER, "AutoRecharge")
-def auto_recharge(call: Call, body: RechargeBody) -> Result:
+@api.route("PATCH /v1/accounts/{account}/auto-recharge", OWNER)
+def auto_recharge(call: Call, body: RechargeBody) -> Result[recharge.AutoRechargeView]:
     """Change the settings. A null `monthly_cap_cents` removes the ceiling."""
     change = partial(recharge.configure, changes=body.model_dump(exclude_unset=True))
     return call.runtime.ledger.write(call.account, Action(change))
 
 
-@api.route("GET /api/research/credits", SIGNED_IN, "Credits", ("user_id",))
-def credits(call: Call) -> Answer:
+@api.route("GET /api/research/credits", SIGNED_IN, user_id="Must be the caller's own")
+def credits(call: Call) -> Credits:
     """The balance, the packs, recent purchases and the last five recharges."""
     account_for(call.caller, call.query.get("user_id") or "me")
     books = call.books()
-    summary = {"balance": balance_view(books), "packs": packages_view(books)["packages"]}
-    return summary | recent_payments(call.runtime.payments, books.account_id)
+    recent = list_payments(call.runtime.payments, books.account_id, 100, None)["payments"]
+    return {
+        "balance": balance_view(books),
+        "packs": packages_view(books)["packages"],
+        "purchases": [payment for payment in recent if payment["kind"] == "purchase"][:10],
+        "recharges": [payment for payment in recent if payment["kind"] == "auto_recharge"][:5],
+    }
 
 
-@api.route("POST /api/research/credits", SIGNED_IN, "CreditsCheckout")
-def buy_credits(call: Call, body: CreditsPurchaseBody) -> Answer:
+@api.route("POST /api/research/credits", SIGNED_IN)
+def buy_credits(call: Call, body: CreditsPurchaseBody) -> CreditsCheckout:
     """Open Stripe Checkout for the pack with this price."""
     books = call.runtime.ledger.read(account_for(call.caller, body.user_id or "me"), or_new=True)
     cents = body.pack_usd * books.catalog.minor_units
@@ -109,8 +134,8 @@ def buy_credits(call: Call, body: CreditsPurchaseBody) -> Answer:
     }
 
 
-@api.route("PATCH /api/research/credits", SIGNED_IN_OWNER, "CreditsSettings")
-def credits_settings(call: Call, body: CreditsSettingsBody) -> Answer:
+@api.route("PATCH /api/research/credits", SIGNED_IN_OWNER)
+def credits_settings(call: Call, body: CreditsSettingsBody) -> CreditsSettings:
     """Switch auto-recharge, or set its threshold."""
     account_for(call.caller, body.user_id or "me")
     given = {"enabled": body.auto_recharge, "threshold": body.auto_recharge_threshold}

@@ -1,10 +1,10 @@
 """On a schedule, picks up missed webhooks and stuck recharge attempts."""
 
 from tokentill.payments.reconcile import reconcile
-from tokentill.runtime import Event, Handler, Runtime
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 
-def handle(event: Event, runtime: Runtime) -> Event:
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
     reconcile(runtime)
     return {}
 

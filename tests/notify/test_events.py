@@ -5,7 +5,7 @@ from standardwebhooks import Webhook
 
 from tests.support.aws import fail_with
 from tests.support.stripe import SHOP
-from tokentill.secrets import EVENTS_WEBHOOK_SECRET, write_secret
+from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.gateway import json_reply
 from tokentill_tools.sandbox.server import Server
 

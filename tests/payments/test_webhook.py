@@ -8,7 +8,7 @@ from tests.support.sandbox import ROOT
 from tests.support.stripe import server_error
 from tokentill.payments import reconcile
 from tokentill.payments.events import EVENT_TYPES
-from tokentill.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
+from tokentill.runtime.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.stripe.webhooks import signature
 
 

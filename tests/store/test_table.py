@@ -6,14 +6,15 @@ import boto3
 import pytest
 from moto import mock_aws
 
-from tokentill.ledger.admin import Grant, WriteDue
-from tokentill.ledger.metering import Charge
+from tokentill.base.times import DAY
+from tokentill.ledger.allowances.clock import WriteDue
+from tokentill.ledger.funding.grants import Grant
+from tokentill.ledger.spending.metering import Charge
 from tokentill.pricing.work import Work
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.retry import Again
 from tokentill.store.table import Key, NewerFormat, Put
-from tokentill.times import DAY
 from tokentill_tools.sandbox.resources import create_tables
 
 

@@ -4,12 +4,16 @@ import itertools
 import json
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
+from functools import cache
 from urllib.parse import quote
+
+from pydantic import TypeAdapter
 
 from tests.support.aws import Watched, Watcher, granted, needs
 from tests.support.stripe import StripeControls
-from tokentill.api import answers
-from tokentill.times import DAY, HOUR, SECOND, iso, parse_time
+from tokentill.base.answers import Error
+from tokentill.base.times import DAY, HOUR, SECOND, iso, parse_time
+from tokentill_tools.openapi import JSON, answers_of
 from tokentill_tools.sandbox import controls
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.serve import serving
@@ -19,6 +23,7 @@ from tokentill_tools.sandbox.stack import Stack
 START = "2026-01-15T12:00:00Z"
 
 _ids = itertools.count(1)
+_checker = cache(TypeAdapter)
 
 
 class Answer(dict):
@@ -108,10 +113,8 @@ class Service:
     def _check_shape(self, route_key, answer):
         """Holds every answer of every test to the published description."""
         route = self.stack.gateway.routes[route_key].module.api.routes[route_key]
-        if answer.status != 200 or "/" not in route.answer:
-            getattr(answers, route.answer if answer.status == 200 else "Error").model_validate(
-                dict(answer)
-            )
+        if shape := answers_of(route)[JSON] if answer.status == 200 else Error:
+            _checker(shape).validate_python(dict(answer))
 
     def sent(self, kind):
         """`emails`, `events` or `alerts`, once all background work is done."""

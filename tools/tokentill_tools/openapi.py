@@ -3,30 +3,25 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
-from pydantic.json_schema import models_json_schema
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+from typing_extensions import is_typeddict
 
-from tokentill.api import answers
-from tokentill.api.router import Route
+from tokentill.api.router import Response, Route
+from tokentill.base.answers import Error
+from tokentill.ledger.core.command import Result
 from tokentill_tools.sandbox.functions import load_module
 from tokentill_tools.sandbox.template import resources, stack_root
 
 PATH = stack_root() / "functions" / "balance" / "openapi.json"
 
+JSON = "application/json"
+
 _REFERENCE = "#/components/schemas/{model}"
 _ID = {"type": "string", "minLength": 1, "maxLength": 128}
-_QUERY = {
-    "limit": "How many to return. Clamped; if not a number, the default",
-    "days": "How many days to look back. Clamped; if not a number, the default",
-    "cursor": "The `next_cursor` of the page before",
-    "reason": "Only entries with this reason",
-    "request_id": "Only entries of this request",
-    "format": "`json` or `csv`",
-    "user_id": "Must be the caller's own",
-    "q": "Text to look for in ids and emails",
-    "plan": "Only accounts on this plan",
-}
 
 
 def all_routes() -> Iterator[tuple[str, Route]]:
@@ -36,12 +31,47 @@ def all_routes() -> Iterator[tuple[str, Route]]:
             yield from ((folder, route) for route in router.routes.values())
 
 
+def answers_of(route: Route) -> dict[str, Any]:
+    """By media type, from the handler's return type: the answer's shape, or None for a file."""
+    returned = route.serve.__annotations__["return"]
+    found: dict[str, Any] = {}
+    origin: Any = get_origin(returned)
+    for kind in get_args(returned) if origin in (Union, UnionType) else [returned]:
+        if get_origin(kind) is Annotated:
+            found[kind.__metadata__[0]] = None
+        elif kind is not Response:  # which is a refusal in a shape of its own
+            found[JSON] = get_args(kind)[0] if get_origin(kind) is Result else kind
+            if not is_typeddict(found[JSON]):
+                raise TypeError(f"{route.key} must return a subclass of Answer, not {kind}")
+    return found
+
+
+def _public(name: str) -> str:
+    """`PlanView` and `PlanList` keep clear of the stored `Plan`. Here they are Plan and Plans."""
+    return re.sub(r"List$", "s", name.removesuffix("View"))
+
+
+class _Schemas(GenerateJsonSchema):
+    def normalize_name(self, name: str) -> str:
+        return _public(super().normalize_name(name))
+
+    def field_title_should_be_set(self, schema: object) -> bool:
+        return False
+
+    def typed_dict_schema(self, schema: Any) -> dict[str, Any]:
+        described = super().typed_dict_schema(schema)
+        described.pop("additionalProperties", None)  # a later release may add fields
+        return described | {"title": _public(schema["cls"].__name__)}
+
+
 def describe() -> str:
     routes = [(folder, route) for folder, route in all_routes() if "+}" not in route.key]
-    models = {route.body for _, route in routes if route.body} | {answers.Error}
-    models |= {getattr(answers, route.answer) for _, route in routes if "/" not in route.answer}
-    ordered = sorted(models, key=lambda model: model.__name__)
-    _, schemas = models_json_schema([(m, "validation") for m in ordered], ref_template=_REFERENCE)
+    shapes = {shape for _, route in routes for shape in (route.body, *answers_of(route).values())}
+    _, schemas = TypeAdapter.json_schemas(
+        [(shape, "validation", TypeAdapter(shape)) for shape in (*shapes, Error) if shape],
+        ref_template=_REFERENCE,
+        schema_generator=_Schemas,
+    )
     paths: dict[str, dict[str, Any]] = {}
     for folder, route in routes:
         method, path = route.key.split()
@@ -51,7 +81,7 @@ def describe() -> str:
         "info": {"title": "Tokentill", "version": "1", "license": {"name": "MIT"}},
         "paths": paths,
         "components": {
-            "schemas": _tidied(schemas["$defs"]),
+            "schemas": schemas["$defs"],
             "securitySchemes": {
                 "bearer": {"type": "http", "scheme": "bearer"},
                 "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
@@ -66,14 +96,15 @@ def _operation(folder: str, route: Route) -> dict[str, Any]:
         {"name": name, "in": "path", "required": True, "schema": _ID}
         for name in re.findall(r"\{(\w+)\}", route.key)
     ] + [
-        {"name": name, "in": "query", "description": _QUERY[name], "schema": {"type": "string"}}
-        for name in route.query
+        {"name": name, "in": "query", "description": text, "schema": {"type": "string"}}
+        for name, text in route.query.items()
     ]
     if route.body and "request_id" in route.body.model_fields:
         parameters.append({"name": "Idempotency-Key", "in": "header", "schema": _ID})
-    content = {route.answer: {"schema": {}}} if "/" in route.answer else _json(route.answer)
-    if "format" in route.query:
-        content["text/csv"] = {"schema": {"type": "string"}}
+    content = {
+        media: {"schema": {"type": "string"} if media.startswith("text/") else _reference(shape)}
+        for media, shape in answers_of(route).items()
+    }
     operation: dict[str, Any] = {
         "operationId": re.sub(r"\W+", "_", route.key.lower()).strip("_"),
         "tags": [folder],
@@ -83,25 +114,19 @@ def _operation(folder: str, route: Route) -> dict[str, Any]:
         "parameters": parameters,
         "responses": {
             "200": {"description": "Success", "content": content},
-            "default": {"description": "A refusal", "content": _json("Error")},
+            "default": {
+                "description": "A refusal",
+                "content": {JSON: {"schema": _reference(Error)}},
+            },
         },
     }
     if route.body:
-        operation["requestBody"] = {"content": _json(route.body.__name__)}
+        operation["requestBody"] = {"content": {JSON: {"schema": _reference(route.body)}}}
     return operation
 
 
-def _json(model: str) -> dict[str, Any]:
-    return {"application/json": {"schema": {"$ref": _REFERENCE.format(model=model)}}}
-
-
-def _tidied(schemas: dict[str, Any]) -> dict[str, Any]:
-    for name, schema in schemas.items():
-        for field in schema["properties"].values():
-            field.pop("title", None)
-        if hasattr(answers, name):  # a later release may add fields to an answer
-            schema.pop("additionalProperties", None)
-    return schemas
+def _reference(shape: type | None) -> dict[str, str]:
+    return {"$ref": _REFERENCE.format(model=_public(shape.__name__))} if shape else {}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Answers. Each is the service's JSON as a dict, whose fields are attributes too."""
+"""Answers, as dicts whose fields are attributes too. `make openapi` writes this file."""
 
 from typing import Any
 
@@ -13,39 +13,6 @@ class Result(dict[str, Any]):
             raise AttributeError(name) from None
 
 
-class Allowed(Result):
-    allowed: bool
-    cost: int
-    available: int
-
-
-class _Itemised(Result):
-    """For a model's work."""
-
-    provider: str | None
-    input_tokens: int
-    output_tokens: int
-    counts: Result
-    price_source: str | None
-    service_tier: str | None
-    residency: str | None
-    unread_usage: Result
-    unpriced_usage: list[str]
-
-
-class Quote(_Itemised):
-    cost: int
-    display: str
-    warnings: list[str]
-
-
-class Held(Result):
-    request_id: str
-    held: int
-    expires_at: str
-    available: int
-
-
 class Charge(Result):
     request_id: str
     charged: int
@@ -53,9 +20,13 @@ class Charge(Result):
     current_balance: int
     available: int
     warnings: list[str]
+    refunded: int  # not in every answer
+    next_hold: Result | None  # not in every answer
+    next_hold_error: Result  # not in every answer
 
 
 class Refund(Result):
+    request_id: str
     refunded: int
     current_balance: int
     available: int
@@ -68,12 +39,43 @@ class Grant(Result):
     available: int
 
 
+class Allowed(Result):
+    allowed: bool
+    cost: int
+    available: int
+
+
+class Quote(Result):
+    provider: str | None  # not in every answer
+    input_tokens: int  # not in every answer
+    output_tokens: int  # not in every answer
+    counts: Result  # not in every answer
+    price_source: str | None  # not in every answer
+    service_tier: str | None  # not in every answer
+    residency: str | None  # not in every answer
+    unread_usage: Result  # not in every answer
+    unpriced_usage: list[str]  # not in every answer
+    cost: int
+    display: str
+    warnings: list[str]  # not in every answer
+
+
+class Held(Result):
+    request_id: str
+    held: int
+    expires_at: str
+    available: int
+
+
 class Balance(Result):
+    account: str
     current_balance: int
     available: int
     held: int
     allowance_remaining: int
+    allowance_granted: int
     credits_remaining: int
+    expiring_credits: list[Result]
     debt: int
     unit: str
     display: str
@@ -87,6 +89,15 @@ class Balance(Result):
     entitlements: Result
     limits: Result
     auto_recharge: Result
+    alerts: Result
+    subscription: Result | None
+    has_stripe_customer: bool
+    email: str | None
+    timezone: str
+    cost_factor: str
+    overrides: Result
+    catalog_version: int
+    price_rise: Result | None
     as_of: str
 
 
@@ -98,7 +109,16 @@ class Usage(Result):
     as_of: str
 
 
-class Transaction(_Itemised):
+class Transaction(Result):
+    provider: str | None  # not in every answer
+    input_tokens: int  # not in every answer
+    output_tokens: int  # not in every answer
+    counts: Result  # not in every answer
+    price_source: str | None  # not in every answer
+    service_tier: str | None  # not in every answer
+    residency: str | None  # not in every answer
+    unread_usage: Result  # not in every answer
+    unpriced_usage: list[str]  # not in every answer
     id: int
     created_at: str
     delta: int
@@ -109,6 +129,16 @@ class Transaction(_Itemised):
     response_status: int | None
     balance_after: int
     note: str | None
+    catalog_version: int  # not in every answer
+    model: str  # not in every answer
+    answered_by: str | None  # not in every answer
+    total_tokens: int  # not in every answer
+    key_id: str  # not in every answer
+    key_label: str  # not in every answer
+    key_prefix: str  # not in every answer
+    app: str  # not in every answer
+    base_cost: int  # not in every answer
+    markup: int  # not in every answer
 
 
 class Transactions(Result):
@@ -121,6 +151,8 @@ class Transactions(Result):
 class Checkout(Result):
     checkout_url: str
     session_id: str | None
+    credits: int  # not in every answer
+    change: str  # not in every answer
 
 
 class Session(Result):
@@ -131,6 +163,10 @@ class Session(Result):
 
 class Key(Result):
     key_id: str
+    role: str
     prefix: str
     label: str
+    created_at: str
+    app: str | None
     monthly_limit: int | None
+    used_this_month: int | None  # not in every answer

@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.pricing.usage.samples import SAMPLES, Done
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
+from tokentill.base.times import parse_time, to_datetime
 from tokentill.pricing.quote import quote
+from tokentill.pricing.usage.flat import FlatUsage
 from tokentill.pricing.usage.shapes import SHAPES
-from tokentill.pricing.usage.sheet import Sheet
 from tokentill.pricing.versions import Version
 from tokentill.pricing.work import Work
 from tokentill.store.catalogs import read_catalog_text
-from tokentill.times import parse_time, to_datetime
 
 NOW = parse_time("2026-12-20T12:00:00Z")
 MARKET = Version(number=1, toml=read_catalog_text("dollar-wallet"))
@@ -63,7 +63,7 @@ def numbers(usage):
 
 def test_every_shape_has_a_sample():
     usages = [(s.write(Done(**dict.fromkeys(s.quantities, 5))), s) for s in SAMPLES.values()]
-    read_as = {Sheet(usage, "usage", s.model).shape.name for usage, s in usages}
+    read_as = {FlatUsage(usage, "usage", s.model).shape.name for usage, s in usages}
     assert read_as == {shape.name for shape in SHAPES}
 
 

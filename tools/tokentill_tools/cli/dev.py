@@ -12,9 +12,9 @@ from typing import Annotated
 
 import typer
 
+from tokentill.base.times import parse_time
 from tokentill.pricing.checks import find_warnings
-from tokentill.secrets import EVENTS_WEBHOOK_SECRET, write_secret
-from tokentill.times import parse_time
+from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.cli.catalog import load
 from tokentill_tools.cli.output import Failure
 from tokentill_tools.cli.target import SANDBOX_PORT

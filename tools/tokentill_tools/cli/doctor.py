@@ -6,11 +6,16 @@ from typing import NamedTuple
 import typer
 from botocore.exceptions import BotoCoreError, ClientError
 
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import endpoint_faults, find_endpoints
 from tokentill.pricing.checks import find_warnings
-from tokentill.secrets import EVENTS_WEBHOOK_SECRET, STRIPE_KEY, STRIPE_WEBHOOK_SECRET, read_secret
+from tokentill.runtime.secrets import (
+    EVENTS_WEBHOOK_SECRET,
+    STRIPE_KEY,
+    STRIPE_WEBHOOK_SECRET,
+    read_secret,
+)
 from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from tokentill.times import parse_time
+from tokentill.base.times import parse_time
 from tokentill_tools.cli.output import ApiFailure, Failure, listed, progress_bar
 from tokentill_tools.cli.sheet_rows import Row
 from tokentill_tools.cli.target import Target, account_path

@@ -8,12 +8,12 @@ from fractions import Fraction
 
 from pydantic import ValidationError
 
-from tokentill.api.bodies import AccountBody
-from tokentill.api.errors import from_validation
-from tokentill.errors import Refusal
+from tokentill.api.bodies.admin import AccountBody
+from tokentill.api.statuses import from_validation
+from tokentill.base.errors import Refusal
+from tokentill.base.times import iso, parse_time
+from tokentill.base.values import MAX_AMOUNT, checked_id
 from tokentill.pricing.catalog import Catalog
-from tokentill.times import iso, parse_time
-from tokentill.values import MAX_AMOUNT, checked_id
 from tokentill_tools.cli.output import Failure, listed
 from tokentill_tools.cli.sheet import Line, Sheet
 

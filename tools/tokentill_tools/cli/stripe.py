@@ -8,7 +8,7 @@ import typer
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import ensure_endpoint
 from tokentill.payments.products import plan_price, portal_configuration
-from tokentill.secrets import STRIPE_KEY, read_secret, write_secret
+from tokentill.runtime.secrets import STRIPE_KEY, read_secret, write_secret
 from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 

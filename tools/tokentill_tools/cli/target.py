@@ -12,7 +12,7 @@ import typer
 
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.parse import parse_catalog
-from tokentill.runtime import Runtime, aws_client
+from tokentill.runtime.wiring import Runtime, aws_client
 from tokentill_tools.cli.output import ApiFailure, Failure
 from tokentill_tools.sandbox.emulator import local_client
 

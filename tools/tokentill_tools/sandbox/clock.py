@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tokentill.times import system_clock
+from tokentill.base.times import system_clock
 
 
 @dataclass

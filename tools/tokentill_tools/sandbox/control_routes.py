@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, get_type_hints
 
-from tokentill.api.body import json_object
+from tokentill.api.json_input import json_object
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply, path_pattern
 from tokentill_tools.sandbox.stack import Stack
 

@@ -2,11 +2,12 @@
 
 from pydantic import ValidationError
 
-from tokentill.api.bodies import Time
-from tokentill.api.errors import STATUS, from_validation
-from tokentill.errors import Refusal
-from tokentill.times import iso
-from tokentill.values import Input
+from tokentill.api.bodies.fields import InputTime
+from tokentill.api.statuses import STATUS, from_validation
+from tokentill.base.answers import error_of
+from tokentill.base.errors import Refusal
+from tokentill.base.times import iso
+from tokentill.base.values import Input
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply
 from tokentill_tools.sandbox.stack import Stack
@@ -23,14 +24,14 @@ def handle(stack: Stack, request: Request) -> Reply:
                 if reply := table.answer(stack, request):
                     return reply
     except ValidationError as error:
-        return json_reply(from_validation(error).body(), 400)
+        return json_reply(error_of(from_validation(error)), 400)
     except Refusal as refusal:
-        return json_reply(refusal.body(), STATUS[refusal.code])
+        return json_reply(error_of(refusal), STATUS[refusal.code])
     return stack.gateway.handle(request)
 
 
 class ClockBody(Input):
-    now: Time
+    now: InputTime
 
 
 @routes.post("/clock")

@@ -14,7 +14,7 @@ from typing import Any, Self
 import botocore.session
 from botocore.config import Config
 
-from tokentill.runtime import client_config
+from tokentill.runtime.wiring import client_config
 
 REGION = "us-east-1"
 AWS_ACCOUNT = "000000000000"

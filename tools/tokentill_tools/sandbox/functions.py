@@ -8,7 +8,7 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-from tokentill.runtime import Event, Runtime
+from tokentill.runtime.wiring import LambdaEvent, Runtime
 from tokentill_tools.sandbox.template import load_template, resolve, resources, stack_root
 
 
@@ -19,7 +19,7 @@ class Function:
     runtime: Runtime
     properties: dict[str, Any]
 
-    def __call__(self, event: Event) -> Any:
+    def __call__(self, event: LambdaEvent) -> Any:
         return self.module.handler.handle(event, self.runtime)
 
     def triggers(self, kind: str) -> list[dict[str, Any]]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
-from tokentill.runtime import Event
-from tokentill.times import Clock, to_datetime
+from tokentill.base.times import Clock, to_datetime
+from tokentill.runtime.wiring import LambdaEvent
 from tokentill_tools.sandbox.functions import Function
 
 
@@ -67,7 +67,7 @@ class Gateway:
         answer = self.routes[event["routeKey"]](event)
         return Reply(answer["statusCode"], answer["headers"], answer["body"].encode())
 
-    def event(self, request: Request) -> Event | None:
+    def event(self, request: Request) -> LambdaEvent | None:
         line = f"{request.method} {request.path}"
         for pattern, key in self._patterns:
             if found := pattern.fullmatch(line):
@@ -75,9 +75,9 @@ class Gateway:
         return None
 
 
-def _event(request: Request, route_key: str, parameters: dict[str, str], now: int) -> Event:
+def _event(request: Request, route_key: str, parameters: dict[str, str], now: int) -> LambdaEvent:
     host = request.headers.get("host", "127.0.0.1")
-    event: Event = {
+    event: LambdaEvent = {
         "version": "2.0",
         "routeKey": route_key,
         "rawPath": request.path,

@@ -5,14 +5,14 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from tokentill.runtime import Event
+from tokentill.runtime.wiring import LambdaEvent
 from tokentill_tools.sandbox.emulator import REGION
 from tokentill_tools.sandbox.functions import Function
 
 log = logging.getLogger(__name__)
 
 
-def _failures(function: Function, records: list[Event], every_id: list[str]) -> set[str]:
+def _failures(function: Function, records: list[LambdaEvent], every_id: list[str]) -> set[str]:
     try:
         answer = function({"Records": records})
     except Exception:  # Lambda counts an error as a failure of the whole batch
@@ -47,7 +47,7 @@ class QueuePump:
                 self._sqs.delete_message(**handle)
         return True
 
-    def _record(self, message: dict[str, Any]) -> Event:
+    def _record(self, message: dict[str, Any]) -> LambdaEvent:
         return {
             "messageId": message["MessageId"],
             "receiptHandle": message["ReceiptHandle"],
@@ -74,7 +74,7 @@ class StreamPump:
         self._give_up = give_up
         self._patterns = [json.loads(f["Pattern"]) for f in trigger["FilterCriteria"]["Filters"]]
         self.function = function
-        self._pending: list[Event] = []
+        self._pending: list[LambdaEvent] = []
         self._tries = 0
         arn = trigger["Stream"]
         [shard] = streams.describe_stream(StreamArn=arn)["StreamDescription"]["Shards"]

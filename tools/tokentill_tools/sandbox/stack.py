@@ -11,10 +11,10 @@ from typing import Any
 
 from aws_lambda_powertools import Logger
 
-from tokentill.runtime import Event, Runtime
-from tokentill.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
+from tokentill.base.times import DAY, HOUR, MINUTE, iso
+from tokentill.runtime.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
+from tokentill.runtime.wiring import LambdaEvent, Runtime
 from tokentill.store.cache import Cache
-from tokentill.times import DAY, HOUR, MINUTE, iso
 from tokentill_tools.sandbox.clock import SandboxClock
 from tokentill_tools.sandbox.emulator import AWS_ACCOUNT, REGION, local_client
 from tokentill_tools.sandbox.functions import Function, load_functions
@@ -154,7 +154,7 @@ class Stack:
     def _schedules(self) -> list[tuple[Function, dict[str, Any]]]:
         return [(f, t) for f in self.functions.values() for t in f.triggers("ScheduleV2")]
 
-    def _scheduled_event(self) -> Event:
+    def _scheduled_event(self) -> LambdaEvent:
         return {
             "version": "0",
             "id": secrets.token_hex(16),

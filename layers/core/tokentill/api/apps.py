@@ -3,20 +3,25 @@
 from itertools import islice
 from typing import Any
 
-from tokentill.errors import invalid
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Answer
+from tokentill.base.errors import invalid
+from tokentill.base.values import decimal_text
 from tokentill.reports.cursors import AfterId, from_cursor, to_cursor
-from tokentill.reports.earnings import app_view
-from tokentill.runtime import Runtime
+from tokentill.reports.earnings import AppView, app_view
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.apps import App
 from tokentill.store.documents import update
-from tokentill.values import decimal_text
 
 _APPS_PER_PAGE = 20
 
 
-def put_app(runtime: Runtime, app_id: str, changes: dict[str, Any]) -> Answer:
+class AppList(Answer):
+    apps: list[AppView]
+    next_cursor: str | None
+
+
+def put_app(runtime: Runtime, app_id: str, changes: dict[str, Any]) -> AppView:
     rules = runtime.catalogs.refresh().in_force(runtime.clock()).catalog.apps
     if rules is None:
         raise invalid("app", "the catalog has no [apps] table")
@@ -36,7 +41,7 @@ def put_app(runtime: Runtime, app_id: str, changes: dict[str, Any]) -> Answer:
     return app_view(runtime, app_id)
 
 
-def list_apps(runtime: Runtime, cursor: str | None) -> Answer:
+def list_apps(runtime: Runtime, cursor: str | None) -> AppList:
     ids = list(islice(runtime.apps.ids(from_cursor(AfterId, cursor).after), _APPS_PER_PAGE + 1))
     page = ids[:_APPS_PER_PAGE]
     return {

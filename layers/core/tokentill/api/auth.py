@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from tokentill.api.oidc import account_of_token, looks_like_jwt
-from tokentill.errors import Refusal, invalid
-from tokentill.runtime import Runtime
+from tokentill.base.errors import Refusal, invalid
+from tokentill.runtime.wiring import Runtime
 
 Access = frozenset[str]
 

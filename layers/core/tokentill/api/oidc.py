@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from tokentill.errors import Refusal
-from tokentill.values import checked_id, split_list
+from tokentill.base.errors import Refusal
+from tokentill.base.values import checked_id, split_list
 
 KEY_SET_LIFE_SECONDS = 600
 REFETCH_COOLDOWN_SECONDS = 30  # an unknown key id fetches the set again, but no more often

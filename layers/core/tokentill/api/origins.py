@@ -2,12 +2,12 @@
 
 import re
 
-from tokentill.errors import invalid
-from tokentill.runtime import Event, Runtime
-from tokentill.values import split_list
+from tokentill.base.errors import invalid
+from tokentill.base.values import split_list
+from tokentill.runtime.wiring import LambdaEvent, Runtime
 
 
-def own_origin(runtime: Runtime, event: Event) -> str:
+def own_origin(runtime: Runtime, event: LambdaEvent) -> str:
     configured = runtime.settings["PUBLIC_URL"].rstrip("/")
     return configured or f"https://{event['requestContext']['domainName']}"
 
@@ -17,7 +17,7 @@ def allowed_origins(runtime: Runtime) -> list[str]:
     return [origin.rstrip("/") for origin in listed]
 
 
-def cors_headers(runtime: Runtime, event: Event) -> dict[str, str]:
+def cors_headers(runtime: Runtime, event: LambdaEvent) -> dict[str, str]:
     origin = (event.get("headers") or {}).get("origin")
     if origin is None or origin not in allowed_origins(runtime):
         return {"Vary": "Origin"}
@@ -28,7 +28,7 @@ def cors_headers(runtime: Runtime, event: Event) -> dict[str, str]:
     }
 
 
-def return_url(runtime: Runtime, event: Event, field: str, url: str | None) -> str:
+def return_url(runtime: Runtime, event: LambdaEvent, field: str, url: str | None) -> str:
     """By default, the billing page."""
     own = own_origin(runtime, event)
     if url is None:

@@ -1,14 +1,39 @@
 """Checking and publishing a catalog."""
 
-from tokentill.errors import Refusal
-from tokentill.ledger.records import Answer
+from typing import Literal
+
+from tokentill.base.answers import Answer, Time
+from tokentill.base.errors import Refusal
+from tokentill.base.times import iso
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.changes import unit_changes
 from tokentill.pricing.checks import find_warnings, key_path
 from tokentill.pricing.parse import CatalogError, parse_catalog
-from tokentill.pricing.versions import Catalogs, Version
-from tokentill.runtime import Runtime
-from tokentill.times import iso
+from tokentill.pricing.versions import CatalogHistory, Version
+from tokentill.runtime.wiring import Runtime
+
+Status = Literal["past", "current", "scheduled", "cancelled"]
+
+
+class _Summary(Answer):
+    version: int
+    effective_at: Time
+    grandfather_days: int
+
+
+class Published(_Summary):
+    published: bool
+    warnings: list[str]
+
+
+class CatalogVersionView(_Summary):
+    status: Status
+    toml: str
+
+
+class CatalogVersionList(Answer):
+    current: int
+    versions: list[CatalogVersionView]
 
 
 def parse_draft(toml: str) -> Catalog:
@@ -23,7 +48,7 @@ def parse_draft(toml: str) -> Catalog:
 
 def publish(
     runtime: Runtime, toml: str, effective_at: int | None, grandfather_days: int, *, dry_run: bool
-) -> Answer:
+) -> Published:
     draft, now = parse_draft(toml), runtime.clock()
 
     def attempt() -> Version:
@@ -46,29 +71,29 @@ def publish(
         return version
 
     version = runtime.table.pacer.run(attempt)
-    return _summary(version) | {"published": not dry_run, "warnings": list(find_warnings(draft))}
+    return {**_summary(version), "published": not dry_run, "warnings": list(find_warnings(draft))}
 
 
-def versions_view(runtime: Runtime) -> Answer:
+def versions_view(runtime: Runtime) -> CatalogVersionList:
     catalogs, now = runtime.catalogs.refresh(), runtime.clock()
     current = catalogs.in_force(now)
 
-    def status(version: Version) -> str:
+    def status(version: Version) -> Status:
         if catalogs.superseded(version):
             return "cancelled"
-        return (
-            "current"
-            if version is current
-            else "scheduled"
-            if version.effective_at > now
-            else "past"
-        )
+        if version is current:
+            return "current"
+        return "scheduled" if version.effective_at > now else "past"
 
-    versions = [_summary(v) | {"status": status(v), "toml": v.toml} for v in catalogs.versions]
-    return {"current": current.number, "versions": versions}
+    return {
+        "current": current.number,
+        "versions": [
+            {**_summary(v), "status": status(v), "toml": v.toml} for v in catalogs.versions
+        ],
+    }
 
 
-def _summary(version: Version) -> Answer:
+def _summary(version: Version) -> _Summary:
     return {
         "version": version.number,
         "effective_at": iso(version.effective_at),
@@ -76,7 +101,9 @@ def _summary(version: Version) -> Answer:
     }
 
 
-def _check_strands_nobody(runtime: Runtime, catalogs: Catalogs, draft: Catalog, now: int) -> None:
+def _check_strands_nobody(
+    runtime: Runtime, catalogs: CatalogHistory, draft: Catalog, now: int
+) -> None:
     coming = catalogs.versions[catalogs.in_force(now).number - 1 :]
     problems = list(dict.fromkeys(p for v in coming for p in unit_changes(v.catalog, draft)))
     removed = {plan for version in coming for plan in version.catalog.plans} - draft.plans.keys()

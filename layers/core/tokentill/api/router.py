@@ -8,22 +8,28 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, get_type_hints
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from tokentill.api import auth
-from tokentill.api.body import json_object, raw_body
-from tokentill.api.errors import STATUS, from_validation, headers_for
+from tokentill.api.json_input import json_object, raw_body
 from tokentill.api.origins import cors_headers
-from tokentill.errors import Denied, Refusal, invalid
-from tokentill.ledger.admin import WriteDue
-from tokentill.ledger.books import Books
-from tokentill.ledger.command import Result
-from tokentill.runtime import Event, Runtime
-from tokentill.values import checked_id
+from tokentill.api.statuses import STATUS, from_validation, headers_for
+from tokentill.base.answers import error_of
+from tokentill.base.errors import Denied, Refusal, invalid
+from tokentill.base.values import checked_id
+from tokentill.ledger.allowances.clock import WriteDue
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import Result
+from tokentill.runtime.wiring import LambdaEvent, Runtime
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Descriptions of the usual query parameters.
+LIMIT = "How many to return. Clamped; if not a number, the default"
+DAYS = "How many days to look back. Clamped; if not a number, the default"
+CURSOR = "The `next_cursor` of the page before"
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,14 @@ class Response:
     headers: Mapping[str, str] = field(default_factory=dict)
 
 
+Text = Annotated[Response, "text/plain"]  # a return type with the media type that it is sent as
+
+
 @dataclass(frozen=True)
 class Call:
     runtime: Runtime
     caller: auth.Caller
-    event: Event
+    event: LambdaEvent
     path: Mapping[str, str]
     query: Mapping[str, str]
     headers: Mapping[str, str]
@@ -89,27 +98,23 @@ class Route:
     access: auth.Access
     serve: Callable[..., Any]
     body: type[BaseModel] | None
-    answer: str  # the name of its shape in `api/answers.py`, or a media type
-    query: tuple[str, ...]
+    query: Mapping[str, str]  # each parameter, with its description
 
 
 class Router:
     def __init__(self) -> None:
         self.routes: dict[str, Route] = {}
 
-    def route(
-        self, key: str, access: auth.Access, answer: str, query: tuple[str, ...] = ()
-    ) -> Callable[[F], F]:
-        """A `body` parameter's annotation is the model that the request is checked against."""
+    def route(self, key: str, access: auth.Access, /, **query: str) -> Callable[[F], F]:
+        """The handler's annotations say the rest: the model of its `body`, and its answer."""
 
         def register(serve: F) -> F:
-            body = get_type_hints(serve).get("body")
-            self.routes[key] = Route(key, access, serve, body, answer, query)
+            self.routes[key] = Route(key, access, serve, serve.__annotations__.get("body"), query)
             return serve
 
         return register
 
-    def handle(self, event: Event, runtime: Runtime) -> Event:
+    def handle(self, event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
         try:
             response = self._serve(event, runtime)
         except Refusal as refusal:
@@ -130,7 +135,7 @@ class Router:
         }
         return {"statusCode": response.status, "headers": headers, "body": response.body}
 
-    def _serve(self, event: Event, runtime: Runtime) -> Response:
+    def _serve(self, event: LambdaEvent, runtime: Runtime) -> Response:
         route = self.routes[event["routeKey"]]
         headers, query = event.get("headers") or {}, event.get("queryStringParameters") or {}
         caller = auth.identify(runtime, route.access, headers, query)
@@ -160,4 +165,4 @@ def json_response(body: Any, **fields: Any) -> Response:
 
 def _refused(refusal: Refusal, runtime: Runtime) -> Response:
     status, headers = STATUS[refusal.code], headers_for(refusal, runtime.clock())
-    return json_response(refusal.body(), status=status, headers=headers)
+    return json_response(error_of(refusal), status=status, headers=headers)

@@ -3,16 +3,26 @@
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from tokentill.ledger.records import Answer, Entry, Event
+from tokentill.base.answers import Answer, Time
+from tokentill.base.times import iso
+from tokentill.ledger.core.records import Entry, Event
 from tokentill.notify.mail import MAILED_EVENTS
-from tokentill.runtime import Runtime
-from tokentill.times import iso
+from tokentill.runtime.wiring import Runtime
 
 _CREDITS = ("purchase", "auto_recharge", "manual_adjustment", "reward", "clawback_reversal")
 
 
-def events_of(stack: str, account_id: str, entry: Entry) -> Iterator[Answer]:
+class Outgoing(Answer):
+    id: str
+    type: str
+    timestamp: Time
+    account: str
+    data: dict[str, Any]
+
+
+def events_of(stack: str, account_id: str, entry: Entry) -> Iterator[Outgoing]:
     for index, event in enumerate([*_implied(entry), *entry.events]):
         name = f"{stack}|{account_id}|{entry.seq}|{entry.at}|{event.type}|{index}"
         yield {
@@ -34,7 +44,7 @@ def _implied(entry: Entry) -> Iterator[Event]:
         yield Event(type="plan.changed", data=plans)
 
 
-def publish(runtime: Runtime, events: Sequence[Answer]) -> None:
+def publish(runtime: Runtime, events: Sequence[Outgoing]) -> None:
     """To the bus, and to the queue from which mail and the operator's webhook are sent."""
     for start in range(0, len(events), 10):
         entries = [

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from tokentill.ledger.records import Entry
+from tokentill.ledger.core.records import Entry
 from tokentill.notify.events import events_of, publish
 from tokentill.notify.operator import check_account_spend, report_doubts
-from tokentill.reports.roll_up import commit_entries, next_entries, read_progress
-from tokentill.runtime import Runtime
+from tokentill.reports.watermark import commit_entries, next_entries, read_progress
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.retry import Again
 from tokentill.store.stream import AccountChange
 

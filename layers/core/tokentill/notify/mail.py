@@ -1,14 +1,14 @@
 """Mail to customers, through SES. It is plain text, and no customer's words reach a header."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from tokentill.ledger.records import Answer
+from tokentill.base.times import MINUTE
+from tokentill.ledger.spending.budget_alerts import Gauge
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.display import display, display_cents
-from tokentill.runtime import Runtime
-from tokentill.store.leases import once
-from tokentill.times import MINUTE
+from tokentill.runtime.wiring import Runtime
+from tokentill.store.locks import once
 
 _CAUSES = {
     "no_payment_method": "there is no saved card",
@@ -18,7 +18,7 @@ _CAUSES = {
 }
 
 
-def send_mail(runtime: Runtime, event: Answer) -> None:
+def send_mail(runtime: Runtime, event: Mapping[str, Any]) -> None:
     books = runtime.ledger.read(event["account"])
     sender, to = runtime.settings["MAIL_FROM"], books.account.alerts.email or books.account.email
     if not (sender and to):
@@ -42,11 +42,11 @@ def _when(time: str) -> str:
 
 
 def _budget(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
-    def headline(gauge: Answer) -> str:
+    def headline(gauge: Gauge) -> str:
         name = "monthly allowance" if gauge["name"] == "allowance" else f"{gauge['name']} limit"
         return f"You have used {gauge['percent']}% of your {name}"
 
-    def paragraph(gauge: Answer) -> str:
+    def paragraph(gauge: Gauge) -> str:
         used, limit, resets_at = gauge["used"], gauge["limit"], gauge["resets_at"]
         return (
             f"{headline(gauge)}.\n"

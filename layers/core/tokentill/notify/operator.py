@@ -6,15 +6,15 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 
-from tokentill.ledger.records import Entry
+from tokentill.base.times import DAY, HOUR, MINUTE, iso, utc_day
+from tokentill.base.values import short_hash
+from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.display import display
 from tokentill.reports.rollups import Progress, ShardDay
 from tokentill.reports.stats import shard_days
-from tokentill.runtime import Runtime
-from tokentill.store.leases import UnderWay, once
-from tokentill.times import DAY, HOUR, MINUTE, iso, utc_day
-from tokentill.values import short_hash
+from tokentill.runtime.wiring import Runtime
+from tokentill.store.locks import UnderWay, once
 
 _BASELINE_DAYS = 7
 _UNREAD = (

@@ -3,10 +3,10 @@
 from itertools import islice
 from typing import Any
 
-from tokentill.ledger.command import Action
-from tokentill.ledger.price_notice import announce_rises
+from tokentill.ledger.core.command import Action
+from tokentill.ledger.standing.price_notice import announce_rises
 from tokentill.pricing.changes import rises
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.layout import SHARDS
 
 _BOOKMARK = "price-rises"

@@ -1,14 +1,15 @@
 """Delivers an event to the operator's URL, signed as Standard Webhooks specifies."""
 
 import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 import urllib3
 
-from tokentill.ledger.records import Answer
-from tokentill.runtime import Runtime
-from tokentill.secrets import EVENTS_WEBHOOK_SECRET, read_secret, secret_path
-from tokentill.values import split_list
+from tokentill.base.values import split_list
+from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, read_secret, secret_path
+from tokentill.runtime.wiring import Runtime
 
 _TIMEOUT_SECONDS = 10
 
@@ -17,7 +18,7 @@ class NotDelivered(Exception):
     pass
 
 
-def send_webhook(runtime: Runtime, event: Answer) -> None:
+def send_webhook(runtime: Runtime, event: Mapping[str, Any]) -> None:
     from standardwebhooks import Webhook
 
     if not (secrets := read_secret(runtime, EVENTS_WEBHOOK_SECRET)):

@@ -5,20 +5,19 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from tokentill.errors import Refusal, invalid
-from tokentill.ledger.books import Books
-from tokentill.ledger.command import Action
-from tokentill.ledger.gate import plan_required
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Link
+from tokentill.base.errors import Refusal, invalid
+from tokentill.base.values import short_hash
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import Action
 from tokentill.payments.client import Object, Rejected, Stripe
-from tokentill.payments.plan_change import change_subscription
+from tokentill.payments.plan_change import CheckoutView, change_subscription
 from tokentill.payments.products import plan_price, portal_configuration
 from tokentill.payments.subscriptions import live_subscription
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.display import display
 from tokentill.pricing.price import named
-from tokentill.runtime import Runtime
-from tokentill.values import short_hash
+from tokentill.runtime.wiring import Runtime
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,11 @@ class ReturnUrls:
     cancel: str
 
 
-def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> Answer:
+def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> CheckoutView:
     catalog = books.catalog
     pack = named(catalog.packs, pack_id, "package_id")
     if not books.plan.packs:
-        raise plan_required(books, "packs", package_id=pack_id)
+        raise books.plan_required("packs", package_id=pack_id)
     credits = catalog.pack_credits(pack, books.plan)
     stripe = Stripe(runtime)
     tag = stripe.tag(
@@ -57,7 +56,7 @@ def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> 
     return {"checkout_url": session["url"], "session_id": session["id"], "credits": credits}
 
 
-def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> Answer:
+def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> CheckoutView:
     version = books.catalogs.in_force(books.now)
     catalog = version.catalog
     if not named(catalog.plans, plan_id, "plan").for_sale:
@@ -86,7 +85,7 @@ def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> 
     return {"checkout_url": session["url"], "session_id": session["id"]}
 
 
-def open_portal(runtime: Runtime, books: Books, return_url: str) -> Answer:
+def open_portal(runtime: Runtime, books: Books, return_url: str) -> Link:
     if books.account.stripe_customer is None:
         raise Refusal("no_stripe_customer", "The account has not bought anything yet.")
     stripe = Stripe(runtime)
@@ -106,11 +105,11 @@ def _customer(runtime: Runtime, stripe: Stripe, books: Books) -> str:
     key = f"customer:{short_hash(books.account_id)}"
     made = stripe.call("v1.customers.create", key=key, metadata=stripe.tag(books.account_id))
 
-    def link(books: Books) -> Answer:
-        books.account.stripe_customer = books.account.stripe_customer or made["id"]
-        return {"id": books.account.stripe_customer}
+    def link(books: Books) -> str:
+        books.account.stripe_customer = books.account.stripe_customer or str(made["id"])
+        return books.account.stripe_customer
 
-    return str(runtime.ledger.write(books.account_id, Action(link)).answer["id"])
+    return runtime.ledger.write(books.account_id, Action(link)).answer
 
 
 def _session_options(catalog: Catalog, customer: str, urls: ReturnUrls) -> dict[str, Any]:

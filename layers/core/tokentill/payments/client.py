@@ -6,9 +6,9 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
-from tokentill.errors import Refusal
-from tokentill.runtime import Runtime
-from tokentill.secrets import STRIPE_KEY, read_secret, secret_path
+from tokentill.base.errors import Refusal
+from tokentill.runtime.secrets import STRIPE_KEY, read_secret, secret_path
+from tokentill.runtime.wiring import Runtime
 
 # One call takes at most 2 x (2 + 5) s and a pause of half a second, and none starts after the
 # budget has run out, so a request ends inside the gateway's 30 s.

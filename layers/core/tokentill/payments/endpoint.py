@@ -2,8 +2,8 @@
 
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.events import EVENT_TYPES
-from tokentill.runtime import Runtime
-from tokentill.secrets import STRIPE_WEBHOOK_SECRET, read_secret, write_secret
+from tokentill.runtime.secrets import STRIPE_WEBHOOK_SECRET, read_secret, write_secret
+from tokentill.runtime.wiring import Runtime
 
 
 def find_endpoints(stripe: Stripe, url: str) -> list[Object]:

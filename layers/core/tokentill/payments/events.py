@@ -3,13 +3,13 @@
 import json
 from collections.abc import Callable
 
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
+from tokentill.base.values import split_list
 from tokentill.payments.client import Object, Stripe, required_secret
 from tokentill.payments.intents import sync_intent, sync_session
 from tokentill.payments.subscriptions import sync_subscription
-from tokentill.runtime import Runtime
-from tokentill.secrets import STRIPE_WEBHOOK_SECRET
-from tokentill.values import split_list
+from tokentill.runtime.secrets import STRIPE_WEBHOOK_SECRET
+from tokentill.runtime.wiring import Runtime
 
 MAX_SIGNATURE_AGE_SECONDS = 300
 

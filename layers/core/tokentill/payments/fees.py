@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 
+from tokentill.base.times import HOUR, SECOND
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.products import plan_of, plan_price
 from tokentill.pricing.catalog import Catalog
-from tokentill.runtime import Runtime
-from tokentill.store.leases import UnderWay, lease
-from tokentill.times import HOUR, SECOND
+from tokentill.runtime.wiring import Runtime
+from tokentill.store.locks import UnderWay, lock
 
 _AHEAD = 2 * HOUR
 
@@ -23,7 +23,7 @@ def update_fees(runtime: Runtime, stripe: Stripe) -> None:
 
 
 def _update(runtime: Runtime, stripe: Stripe, subscription_id: str) -> None:
-    with lease(runtime.table, subscription_id, runtime.clock(), 30 * SECOND):
+    with lock(runtime.table, subscription_id, runtime.clock(), 30 * SECOND):
         subscription = stripe.call("v1.subscriptions.retrieve", subscription_id)
         if catalog := _newer_fee(runtime, subscription):
             item = subscription["items"]["data"][0]

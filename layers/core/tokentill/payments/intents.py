@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeVar
 
-from tokentill.errors import Refusal
-from tokentill.ledger.clawbacks import Claims, apply_claims
-from tokentill.ledger.command import Action
-from tokentill.ledger.purchases import PackPayment, apply_pack_payment
-from tokentill.ledger.records import ended_key, payment_key
+from tokentill.base.errors import Refusal
+from tokentill.base.times import SECOND
+from tokentill.ledger.core.command import Action
+from tokentill.ledger.core.records import ended_key, payment_key
+from tokentill.ledger.funding.clawbacks import Claims, apply_claims
+from tokentill.ledger.funding.purchases import PackPayment, apply_pack_payment
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.subscriptions import save_card, sync_subscription
-from tokentill.runtime import Runtime
-from tokentill.times import SECOND
+from tokentill.runtime.wiring import Runtime
 
 T = TypeVar("T")
 

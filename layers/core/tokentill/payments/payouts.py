@@ -3,24 +3,24 @@
 from contextlib import suppress
 from fractions import Fraction
 
-from tokentill.errors import Refusal, invalid, not_found
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Link
+from tokentill.base.errors import Refusal, invalid, not_found
+from tokentill.base.times import MINUTE
+from tokentill.base.values import short_hash
 from tokentill.payments.client import Rejected, Stripe
 from tokentill.reports.earnings import collect
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.apps import App, Transfer
 from tokentill.store.documents import update
-from tokentill.store.leases import UnderWay, lease
-from tokentill.times import MINUTE
-from tokentill.values import short_hash
+from tokentill.store.locks import UnderWay, lock
 
-_LEASE = 6 * MINUTE  # longer than the function may run
+_LOCK_LIFE = 6 * MINUTE  # longer than the function may run
 
 
 def onboarding_link(
     runtime: Runtime, app_id: str, email: str | None, country: str, return_url: str
-) -> Answer:
+) -> Link:
     if (app := runtime.apps.get(app_id)) is None:
         raise not_found(f"The app {app_id}")
     if app.stripe_account is None and email is None:
@@ -58,7 +58,7 @@ def onboarding_link(
 
 def pay_app(runtime: Runtime, app_id: str) -> None:
     """A second worker steps aside. Should the first die, its message is delivered again."""
-    with suppress(UnderWay), lease(runtime.table, f"payout:{app_id}", runtime.clock(), _LEASE):
+    with suppress(UnderWay), lock(runtime.table, f"payout:{app_id}", runtime.clock(), _LOCK_LIFE):
         collect(runtime, app_id)
         try:
             _pay(runtime, app_id)

@@ -1,23 +1,32 @@
 """Another plan for a subscriber: the subscription changes, and the ledger follows its invoices."""
 
-from typing import Any
+from typing import Any, Literal, NotRequired
 
-from tokentill.errors import Refusal
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Answer
+from tokentill.base.errors import Refusal
+from tokentill.base.times import SECOND
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.products import plan_price
 from tokentill.payments.subscriptions import sync_subscription
-from tokentill.runtime import Runtime
-from tokentill.store.leases import UnderWay, lease
-from tokentill.times import SECOND
+from tokentill.runtime.wiring import Runtime
+from tokentill.store.locks import UnderWay, lock
+
+Change = Literal["upgraded", "payment_required", "at_period_end", "unchanged"]
+
+
+class CheckoutView(Answer):
+    checkout_url: str
+    session_id: str | None
+    credits: NotRequired[int]
+    change: NotRequired[Change]
 
 
 def change_subscription(
     runtime: Runtime, stripe: Stripe, subscription_id: str, plan_id: str, return_url: str
-) -> Answer:
+) -> CheckoutView:
     """It may take two updates, and those of a double click must not interleave."""
     try:
-        with lease(runtime.table, subscription_id, runtime.clock(), 30 * SECOND):
+        with lock(runtime.table, subscription_id, runtime.clock(), 30 * SECOND):
             subscription = sync_subscription(runtime, stripe, subscription_id)
             change, url = _change(runtime, stripe, subscription, plan_id)
     except UnderWay:
@@ -27,7 +36,7 @@ def change_subscription(
 
 def _change(
     runtime: Runtime, stripe: Stripe, subscription: Object, plan_id: str
-) -> tuple[str, str | None]:
+) -> tuple[Change, str | None]:
     books = runtime.ledger.read(subscription["metadata"]["tokentill_account"])
     paid, item = books.account.subscription, subscription["items"]["data"][0]
     if paid is None or paid.paid_through < item["current_period_end"] * SECOND:

@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from tokentill.ledger import recharge as rules
-from tokentill.ledger.account import Attempt
-from tokentill.ledger.books import Books
-from tokentill.ledger.command import Action
-from tokentill.ledger.purchases import PackPayment
-from tokentill.ledger.records import payment_key
+from tokentill.base.times import DAY, SECOND
+from tokentill.ledger.core.account import Attempt
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import Action
+from tokentill.ledger.core.records import payment_key
+from tokentill.ledger.funding import recharge as rules
+from tokentill.ledger.funding.purchases import PackPayment
 from tokentill.payments.client import Rejected, Stripe
 from tokentill.payments.intents import apply_pack, sync_intent
 from tokentill.pricing.display import display
-from tokentill.runtime import Runtime
-from tokentill.times import DAY, SECOND
+from tokentill.runtime.wiring import Runtime
 
 _BUDGET_SECONDS = 40
 

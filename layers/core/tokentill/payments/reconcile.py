@@ -2,13 +2,13 @@
 
 from itertools import islice
 
+from tokentill.base.times import DAY, MINUTE, SECOND
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.events import EVENT_TYPES, subject
 from tokentill.payments.fees import update_fees
-from tokentill.runtime import Runtime
-from tokentill.secrets import STRIPE_KEY, read_secret
+from tokentill.runtime.secrets import STRIPE_KEY, read_secret
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.layout import SHARDS
-from tokentill.times import DAY, MINUTE, SECOND
 
 _BUDGET_SECONDS = 540
 _EVENTS_KEPT = 30 * DAY  # by Stripe

@@ -8,15 +8,15 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 
-from tokentill.ledger import subscriptions as rules
-from tokentill.ledger.calendar import months_before
-from tokentill.ledger.command import Action
-from tokentill.ledger.records import ended_key, payment_key
-from tokentill.ledger.subscriptions import Invoice
+from tokentill.base.times import SECOND
+from tokentill.ledger.core.calendar import months_before
+from tokentill.ledger.core.command import Action
+from tokentill.ledger.core.records import ended_key, payment_key
+from tokentill.ledger.funding import subscriptions as rules
+from tokentill.ledger.funding.subscriptions import Invoice
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.products import plan_of
-from tokentill.runtime import Runtime
-from tokentill.times import SECOND
+from tokentill.runtime.wiring import Runtime
 
 _ENDED = ("canceled", "incomplete_expired")
 _RECENT_INVOICES = 24

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from tokentill.base.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate
 from tokentill.pricing import kinds
 from tokentill.pricing.model_names import bare_name
 from tokentill.pricing.patterns import by_specificity, model_pattern, operation_pattern
-from tokentill.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate
 
 LimitName = Literal["daily", "monthly", "total"]
 LIMIT_NAMES: tuple[LimitName, ...] = ("daily", "monthly", "total")
@@ -163,7 +163,7 @@ class Checkout(Input):
     automatic_tax: Flag = False
 
 
-class Apps(Input):
+class AppRules(Input):
     max_markup_percent: Rate
     payout_after_days: Annotated[int, Field(strict=True, ge=0, le=180)] = 7
 
@@ -185,7 +185,7 @@ class Catalog(Input):
     rewards: Rewards = Field(default_factory=Rewards)
     warnings: Warnings = Field(default_factory=Warnings)
     operator_alerts: OperatorAlerts = Field(default_factory=OperatorAlerts)
-    apps: Apps | None = None
+    apps: AppRules | None = None
 
     @property
     def minor_units(self) -> int:

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
+from tokentill.base.values import MAX_AMOUNT
 from tokentill.pricing.catalog import LIMIT_NAMES, RATE_KEYS, Addon, Catalog, ModelRates, Operation
 from tokentill.pricing.kinds import KINDS, TOKEN_KINDS
-from tokentill.values import MAX_AMOUNT
 
 
 def key_path(*parts: str | int) -> str:

@@ -2,8 +2,8 @@
 
 from decimal import Context, Decimal
 
+from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog import Catalog
-from tokentill.values import decimal_text
 
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 _EXACT = Context(prec=80)

@@ -1,26 +1,45 @@
 """How a model's work was counted and priced, as quotes and transactions show it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
-from tokentill.pricing.kinds import INPUT, OUTPUT, PriceSource, sum_counts
+from tokentill.base.answers import Answer
+from tokentill.pricing.kinds import INPUT, OUTPUT, CountsByKind, PriceSource, sum_counts
 from tokentill.pricing.work import Basis
 
+Doubt = Literal["unread_usage", "unpriced_usage"]
 
-def itemise(basis: Basis, source: PriceSource | None, unpriced: Sequence[str]) -> dict[str, Any]:
+
+class Itemised(Answer, total=False):
+    provider: str | None
+    input_tokens: int
+    output_tokens: int
+    counts: CountsByKind
+    price_source: PriceSource | None
+    service_tier: str | None
+    residency: str | None
+    unread_usage: CountsByKind
+    unpriced_usage: list[str]
+
+
+def itemise(
+    basis: Basis, provider: str | None, source: PriceSource | None, unpriced: Sequence[str]
+) -> Itemised:
     own = basis.parts[0] if basis.parts else None
     return {
+        "provider": provider,
         "input_tokens": basis.tokens(INPUT),
         "output_tokens": basis.tokens(OUTPUT),
         "counts": sum_counts(basis.parts),
         "price_source": source,
-        "service_tier": own and own.tier,
-        "residency": own and own.context.get("residency"),
+        "service_tier": own.tier if own else None,
+        "residency": own.context.get("residency") if own else None,
         "unread_usage": basis.unread,
         "unpriced_usage": list(unpriced),
     }
 
 
-def doubts(basis: Basis, unpriced: Sequence[str]) -> list[str]:
+def doubts(basis: Basis, unpriced: Sequence[str]) -> list[Doubt]:
     """The warnings that say why a price may not be exact."""
-    return ["unread_usage"] * bool(basis.unread) + ["unpriced_usage"] * bool(unpriced)
+    causes: dict[Doubt, object] = {"unread_usage": basis.unread, "unpriced_usage": unpriced}
+    return [doubt for doubt, cause in causes.items() if cause]

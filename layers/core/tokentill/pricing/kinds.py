@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
-from tokentill.values import Stored
+from tokentill.base.values import Stored
 
 INPUT = "input_tokens"
 CACHE_READ = "cache_read_tokens"
@@ -51,7 +51,7 @@ OTHER_KINDS = (
 )
 KINDS = (*TOKEN_KINDS, *OTHER_KINDS)
 
-Counts = dict[str, int | float]  # only seconds have fractions
+CountsByKind = dict[str, int | float]  # only seconds have fractions
 PriceSource = Literal["catalog", "market", "provider"]
 
 # Reserved capacity has no price by the token, so it is billed as the standard tier is.
@@ -63,7 +63,7 @@ _NO_STATEMENT = {"", "auto", "not_available", "unspecified", "traffic_type_unspe
 class Part(Stored):
     """Work that is billed at one model's rates. A count includes the counts of its parts."""
 
-    counts: Counts
+    counts: CountsByKind
     model: str | None = None  # only where it is not the call's own model
     context: dict[str, str] = {}  # see `context_of`
     requests: int = 1  # how many requests the counts are the sum of
@@ -86,14 +86,14 @@ class Reading:
     settings: dict[str, str] = field(default_factory=dict)
     reported_usd: Decimal | None = None
     biller: str | None = None  # who reported that
-    unread: Counts = field(default_factory=dict)
+    unread: CountsByKind = field(default_factory=dict)
 
 
 def token_part(input_tokens: int, output_tokens: int) -> Part:
     return Part(counts={INPUT: input_tokens, OUTPUT: output_tokens})
 
 
-def sum_counts(parts: Iterable[Part]) -> Counts:
+def sum_counts(parts: Iterable[Part]) -> CountsByKind:
     """In the order of `KINDS`, and without zeros."""
     counts = [part.counts for part in parts]
     return {kind: n for kind in KINDS if (n := sum(each.get(kind, 0) for each in counts))}

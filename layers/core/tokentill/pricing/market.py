@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 from genai_prices import Usage
 from genai_prices.data_units import unit_data
 
-from tokentill.errors import Refusal, invalid
+from tokentill.base.errors import Refusal, invalid
+from tokentill.base.times import parse_time, to_datetime
 from tokentill.pricing import kinds as k
-from tokentill.pricing.kinds import Counts, Part
+from tokentill.pricing.kinds import CountsByKind, Part
 from tokentill.pricing.sellers import Listing, find_listing
-from tokentill.times import parse_time, to_datetime
 
 # What the table lacks, from the providers' own price pages.
 _RESIDENCIES = {("anthropic", "us"): Fraction(11, 10)}
@@ -75,7 +75,7 @@ def market_price(part: Part, model: str, provider: str | None, at: int) -> Marke
     return MarketPrice(for_tokens, fees, seller, unpriced)
 
 
-def _as_billed(part: Part, model: str) -> Counts:
+def _as_billed(part: Part, model: str) -> CountsByKind:
     counts = {kind: count for kind, count in part.counts.items() if count}
     if k.WEB_SEARCHES in counts and _ONE_SEARCH_FEE_A_PROMPT.match(model):
         counts[k.WEB_SEARCHES] = min(counts[k.WEB_SEARCHES], part.requests)
@@ -93,7 +93,7 @@ def _library_context(part: Part, seller: str) -> dict[str, str]:
 
 
 def _calculate(
-    listing: Listing, counts: Counts, requests: int, moment: datetime, context: dict[str, str]
+    listing: Listing, counts: CountsByKind, requests: int, moment: datetime, context: dict[str, str]
 ) -> Any:
     """The price of the average request, since thresholds and fees apply to each."""
     known: dict[str, Any] = counts
@@ -121,7 +121,7 @@ def _kinds_by_price_key() -> dict[str, str]:
     return {unit["price_key"]: kind for kind, unit in unit_data.items()}
 
 
-def _unpriced(counts: Counts, rated: set[str], model: str) -> Iterator[str]:
+def _unpriced(counts: CountsByKind, rated: set[str], model: str) -> Iterator[str]:
     """The counts that the table has no rate for, where there may well be one."""
     has_token_rates = bool(rated & {k.INPUT, k.OUTPUT})
     for kind in k.KINDS:
@@ -135,7 +135,7 @@ def _unpriced(counts: Counts, rated: set[str], model: str) -> Iterator[str]:
                 yield kind
 
 
-def _may_cross_a_threshold(prices: Any, counts: Counts) -> bool:
+def _may_cross_a_threshold(prices: Any, counts: CountsByKind) -> bool:
     tiers = getattr(prices.input_mtok, "tiers", ())
     return any(counts.get(k.INPUT, 0) > tier.start for tier in tiers)
 

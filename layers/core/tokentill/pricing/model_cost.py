@@ -4,10 +4,10 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
 from tokentill.pricing import kinds as k
 from tokentill.pricing.catalog import Catalog, ModelRates
-from tokentill.pricing.kinds import Counts, Part, PriceSource
+from tokentill.pricing.kinds import CountsByKind, Part, PriceSource
 from tokentill.pricing.work import Basis
 
 
@@ -106,7 +106,7 @@ def _at_market(
     return Cost(exact, found.seller, dollars, "market", found.unpriced)
 
 
-def _rated(rates: ModelRates, counts: Counts, kinds: Container[str]) -> Fraction | int:
+def _rated(rates: ModelRates, counts: CountsByKind, kinds: Container[str]) -> Fraction | int:
     return sum(
         rates.per_unit[kind] * (count if isinstance(count, int) else Fraction(str(count)))
         for kind, count in counts.items()
@@ -126,7 +126,7 @@ def _in_units(catalog: Catalog, dollars: Fraction) -> Fraction:
     return dollars / Fraction(catalog.unit.price)
 
 
-def _disjoint(counts: Counts) -> Counts:
+def _disjoint(counts: CountsByKind) -> CountsByKind:
     """Each count without its parts, so that every token is under one kind. No zeros."""
     left = dict(counts)
     for medium, cached in k.CACHED_MEDIA.items():

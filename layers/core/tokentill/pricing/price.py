@@ -10,13 +10,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TypeVar
 
-from tokentill.errors import Refusal, invalid
+from tokentill.base.errors import Refusal, invalid
+from tokentill.base.values import MAX_BALANCE, Stored
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.checks import suggest
 from tokentill.pricing.kinds import PriceSource
 from tokentill.pricing.model_cost import Cost, model_cost, rates_for
 from tokentill.pricing.work import Basis
-from tokentill.values import MAX_BALANCE, Stored
 
 T = TypeVar("T")
 

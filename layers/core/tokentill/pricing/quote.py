@@ -1,21 +1,27 @@
 """A price with no account behind it."""
 
 from decimal import Decimal
-from typing import Any
+from typing import NotRequired
 
 from tokentill.pricing.display import display
-from tokentill.pricing.itemise import doubts, itemise
+from tokentill.pricing.itemise import Doubt, Itemised, doubts, itemise
 from tokentill.pricing.price import Terms, price
 from tokentill.pricing.versions import Version
 from tokentill.pricing.work import Work, measure
 
 
-def quote(version: Version, work: Work, markup_percent: Decimal, now: int) -> dict[str, Any]:
+class Quote(Itemised):
+    cost: int
+    display: str
+    warnings: NotRequired[list[Doubt]]
+
+
+def quote(version: Version, work: Work, markup_percent: Decimal, now: int) -> Quote:
     basis = measure(version.catalog, work, in_advance=True)
     terms = Terms(catalog_version=version.number, priced_at=now, markup_percent=markup_percent)
     priced = price(version.catalog, basis, terms)
-    answer: dict[str, Any] = {"cost": priced.cost, "display": display(version.catalog, priced.cost)}
-    if basis.parts:
-        answer |= itemise(basis, priced.source, priced.unpriced)
-        answer |= {"provider": priced.provider, "warnings": doubts(basis, priced.unpriced)}
-    return answer
+    answer: Quote = {"cost": priced.cost, "display": display(version.catalog, priced.cost)}
+    if not basis.parts:
+        return answer
+    itemised = itemise(basis, priced.provider, priced.source, priced.unpriced)
+    return {**answer, **itemised, "warnings": doubts(basis, priced.unpriced)}

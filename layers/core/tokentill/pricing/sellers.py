@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from genai_prices.data_snapshot import find_provider_by_id, get_snapshot
 from genai_prices.types import ModelInfo, ModelPrice, Provider
 
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
 
 _PROVIDERS = get_snapshot().providers
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from tokentill.pricing.catalog import Catalog
+from tokentill.base.errors import Refusal
+from tokentill.base.times import DAY
+from tokentill.base.values import Stored
+from tokentill.pricing.catalog import Catalog, Plan
 from tokentill.pricing.parse import parse_catalog
-from tokentill.times import DAY
-from tokentill.values import Stored
 
 _parse_once = lru_cache(maxsize=32)(parse_catalog)
 
@@ -31,7 +32,7 @@ class Version(Stored):
 
 
 @dataclass(frozen=True)
-class Catalogs:
+class CatalogHistory:
     versions: tuple[Version, ...]  # numbered from 1, in the order of publication
 
     def numbered(self, number: int) -> Version:
@@ -50,6 +51,14 @@ class Catalogs:
                 break
             current = version
         return current
+
+    def find_plan(self, name: str, number: int) -> Plan:
+        """In that version, or failing that the newest: a subscriber may move to a newer plan."""
+        for version in (self.numbered(number), *reversed(self.versions)):
+            if plan := version.catalog.plans.get(name):
+                return plan
+        message = f"The account is on the plan {name}, which the catalog no longer has."
+        raise Refusal("unknown_plan", message, plan=name)
 
     def before(self, version: Version) -> Version:
         """The one that it replaces."""

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tokentill.errors import Refusal, invalid
+from tokentill.base.errors import Refusal, invalid
+from tokentill.base.values import Count, Flag, Id, Input, Name, Positive, Stored
 from tokentill.pricing.catalog import Catalog, Operation
 from tokentill.pricing.checks import suggest
-from tokentill.pricing.kinds import Counts, Part, Reading, context_of, token_part
-from tokentill.values import Count, Flag, Id, Input, Name, Positive, Stored
+from tokentill.pricing.kinds import CountsByKind, Part, Reading, context_of, token_part
 
 MAX_METADATA_BYTES = 2048
 
@@ -30,7 +30,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 Metadata = Annotated[dict[str, Any], AfterValidator(_small)]
 Setting = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,64}$")]
-Names = Annotated[list[Id], Field(max_length=16), AfterValidator(_distinct)]
+NameList = Annotated[list[Id], Field(max_length=16), AfterValidator(_distinct)]
 
 
 class Line(Input):
@@ -45,8 +45,8 @@ class Line(Input):
     service_tier: Setting | None = Field(None, description="For a usage that states none")
     batch: Flag | None = Field(None, description="It went through the provider's batch API")
     residency: Setting | None = Field(None, description="For a usage that states none")
-    addons: Names | None = None
-    factors: Names | None = None
+    addons: NameList | None = None
+    factors: NameList | None = None
     metadata: Metadata | None = None
     calls: Positive | None = Field(None, description="How many calls this stands for in reports")
     estimated: bool | None = Field(None, strict=True, description="The usage is an estimate")
@@ -78,7 +78,7 @@ class Basis(Stored):
     addons: list[str] = []
     factors: list[str] = []
     reported_usd: Decimal | None = None  # what the provider says that the work cost
-    unread: Counts = {}  # counts that no price depends on, since nobody knows what they mean
+    unread: CountsByKind = {}  # counts that no price depends on, since nobody knows what they mean
 
     def tokens(self, name: str) -> int:
         return int(sum(part.counts.get(name, 0) for part in self.parts))

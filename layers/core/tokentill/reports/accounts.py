@@ -1,16 +1,28 @@
 """Listing and searching accounts."""
 
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Answer
 from tokentill.reports.cursors import AfterId, from_cursor, to_cursor
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.directory import Listed
 
 MAX_ACCOUNTS_SEARCHED = 20_000  # in one call; a page may end early, with a cursor
 
 
+class ListedAccount(Answer):
+    account: str
+    plan: str
+    email: str | None
+    current_balance: int | None
+
+
+class AccountList(Answer):
+    accounts: list[ListedAccount]
+    next_cursor: str | None
+
+
 def search_accounts(
     runtime: Runtime, text: str, plan: str | None, limit: int, cursor: str | None
-) -> Answer:
+) -> AccountList:
     """`text` is looked for anywhere in the id and the email, ignoring case."""
     after, page_size = from_cursor(AfterId, cursor).after, None if text or plan else limit + 1
     found: list[Listed] = []
@@ -27,8 +39,8 @@ def search_accounts(
     balances = runtime.ledger.balances([listed.account for listed in found])
     return {
         "accounts": [
-            {**listed._asdict(), "current_balance": balances.get(listed.account)}
-            for listed in found
+            {"account": id, "plan": plan, "email": email, "current_balance": balances.get(id)}
+            for id, plan, email in found
         ],
         "next_cursor": next_cursor,
     }

@@ -4,22 +4,32 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tokentill.errors import not_found
-from tokentill.ledger import calendar
-from tokentill.ledger.account import ALLOWANCE, Account, Counter
-from tokentill.ledger.books import add
-from tokentill.ledger.records import Answer, Entry
+from tokentill.base.answers import Answer
+from tokentill.base.errors import not_found
+from tokentill.base.values import Stored
+from tokentill.ledger.core import calendar
+from tokentill.ledger.core.account import Account, Counter
+from tokentill.ledger.core.books import add
+from tokentill.ledger.core.pots import ALLOWANCE, Pot
+from tokentill.ledger.core.records import Entry
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.store.journal import LAST_SEQ, Journal
-from tokentill.values import Stored
 
 ENTRIES_PER_CALL = 50_000
 _MAX_DIFFERENCES = 20
 
 
+class Audit(Answer):
+    ok: bool | None
+    differences: list[str]
+    entries: int
+    journal_balance: int
+    next_cursor: str | None
+
+
 class Rebuilt(Stored):
     seq: Annotated[int, Field(ge=0, lt=LAST_SEQ - ENTRIES_PER_CALL)] = 0
-    pots: dict[str, int] = {}
+    pots: dict[Pot, int] = {}
     counters: dict[str, Counter] = {}
     differences: list[str] = []
 
@@ -28,7 +38,7 @@ class Rebuilt(Stored):
             self.differences.append(f"{what}: stored {stored}, journal {rebuilt}")
 
 
-def audit(journal: Journal, account_id: str, cursor: str | None = None) -> Answer:
+def audit(journal: Journal, account_id: str, cursor: str | None = None) -> Audit:
     """A long journal takes several calls: `ok` is null until `next_cursor` is."""
     rebuilt = from_cursor(Rebuilt, cursor)
     account = journal.stored_account(account_id)
@@ -77,8 +87,9 @@ def _compare(rebuilt: Rebuilt, account: Account) -> None:
     rebuilt.expect("balance", account.balance, sum(rebuilt.pots.values()))
     for pot in sorted(account.pots.keys() | rebuilt.pots.keys()):
         rebuilt.expect(f"pot {pot}", account.pots.get(pot, 0), rebuilt.pots.get(pot, 0))
-    left = max(0, account.period.granted - account.period.used)
-    rebuilt.expect("allowance left in the period", left, rebuilt.pots.get(ALLOWANCE, 0))
+    rebuilt.expect(
+        "allowance left in the period", account.period.left, rebuilt.pots.get(ALLOWANCE, 0)
+    )
     for name in ("daily", "monthly", "total"):
         stored, counted = account.counters.get(name), rebuilt.counters.get(name)
         if stored or name == "total":  # a window that has ended is dropped from the account

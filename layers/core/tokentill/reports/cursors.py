@@ -5,8 +5,8 @@ from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from tokentill.errors import invalid
-from tokentill.values import Stored
+from tokentill.base.errors import invalid
+from tokentill.base.values import Stored
 
 S = TypeVar("S", bound=Stored)
 

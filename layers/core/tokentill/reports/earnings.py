@@ -7,25 +7,40 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
-from tokentill.errors import not_found
-from tokentill.ledger.records import Answer, Entry
-from tokentill.runtime import Runtime
+from tokentill.base.answers import Answer, DecimalText, Time
+from tokentill.base.errors import not_found
+from tokentill.base.times import DAY, iso_or_none, utc_day
+from tokentill.base.values import decimal_text
+from tokentill.ledger.core.records import Entry
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.apps import App, Earning
-from tokentill.store.documents import Documents
+from tokentill.store.documents import DocumentBatch
 from tokentill.store.retry import Again
 from tokentill.store.table import Key
-from tokentill.times import DAY, iso_or_none, utc_day
-from tokentill.values import decimal_text
 
 _EARNINGS_PER_COMMIT = 50
+
+
+class AppView(Answer):
+    app: str
+    markup_percent: DecimalText
+    developer: str | None
+    earned: int
+    paid_out: int
+    owed: int
+    payable: int
+    in_dispute: int
+    stripe_account: str | None
+    blocked_reason: str | None
+    last_paid_at: Time | None
 
 
 def earning_keys(account_id: str, entry: Entry) -> list[Key]:
     return [layout.earning_key(account_id, pot, entry.app or "") for pot in entry.earned]
 
 
-def count_earnings(documents: Documents, account_id: str, entry: Entry) -> None:
+def count_earnings(documents: DocumentBatch, account_id: str, entry: Entry) -> None:
     day = utc_day(entry.charged_at or entry.at)
     for key, amount in zip(earning_keys(account_id, entry), entry.earned.values(), strict=True):
         earning = documents.get(key, Earning)
@@ -45,7 +60,7 @@ def void_earnings(runtime: Runtime, account_id: str, entry: Entry) -> None:
     pot, part, whole = entry.cancels
 
     def set_share(key: Key) -> None:
-        documents = Documents(runtime.table)
+        documents = DocumentBatch(runtime.table)
         if (earning := documents.get(key, Earning)).void_seq < entry.seq:
             earning.void, earning.void_seq = (part, whole), entry.seq
             documents.commit()
@@ -58,7 +73,7 @@ def collect(runtime: Runtime, app_id: str) -> None:
     cutoff = _cutoff(runtime)
 
     def collect_some(keys: list[Key]) -> None:
-        documents = Documents(runtime.table)
+        documents = DocumentBatch(runtime.table)
         app = documents.get(layout.app_key(app_id), App)
         for earning, in_dispute in _load(runtime, documents, keys):
             due = _collectable(earning, in_dispute, cutoff)
@@ -74,12 +89,12 @@ def collect(runtime: Runtime, app_id: str) -> None:
         runtime.table.pacer.run(partial(collect_some, some))
 
 
-def app_view(runtime: Runtime, app_id: str) -> Answer:
-    def read() -> Answer:
+def app_view(runtime: Runtime, app_id: str) -> AppView:
+    def read() -> AppView:
         if (app := runtime.apps.get(app_id)) is None:
             raise not_found(f"The app {app_id}")
         keys, cutoff = list(runtime.apps.open_earnings(app_id)), _cutoff(runtime)
-        earnings = list(_load(runtime, Documents(runtime.table), keys))
+        earnings = list(_load(runtime, DocumentBatch(runtime.table), keys))
         if runtime.apps.get(app_id) != app:  # a payout moved something between the two reads
             raise Again
         earned = app.collected + sum(earning.net() - earning.collected for earning, _ in earnings)
@@ -110,7 +125,7 @@ def _collectable(earning: Earning, in_dispute: bool, cutoff: int) -> int:
 
 
 def _load(
-    runtime: Runtime, documents: Documents, keys: list[Key]
+    runtime: Runtime, documents: DocumentBatch, keys: list[Key]
 ) -> Iterator[tuple[Earning, bool]]:
     documents.prefetch(keys)
     accounts = runtime.journal.stored_accounts([layout.owner_of(key) for key in keys])

@@ -1,21 +1,46 @@
 """An account's payment history."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tokentill.ledger.records import Answer, Payment
+from tokentill.base.answers import Answer, Time
+from tokentill.base.times import iso
+from tokentill.base.values import Stored
+from tokentill.ledger.core.records import Payment
 from tokentill.reports.cursors import from_cursor, to_cursor
-from tokentill.store.payments import Payments
-from tokentill.times import iso
-from tokentill.values import Stored
+from tokentill.store.payments import PaymentStore
+
+PaymentState = Literal[
+    "pending", "failed", "paid", "partly_refunded", "refunded", "disputed", "dispute_lost"
+]
+
+
+class PaymentView(Answer):
+    id: str
+    kind: Literal["purchase", "auto_recharge", "invoice"]
+    state: PaymentState
+    amount_cents: int
+    refunded_cents: int
+    credits: int
+    item: str | None
+    stripe_id: str | None
+    error_code: str | None
+    created_at: Time
+
+
+class PaymentList(Answer):
+    payments: list[PaymentView]
+    next_cursor: str | None
 
 
 class _Position(Stored):
     up_to: Annotated[str, Field(max_length=200)] = "~"
 
 
-def list_payments(payments: Payments, account_id: str, limit: int, cursor: str | None) -> Answer:
+def list_payments(
+    payments: PaymentStore, account_id: str, limit: int, cursor: str | None
+) -> PaymentList:
     page, rest = payments.newest(account_id, from_cursor(_Position, cursor).up_to, limit)
     return {
         "payments": [_view(payment_id, payment) for payment_id, payment in page.items()],
@@ -23,15 +48,7 @@ def list_payments(payments: Payments, account_id: str, limit: int, cursor: str |
     }
 
 
-def recent_payments(payments: Payments, account_id: str) -> Answer:
-    listed = list_payments(payments, account_id, 100, None)["payments"]
-    return {
-        "purchases": [payment for payment in listed if payment["kind"] == "purchase"][:10],
-        "recharges": [payment for payment in listed if payment["kind"] == "auto_recharge"][:5],
-    }
-
-
-def _view(payment_id: str, payment: Payment) -> Answer:
+def _view(payment_id: str, payment: Payment) -> PaymentView:
     return {
         "id": payment_id,
         "kind": payment.kind,
@@ -46,7 +63,7 @@ def _view(payment_id: str, payment: Payment) -> Answer:
     }
 
 
-def _state(payment: Payment) -> str:
+def _state(payment: Payment) -> PaymentState:
     if payment.disputed_cents:
         return "disputed"
     if payment.lost_cents:

@@ -2,7 +2,7 @@
 
 from tokentill.reports.stats import shard_totals
 from tokentill.reports.usage import ranked
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

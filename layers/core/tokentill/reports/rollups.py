@@ -2,10 +2,10 @@
 
 from typing import NamedTuple, Self
 
-from tokentill.ledger.books import add
-from tokentill.ledger.records import Entry
+from tokentill.base.times import DAY, HOUR, MINUTE
+from tokentill.ledger.core.books import add
+from tokentill.ledger.core.records import Entry
 from tokentill.store.documents import Document
-from tokentill.times import DAY, HOUR, MINUTE
 
 OTHER = "(other)"
 MAX_LABELS = 150  # of each kind in one rollup, which keeps it within an item's size
@@ -15,26 +15,26 @@ _SLICE = 5 * MINUTE
 _FAMILIES = {"gpt": "openai", "claude": "anthropic", "gemini": "google", "grok": "x-ai"}
 
 
-class Tally(NamedTuple):
+class Subtotal(NamedTuple):
     cost: int = 0
     calls: int = 0
     input_tokens: int = 0
     output_tokens: int = 0
 
     @classmethod
-    def of(cls, entry: Entry) -> "Tally":
+    def of(cls, entry: Entry) -> "Subtotal":
         assert entry.spend is not None
         tokens = entry.spend.basis.tokens
         return cls(entry.cost, entry.spend.calls, tokens("input_tokens"), tokens("output_tokens"))
 
-    def plus(self, other: "Tally") -> "Tally":
-        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+    def plus(self, other: "Subtotal") -> "Subtotal":
+        return Subtotal(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
-def tally(totals: dict[str, Tally], label: str, amount: Tally) -> str:
+def tally(totals: dict[str, Subtotal], label: str, amount: Subtotal) -> str:
     if label not in totals and len(totals) >= MAX_LABELS:
         label = OTHER
-    totals[label] = totals.get(label, Tally()).plus(amount)
+    totals[label] = totals.get(label, Subtotal()).plus(amount)
     return label
 
 
@@ -59,13 +59,13 @@ class Day(Document):
     """One account's debits on one UTC day."""
 
     through: int = 0  # the last entry that is counted here
-    total: Tally = Tally()
-    endpoints: dict[str, Tally] = {}
-    models: dict[str, Tally] = {}
+    total: Subtotal = Subtotal()
+    endpoints: dict[str, Subtotal] = {}
+    models: dict[str, Subtotal] = {}
 
     def count(self, entry: Entry) -> Self:
         if entry.spend and entry.seq > self.through:
-            self.through, amount = entry.seq, Tally.of(entry)
+            self.through, amount = entry.seq, Subtotal.of(entry)
             self.total = self.total.plus(amount)
             if entry.endpoint:
                 tally(self.endpoints, entry.endpoint, amount)
@@ -77,13 +77,13 @@ class Day(Document):
 class ShardDay(Document):
     """The accounts of one shard on one UTC day."""
 
-    total: Tally = Tally()
+    total: Subtotal = Subtotal()
     refunded: int = 0
     purchased_cents: int = 0
     accounts: int = 0
     hours: dict[int, int] = {}
-    providers: dict[str, Tally] = {}
-    costed: dict[str, Tally] = {}  # the calls whose provider cost is known, without markup
+    providers: dict[str, Subtotal] = {}
+    costed: dict[str, Subtotal] = {}  # the calls whose provider cost is known, without markup
     provider_nanos: dict[str, int] = {}
     top: dict[str, int] = {}
 
@@ -94,7 +94,7 @@ class ShardDay(Document):
             self.purchased_cents += entry.details["amount_cents"]
         if (spend := entry.spend) is None:
             return
-        amount = Tally.of(entry)
+        amount = Subtotal.of(entry)
         self.total = self.total.plus(amount)
         add(self.hours, entry.at % DAY // HOUR, entry.cost)
         if model := spend.basis.model:
@@ -113,15 +113,15 @@ class ShardTotal(Document):
     """The accounts of one shard, since the start."""
 
     balance: int = 0
-    total: Tally = Tally()
+    total: Subtotal = Subtotal()
     refunded: int = 0
-    models: dict[str, Tally] = {}
+    models: dict[str, Subtotal] = {}
 
     def count(self, entry: Entry) -> None:
         self.balance += entry.delta
         if entry.reason == "refund":
             self.refunded += entry.cost
         if entry.spend:
-            self.total = self.total.plus(Tally.of(entry))
+            self.total = self.total.plus(Subtotal.of(entry))
             if entry.spend.basis.model:
-                tally(self.models, entry.spend.basis.model, Tally.of(entry))
+                tally(self.models, entry.spend.basis.model, Subtotal.of(entry))

@@ -3,10 +3,9 @@
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tokentill.ledger.records import Answer
 from tokentill.pricing.kinds import INPUT, KINDS, OUTPUT
 
 COLUMNS = (
@@ -36,11 +35,11 @@ COLUMNS = (
 )
 
 
-def transactions_csv(transactions: Iterable[Answer]) -> str:
+def transactions_csv(transactions: Iterable[Mapping[str, Any]]) -> str:
     return csv_text([COLUMNS, *map(transaction_row, transactions)])
 
 
-def transaction_row(transaction: Answer) -> list[Any]:
+def transaction_row(transaction: Mapping[str, Any]) -> list[Any]:
     fields = {"request_id": transaction["metadata"].get("request_id"), **transaction}
     fields |= transaction.get("counts", {})
     fields["unread_usage"] = transaction.get("unread_usage") or None

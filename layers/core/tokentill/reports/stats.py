@@ -3,19 +3,66 @@
 from collections import Counter, defaultdict
 from decimal import Decimal
 from functools import reduce
+from typing import Literal
 
-from tokentill.ledger.records import Answer
+from tokentill.base.answers import Answer, DecimalText, Time
+from tokentill.base.times import DAY, iso, to_datetime, utc_day
+from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.display import money_value
-from tokentill.reports.rollups import ShardDay, ShardTotal, Tally
+from tokentill.reports.rollups import ShardDay, ShardTotal, Subtotal
 from tokentill.reports.usage import ranked, rolled_up_days
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
-from tokentill.store.documents import Documents, read_range
-from tokentill.times import DAY, iso, to_datetime, utc_day
-from tokentill.values import decimal_text
+from tokentill.store.documents import DocumentBatch, read_range
 
 TOP_CUSTOMERS = 10
+
+Span = Literal["today", "week", "month"]
+
+
+class _Sums(Answer):
+    spent: int
+    calls: int
+    refunded: int
+    purchased_cents: int
+
+
+class DailyStats(_Sums):
+    day: str
+    accounts: int
+
+
+class _Margin(Answer):
+    revenue: DecimalText | None
+    provider_cost: DecimalText | None
+    margin: DecimalText | None
+    margin_percent: DecimalText | None
+
+
+class ProviderStats(_Margin):
+    provider: str
+    spent: int
+    calls: int
+    tokens: int
+    share_percent: DecimalText
+
+
+class TopCustomer(Answer):
+    account: str
+    spent: int
+    calls: int
+
+
+class Stats(_Sums, _Margin):
+    window_days: int
+    credits_in_circulation: int
+    average_per_request: DecimalText
+    daily: list[DailyStats]
+    providers: list[ProviderStats]
+    spend_by_provider: dict[Span, dict[str, int]]
+    top_customers: list[TopCustomer]
+    as_of: Time
 
 
 def shard_days(runtime: Runtime, first: str, last: str) -> dict[str, list[ShardDay]]:
@@ -28,16 +75,19 @@ def shard_days(runtime: Runtime, first: str, last: str) -> dict[str, list[ShardD
 
 
 def shard_totals(runtime: Runtime) -> list[ShardTotal]:
-    documents, keys = Documents(runtime.table), map(layout.shard_total_key, range(layout.SHARDS))
+    documents, keys = (
+        DocumentBatch(runtime.table),
+        map(layout.shard_total_key, range(layout.SHARDS)),
+    )
     documents.prefetch(wanted := list(keys))
     return [documents.get(key, ShardTotal) for key in wanted]
 
 
-def statistics(runtime: Runtime, window_days: int) -> Answer:
+def statistics(runtime: Runtime, window_days: int) -> Stats:
     now = runtime.clock()
     catalog, today = runtime.catalogs.get().in_force(now).catalog, utc_day(now)
     first = utc_day(now - (window_days - 1) * DAY)
-    starts = {
+    starts: dict[Span, str] = {
         "today": today,
         "week": utc_day(now - to_datetime(now).weekday() * DAY),
         "month": today[:-2] + "01",
@@ -70,8 +120,8 @@ def statistics(runtime: Runtime, window_days: int) -> Answer:
     }
 
 
-def _sums(parts: list[ShardDay]) -> Answer:
-    total = reduce(Tally.plus, (part.total for part in parts), Tally())
+def _sums(parts: list[ShardDay]) -> _Sums:
+    total = reduce(Subtotal.plus, (part.total for part in parts), Subtotal())
     return {
         "spent": total.cost,
         "calls": total.calls,
@@ -80,7 +130,7 @@ def _sums(parts: list[ShardDay]) -> Answer:
     }
 
 
-def _providers(catalog: Catalog, parts: list[ShardDay]) -> list[Answer]:
+def _providers(catalog: Catalog, parts: list[ShardDay]) -> list[ProviderStats]:
     providers = ranked(part.providers for part in parts)
     spent = sum(amount.cost for _, amount in providers)
     return [
@@ -96,7 +146,7 @@ def _providers(catalog: Catalog, parts: list[ShardDay]) -> list[Answer]:
     ]
 
 
-def _margin(catalog: Catalog, parts: list[ShardDay], provider: str | None) -> Answer:
+def _margin(catalog: Catalog, parts: list[ShardDay], provider: str | None) -> _Margin:
     """Over the calls whose provider cost is known, valued at the unit's price."""
     sold = sum(t.cost for p in parts for name, t in p.costed.items() if provider in (None, name))
     nanos = sum(
@@ -113,7 +163,9 @@ def _margin(catalog: Catalog, parts: list[ShardDay], provider: str | None) -> An
     }
 
 
-def _top_customers(runtime: Runtime, parts: list[ShardDay], first: str, last: str) -> list[Answer]:
+def _top_customers(
+    runtime: Runtime, parts: list[ShardDay], first: str, last: str
+) -> list[TopCustomer]:
     """Candidates are those who led their shard on some day. Their sums are then read in full."""
     seen: Counter[str] = Counter()
     for part in parts:

@@ -2,21 +2,52 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, get_args
+from typing import Annotated, Any, NotRequired, get_args
 
 from pydantic import Field
 
-from tokentill.errors import invalid, not_found
-from tokentill.ledger.records import Answer, Entry, Reason
-from tokentill.pricing.itemise import itemise
+from tokentill.base.answers import Answer, Time
+from tokentill.base.errors import invalid, not_found
+from tokentill.base.times import DAY, iso
+from tokentill.base.values import Stored
+from tokentill.ledger.core.records import ApiKey, Entry, Reason
+from tokentill.pricing.itemise import Itemised, itemise
 from tokentill.reports.cursors import from_cursor, to_cursor
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ, Journal
-from tokentill.times import DAY, iso
-from tokentill.values import Stored
 
 REASONS = [reason for reason in get_args(Reason) if reason != "notice"]
 MAX_ENTRIES_SEARCHED = 10_000  # in one call; a filtered page may end early, with a cursor
+
+
+class TransactionView(Itemised):
+    id: int
+    created_at: Time
+    delta: int
+    cost: int
+    reason: Reason
+    endpoint: str | None
+    metadata: dict[str, Any]
+    response_status: int | None
+    balance_after: int
+    note: str | None
+    catalog_version: NotRequired[int]
+    model: NotRequired[str]
+    answered_by: NotRequired[str | None]
+    total_tokens: NotRequired[int]
+    key_id: NotRequired[str]
+    key_label: NotRequired[str]
+    key_prefix: NotRequired[str]
+    app: NotRequired[str]
+    base_cost: NotRequired[int]
+    markup: NotRequired[int]
+
+
+class TransactionList(Answer):
+    transactions: list[TransactionView]
+    count: int
+    next_cursor: str | None
+    as_of: Time
 
 
 @dataclass(frozen=True)
@@ -32,7 +63,7 @@ class _Position(Stored):
     seq: Annotated[int, Field(ge=0, le=LAST_SEQ)] = LAST_SEQ
 
 
-def list_transactions(runtime: Runtime, account_id: str, wanted: Filter) -> Answer:
+def list_transactions(runtime: Runtime, account_id: str, wanted: Filter) -> TransactionList:
     now = runtime.clock()
     entries, next_seq = _find(runtime.journal, account_id, wanted, now)
     return {
@@ -43,7 +74,9 @@ def list_transactions(runtime: Runtime, account_id: str, wanted: Filter) -> Answ
     }
 
 
-def set_note(runtime: Runtime, account_id: str, transaction_id: str, note: str | None) -> Answer:
+def set_note(
+    runtime: Runtime, account_id: str, transaction_id: str, note: str | None
+) -> TransactionView:
     seq = int(transaction_id) if re.fullmatch(r"[0-9]{1,15}", transaction_id) else 0
     entry = next(runtime.journal.entries(account_id, seq, seq), None)
     if entry is None or entry.reason == "notice":
@@ -52,20 +85,15 @@ def set_note(runtime: Runtime, account_id: str, transaction_id: str, note: str |
     return _annotated(runtime, account_id, [entry])[0]
 
 
-def _annotated(runtime: Runtime, account_id: str, newest_first: list[Entry]) -> list[Answer]:
+def _annotated(
+    runtime: Runtime, account_id: str, newest_first: list[Entry]
+) -> list[TransactionView]:
     if not newest_first:
         return []
     notes = runtime.journal.notes(account_id, newest_first[-1].seq, newest_first[0].seq)
     keys = runtime.keys.by_ids([entry.key_id for entry in newest_first if entry.key_id])
-    labels = {
-        key.key_id: {"key_label": key.label, "key_prefix": key.prefix}
-        for key in keys
-        if key.account == account_id
-    }
-    return [
-        _transaction(entry) | {"note": notes.get(entry.seq)} | labels.get(entry.key_id or "", {})
-        for entry in newest_first
-    ]
+    own = {key.key_id: key for key in keys if key.account == account_id}
+    return [_transaction(e, notes.get(e.seq), own.get(e.key_id or "")) for e in newest_first]
 
 
 def _find(
@@ -94,8 +122,8 @@ def _find(
     return found, None
 
 
-def _transaction(entry: Entry) -> Answer:
-    shown: Answer = {
+def _transaction(entry: Entry, note: str | None, key: ApiKey | None) -> TransactionView:
+    shown: TransactionView = {
         "id": entry.seq,
         "created_at": iso(entry.at),
         "delta": entry.delta,
@@ -105,16 +133,18 @@ def _transaction(entry: Entry) -> Answer:
         "metadata": entry.metadata | entry.details,
         "response_status": entry.response_status,
         "balance_after": entry.balance_after,
+        "note": note,
     }
     if spend := entry.spend:
         shown["catalog_version"] = spend.terms.catalog_version
-        if spend.basis.model:
-            shown |= {"model": spend.basis.model, "provider": spend.provider}
-            shown |= itemise(spend.basis, spend.source, spend.unpriced)
-            shown["total_tokens"] = shown["input_tokens"] + shown["output_tokens"]
-            shown["answered_by"] = spend.answered_by
+        if model := spend.basis.model:
+            shown = {**shown, **itemise(spend.basis, spend.provider, spend.source, spend.unpriced)}
+            total = sum(part.tokens for part in spend.basis.parts)
+            shown |= {"model": model, "answered_by": spend.answered_by, "total_tokens": total}
     if entry.key_id:
         shown["key_id"] = entry.key_id
+    if key:
+        shown |= {"key_label": key.label, "key_prefix": key.prefix}
     if entry.app:
         shown |= {"app": entry.app, "base_cost": entry.cost - entry.markup, "markup": entry.markup}
     return shown

@@ -1,21 +1,54 @@
 """An account's usage by day, endpoint and model: the rollups plus the entries past them."""
 
 from collections.abc import Iterable
+from typing import Annotated
 
-from tokentill.ledger.books import Books
-from tokentill.ledger.records import Answer
+from pydantic import Field
+
+from tokentill.base.answers import Answer, DecimalText, Time
+from tokentill.base.times import DAY, iso, utc_day
+from tokentill.ledger.core.books import Books
 from tokentill.pricing.display import money_text
-from tokentill.reports.roll_up import read_progress
-from tokentill.reports.rollups import Day, Tally
-from tokentill.runtime import Runtime
+from tokentill.reports.rollups import Day, Subtotal
+from tokentill.reports.watermark import read_progress
+from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.documents import read_range
-from tokentill.times import DAY, iso, utc_day
 
 TOP_ENDPOINTS = 10
 
 
-def usage_report(runtime: Runtime, books: Books, window_days: int) -> Answer:
+class _Spend(Answer):
+    calls: int
+    cost: Annotated[DecimalText | None, Field(description="In money, where the unit has a price")]
+
+
+class DailyUsage(_Spend):
+    day: str
+    tokens_consumed: int
+
+
+class EndpointUsage(_Spend):
+    endpoint: str
+    tokens: int
+
+
+class ModelUsage(_Spend):
+    model: str
+    tokens: int
+    input_tokens: int
+    output_tokens: int
+
+
+class UsageView(Answer):
+    window_days: int
+    daily: list[DailyUsage]
+    top_endpoints: list[EndpointUsage]
+    by_model: list[ModelUsage]
+    as_of: Time
+
+
+def usage_report(runtime: Runtime, books: Books, window_days: int) -> UsageView:
     account_id, catalog = books.account_id, books.catalog
     first, last = utc_day(books.now - (window_days - 1) * DAY), utc_day(books.now)
     progress = read_progress(runtime, account_id)
@@ -31,21 +64,28 @@ def usage_report(runtime: Runtime, books: Books, window_days: int) -> Answer:
         if entry.spend and first <= (day := utc_day(entry.at)) <= last:
             days.setdefault(day, Day()).count(entry)
 
-    def shown(amount: Tally, name: str = "tokens") -> Answer:
-        return {name: amount.cost, "calls": amount.calls, "cost": money_text(catalog, amount.cost)}
+    def spend(amount: Subtotal) -> _Spend:
+        return {"calls": amount.calls, "cost": money_text(catalog, amount.cost)}
 
     endpoints = ranked(day.endpoints for day in days.values())[:TOP_ENDPOINTS]
     return {
         "window_days": window_days,
         "daily": [
-            {"day": day, **shown(days[day].total, "tokens_consumed")}
+            {"day": day, "tokens_consumed": days[day].total.cost, **spend(days[day].total)}
             for day in sorted(days, reverse=True)
         ],
-        "top_endpoints": [{"endpoint": name, **shown(amount)} for name, amount in endpoints],
+        "top_endpoints": [
+            {"endpoint": name, "tokens": t.cost, **spend(t)} for name, t in endpoints
+        ],
         "by_model": [
-            {"model": name, **shown(amount)}
-            | {"input_tokens": amount.input_tokens, "output_tokens": amount.output_tokens}
-            for name, amount in ranked(day.models for day in days.values())
+            {
+                "model": name,
+                "tokens": t.cost,
+                **spend(t),
+                "input_tokens": t.input_tokens,
+                "output_tokens": t.output_tokens,
+            }
+            for name, t in ranked(day.models for day in days.values())
         ],
         "as_of": iso(books.now),
     }
@@ -56,10 +96,10 @@ def rolled_up_days(runtime: Runtime, account_id: str, first: str, last: str) -> 
     return {layout.day_of(key): day for key, day in read_range(runtime.table, Day, *span)}
 
 
-def ranked(parts: Iterable[dict[str, Tally]]) -> list[tuple[str, Tally]]:
+def ranked(parts: Iterable[dict[str, Subtotal]]) -> list[tuple[str, Subtotal]]:
     """Summed by label, costliest first."""
-    totals: dict[str, Tally] = {}
+    totals: dict[str, Subtotal] = {}
     for part in parts:
         for label, amount in part.items():
-            totals[label] = totals.get(label, Tally()).plus(amount)
+            totals[label] = totals.get(label, Subtotal()).plus(amount)
     return sorted(totals.items(), key=lambda pair: (-pair[1].cost, pair[0]))

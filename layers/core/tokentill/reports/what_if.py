@@ -5,19 +5,37 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tokentill.errors import Refusal
-from tokentill.ledger.records import Answer, Entry
+from tokentill.base.answers import Answer
+from tokentill.base.errors import Refusal
+from tokentill.base.times import DAY
+from tokentill.base.values import Stored, short_hash
+from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.price import price
 from tokentill.reports.cursors import from_cursor, to_cursor
-from tokentill.runtime import Runtime
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ
-from tokentill.times import DAY
-from tokentill.values import Stored, short_hash
 
 ENTRIES_PER_CALL = 20_000
 ACCOUNTS_PER_CALL = 500
 MOST_AFFECTED = 10
+
+
+class _Repriced(Answer):
+    recorded: int
+    repriced: int
+    change: int
+
+
+class AffectedAccount(_Repriced):
+    account: str
+
+
+class WhatIf(_Repriced):
+    calls: int
+    unpriced_calls: int
+    most_affected: list[AffectedAccount]
+    next_cursor: str | None
 
 
 class _Sums(Stored):
@@ -37,7 +55,7 @@ class _Progress(Stored):
     refunded: set[str] = set()  # its refunds whose debits are still to come
 
 
-def what_if(runtime: Runtime, draft: Catalog, days: int, cursor: str | None) -> Answer:
+def what_if(runtime: Runtime, draft: Catalog, days: int, cursor: str | None) -> WhatIf:
     """The figures are running totals: go on until `next_cursor` is null."""
     progress = from_cursor(_Progress, cursor)
     progress.since = progress.since or runtime.clock() - days * DAY
@@ -96,5 +114,5 @@ def _reprice(draft: Catalog, progress: _Progress, entry: Entry) -> None:
         sums.before, sums.after = sums.before + entry.cost, sums.after + cost
 
 
-def _shown(sums: _Sums) -> Answer:
+def _shown(sums: _Sums) -> _Repriced:
     return {"recorded": sums.before, "repriced": sums.after, "change": sums.after - sums.before}

@@ -1,14 +1,14 @@
-"""Apps, and what each has earned from each purchase of each account."""
+"""AppStore, and what each has earned from each purchase of each account."""
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from tokentill.base.values import short_hash
 from tokentill.store import layout
 from tokentill.store.cache import Cache
-from tokentill.store.documents import Document, Documents
+from tokentill.store.documents import Document, DocumentBatch
 from tokentill.store.table import Attributes, Key, Table
-from tokentill.values import short_hash
 
 
 class Transfer(NamedTuple):
@@ -54,13 +54,13 @@ class Earning(Document):
         return {"list_pk": f"earnings#{self.app}", "list_sk": short_hash(key.pk + key.sk)}
 
 
-class Apps:
+class AppStore:
     def __init__(self, table: Table, cache: Cache) -> None:
         self._table = table
         self._cache = cache
 
     def get(self, app_id: str) -> App | None:
-        app = Documents(self._table).get(layout.app_key(app_id), App)
+        app = DocumentBatch(self._table).get(layout.app_key(app_id), App)
         return None if app.created_at is None else app
 
     def cached(self, app_id: str) -> App | None:

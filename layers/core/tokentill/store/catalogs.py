@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tokentill.pricing.checks import suggest
 from tokentill.pricing.parse import CatalogError, decode_catalog
-from tokentill.pricing.versions import Catalogs, Version
+from tokentill.pricing.versions import CatalogHistory, Version
 from tokentill.store import layout
 from tokentill.store.cache import Cache
 from tokentill.store.table import Put, Table
@@ -32,10 +32,10 @@ class CatalogStore:
         self._cache = cache
         self._deployed = Version(number=1, toml=deployed_toml)
 
-    def get(self) -> Catalogs:
+    def get(self) -> CatalogHistory:
         return self._cache.get("catalogs", self._load)
 
-    def refresh(self) -> Catalogs:
+    def refresh(self) -> CatalogHistory:
         self._cache.clear()
         return self.get()
 
@@ -45,8 +45,8 @@ class CatalogStore:
         self._table.commit([Put(layout.catalog_key(v.number), v.encode(), 0) for v in versions])
         self._cache.clear()
 
-    def _load(self) -> Catalogs:
+    def _load(self) -> CatalogHistory:
         first = layout.catalog_key(1)
         items = self._table.query(first.pk, first.sk, layout.LAST)
         published = tuple(Version.model_validate_json(item.body) for item in items)
-        return Catalogs(published or (self._deployed,))
+        return CatalogHistory(published or (self._deployed,))

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
+from tokentill.base.values import Stored
 from tokentill.store.table import Attributes, Item, Key, Put, Table
-from tokentill.values import Stored
 
 
 class Document(Stored):
@@ -16,7 +16,7 @@ class Document(Stored):
 D = TypeVar("D", bound=Document)
 
 
-class Documents:
+class DocumentBatch:
     """One attempt's view. When `commit` raises `Again`, start over with a new one."""
 
     def __init__(self, table: Table) -> None:
@@ -53,7 +53,7 @@ def update(table: Table, key: Key, kind: type[D], change: Callable[[D], object])
     """After a lost reply `change` meets its own result, so it must be safe to repeat."""
 
     def attempt() -> D:
-        documents = Documents(table)
+        documents = DocumentBatch(table)
         change(document := documents.get(key, kind))
         documents.commit()
         return document

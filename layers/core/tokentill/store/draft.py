@@ -1,16 +1,20 @@
 """One account as it was read, and the items that would store what has happened to it since."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from tokentill.ledger import budget, periods
-from tokentill.ledger.account import Account
-from tokentill.ledger.books import Books
-from tokentill.ledger.command import Command
-from tokentill.ledger.records import Record
-from tokentill.pricing.versions import Catalogs, StaleCatalogs
+from tokentill.base.times import DAY, SECOND
+from tokentill.ledger.allowances import clock
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import A, Command, Preparing, Result
+from tokentill.ledger.core.records import Record
+from tokentill.ledger.funding import recharge
+from tokentill.ledger.spending import budget_alerts
+from tokentill.pricing.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
+from tokentill.store.keys import key_put
 from tokentill.store.table import Attributes, Item, Key, Put
-from tokentill.times import DAY, SECOND
 
 RECORD_LIFE = 36 * DAY
 
@@ -21,9 +25,9 @@ class Draft:
         account_id: str,
         record_names: Sequence[str],
         items: Mapping[Key, Item],
-        catalogs: Catalogs,
+        catalogs: CatalogHistory,
         now: int,
-        first: Command | None = None,
+        first: Command[Any] | None = None,
     ) -> None:
         self._keys = {name: layout.record_key(account_id, name) for name in record_names}
         self._items = items
@@ -35,19 +39,19 @@ class Draft:
             if int(stored.attributes["catalog"]) > len(catalogs.versions):
                 raise StaleCatalogs
         else:
-            account = periods.blank_account(catalogs, now)
+            account = clock.blank_account(catalogs, now)
         records = {
             name: Record.model_validate_json(items[key].body)
             for name, key in self._keys.items()
             if key in items
         }
         self.books = Books(account_id, account, records, catalogs, now)
-        if first:
+        if isinstance(first, Preparing):
             first.prepare(self.books, is_new=self.is_new)
         if stored:
-            periods.catch_up(self.books)
+            clock.catch_up(self.books)
         else:
-            periods.open_account(self.books)
+            clock.open_account(self.books)
         due_is_news = stored and first and first.writes_due
         self._baseline = stored.body if stored and due_is_news else account.encode()
 
@@ -59,6 +63,13 @@ class Draft:
     def item_count(self) -> int:
         books = self.books
         return 1 + len(books.entries) + len(books.changed_records) + len(books.attachments)
+
+    def apply(self, command: Command[A]) -> Result[A]:
+        """Any change may be the one that calls for a recharge."""
+        result = command.execute(self.books)
+        if not result.replayed:
+            recharge.review(self.books)
+        return result
 
     def records_are_as_read(self, fresh: Mapping[Key, Item]) -> bool:
         return all(_version(fresh, key) == _version(self._items, key) for key in self.record_keys)
@@ -76,7 +87,7 @@ class Draft:
             key, record = self._keys[name], books.records[name]
             attributes = self._record_attributes(name, record)
             puts.append(Put(key, record.encode(), _version(self._items, key), attributes))
-        return puts + [item for item in books.attachments if isinstance(item, Put)]
+        return puts + [key_put(key) for key in books.attachments]
 
     def _attributes(self) -> Attributes:
         books, account = self.books, self.books.account
@@ -96,13 +107,13 @@ class Draft:
         elif books.entries:
             can_wait = all(entry.reason == "debit" and not entry.events for entry in books.entries)
             attributes |= {"wake": "debits" if can_wait else "events", "seq": account.seq}
-        if (alert_at := budget.alert_due_at(books)) is not None:
+        if (alert_at := budget_alerts.alert_due_at(books)) is not None:
             attributes |= {"alert_pk": f"alert#{shard}", "alert_at": alert_at}
         has_allowance = books.quota or account.period.granted or account.period.awaiting_invoice
         if attempt:
             attributes |= {"due_pk": f"recharge#{shard}", "due_at": attempt.started_at}
         elif has_allowance or account.expiring_pots() or account.recharge.paused_until:
-            attributes |= {"due_pk": f"reset#{shard}", "due_at": periods.next_due(account)}
+            attributes |= {"due_pk": f"reset#{shard}", "due_at": clock.next_due(account)}
         return attributes
 
     def _record_attributes(self, name: str, record: Record) -> Attributes:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tokentill.ledger.account import Account
-from tokentill.ledger.records import Entry, Record, request_key
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.records import Entry, Record, request_key
 from tokentill.store import layout
 from tokentill.store.table import Put, Table
 

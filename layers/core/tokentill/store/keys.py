@@ -3,35 +3,15 @@
 import hashlib
 import hmac
 import secrets
-from typing import Literal
 
-from tokentill.errors import not_found
+from tokentill.base.errors import not_found
+from tokentill.base.times import SECOND, Clock
+from tokentill.ledger.core.records import ApiKey, Role
 from tokentill.store import layout
 from tokentill.store.cache import Cache
 from tokentill.store.table import Put, Table
-from tokentill.times import SECOND, Clock
-from tokentill.values import Stored
-
-Role = Literal["admin", "service", "customer", "session", "app"]
 
 _LISTING = "keys"
-
-
-class ApiKey(Stored):
-    digest: str
-    role: Role
-    prefix: str
-    created_at: int
-    label: str = ""
-    account: str | None = None
-    app: str | None = None
-    monthly_limit: int | None = None
-    expires_at: int | None = None
-    revoked_at: int | None = None
-
-    @property
-    def key_id(self) -> str:
-        return self.digest[:16]
 
 
 def new_secret(role: Role) -> str:
@@ -54,7 +34,7 @@ def key_put(key: ApiKey) -> Put:
     return Put(layout.api_key_key(key.key_id), key.encode(), None, attributes)
 
 
-class Keys:
+class KeyStore:
     def __init__(self, table: Table, cache: Cache, clock: Clock) -> None:
         self._table = table
         self._cache = cache

@@ -1,4 +1,4 @@
-"""Where each kind of item lives. docs/storage.md has the same as a table."""
+"""Where each kind of item lives. docs/architecture.md has the same as a table."""
 
 import zlib
 

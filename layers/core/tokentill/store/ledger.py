@@ -1,24 +1,24 @@
-"""The one write path. Every movement of credit goes through `Ledger`; docs/ledger.md says why."""
+"""The one write path. Every movement of credit goes through `Ledger`."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from tokentill.errors import Denied, Refusal, not_found
-from tokentill.ledger.books import Books
-from tokentill.ledger.command import Command, Result, execute
+from tokentill.base.errors import Denied, Refusal, not_found
+from tokentill.base.times import Clock
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import A, Command, Paired, Result
 from tokentill.pricing.versions import StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.catalogs import CatalogStore
 from tokentill.store.draft import Draft
 from tokentill.store.retry import Again
 from tokentill.store.table import MAX_TRANSACTION_ITEMS, Table
-from tokentill.times import Clock
 
 T = TypeVar("T")
 
-Outcome = Result | Refusal
+Outcome = Result[A] | Refusal
 
 _SPARE_ITEMS = 1  # for a notice that finishing the write may add
 _COMMANDS_PER_READ = 49  # an entry and a record each, beside the account
@@ -56,33 +56,35 @@ class Ledger:
 
         return self._retrying(attempt)
 
-    def write(self, account_id: str, command: Command, *, create: bool = True) -> Result:
+    def write(self, account_id: str, command: Command[A], *, create: bool = True) -> Result[A]:
         [outcome] = self._retrying(partial(self._attempt, account_id, [command], create))
         if isinstance(outcome, Refusal):
             raise outcome
         return outcome
 
-    def write_all(self, account_id: str, commands: Sequence[Command]) -> list[Outcome]:
+    def write_all(self, account_id: str, commands: Sequence[Command[A]]) -> list[Outcome[A]]:
         """In order, in as few transactions as fit."""
-        outcomes: list[Outcome] = []
+        outcomes: list[Outcome[A]] = []
         while rest := commands[len(outcomes) :][:_COMMANDS_PER_READ]:
             outcomes += self._retrying(partial(self._attempt, account_id, rest, True))
         return outcomes
 
-    def _attempt(self, account_id: str, commands: Sequence[Command], create: bool) -> list[Outcome]:
+    def _attempt(
+        self, account_id: str, commands: Sequence[Command[A]], create: bool
+    ) -> list[Outcome[A]]:
         """Reads, decides and commits as many of the commands as one transaction takes."""
         names = [name for command in commands for name in command.record_keys()]
         draft = self._draft(account_id, names, commands[0])
         if draft.is_new and not create:
             raise not_found(f"The account {account_id}")
         partner = self._partner(account_id, commands[0])
-        outcomes: list[Outcome] = []
+        outcomes: list[Outcome[A]] = []
         for command in commands:
             room = MAX_TRANSACTION_ITEMS - _SPARE_ITEMS - draft.item_count
             if outcomes and command.max_items > room:
                 break
             try:
-                outcomes.append(execute(draft.books, command))
+                outcomes.append(draft.apply(command))
             except Refusal as refusal:
                 outcomes.append(refusal)
 
@@ -103,14 +105,16 @@ class Ledger:
             self._table.commit(puts + (partner.puts() if partner else []))
         return outcomes
 
-    def _partner(self, account_id: str, command: Command) -> Draft | None:
-        if command.partner_id is None or command.partner_id == account_id:
+    def _partner(self, account_id: str, command: Command[A]) -> Draft | None:
+        if not isinstance(command, Paired) or command.partner_id == account_id:
             return None
-        draft = self._draft(command.partner_id, command.partner_record_keys())
+        draft = self._draft(command.partner_id, command.record_keys())
         command.partner = None if draft.is_new else draft.books
         return None if draft.is_new else draft
 
-    def _draft(self, account_id: str, names: Sequence[str], first: Command | None = None) -> Draft:
+    def _draft(
+        self, account_id: str, names: Sequence[str], first: Command[Any] | None = None
+    ) -> Draft:
         keys = [layout.record_key(account_id, name) for name in names]
         items = self._table.get_many([layout.account_key(account_id), *keys])
         return Draft(account_id, names, items, self._catalogs.get(), self._clock(), first)

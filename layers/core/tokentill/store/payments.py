@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from tokentill.ledger.records import Payment, Record, payment_key
+from tokentill.ledger.core.records import Payment, Record, payment_key
 from tokentill.store import layout
 from tokentill.store.table import Table
 
 
-class Payments:
+class PaymentStore:
     def __init__(self, table: Table) -> None:
         self._table = table
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from tokentill.errors import Refusal
+from tokentill.base.errors import Refusal
 
 T = TypeVar("T")
 

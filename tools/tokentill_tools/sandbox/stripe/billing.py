@@ -2,8 +2,8 @@
 
 from fractions import Fraction
 
-from tokentill.ledger.calendar import next_anniversary
-from tokentill.times import SECOND
+from tokentill.base.times import SECOND
+from tokentill.ledger.core.calendar import next_anniversary
 from tokentill_tools.sandbox.stripe import charges
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError, listing
 

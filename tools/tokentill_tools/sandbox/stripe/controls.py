@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-from tokentill.errors import Refusal
-from tokentill.values import Count, Flag, Input, Positive
+from tokentill.base.errors import Refusal
+from tokentill.base.values import Count, Flag, Input, Positive
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.stack import Stack
 from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tokentill.times import Clock
+from tokentill.base.times import Clock
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply, path_pattern
 from tokentill_tools.sandbox.server import Server
 from tokentill_tools.sandbox.stripe import pages

@@ -5,7 +5,7 @@ import secrets
 import threading
 from typing import Any
 
-from tokentill.times import SECOND, Clock
+from tokentill.base.times import SECOND, Clock
 
 API_VERSION = "2026-12-16.endive"
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from tokentill.errors import invalid
+from tokentill.base.errors import invalid
 
 _TAGS = ("modality", "ttl", "type")  # in a list, what an item counts
 _TAGGED_COUNTS = ("tokencount", "tokens", "inputtokens", "count")

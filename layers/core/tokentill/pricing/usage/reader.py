@@ -4,20 +4,20 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from tokentill.errors import invalid
+from tokentill.base.errors import invalid
+from tokentill.base.values import no_control_characters
 from tokentill.pricing.kinds import (
     INPUT,
     OTHER_KINDS,
     OUTPUT,
     TOKEN_KINDS,
-    Counts,
+    CountsByKind,
     Part,
     Reading,
     sum_counts,
 )
-from tokentill.pricing.usage.sheet import NotUsage, Sheet
+from tokentill.pricing.usage.flat import FlatUsage, NotUsage
 from tokentill.pricing.usage.totals import inclusive_counts
-from tokentill.values import no_control_characters
 
 MAX_STEPS = 50
 MAX_UNREAD = 20  # by name; any more are summed
@@ -41,18 +41,20 @@ def read_usage(usage: Object, model: str, provider: str | None) -> Reading:
 class _Reader:
     def __init__(self, model: str, provider: str | None) -> None:
         self._model, self._provider = model, provider
-        self.unread: Counts = {}
+        self.unread: CountsByKind = {}
 
     def read(self, usage: Object, path: str) -> Reading:
-        flat = {name: value for name, value in usage.items() if name not in _NESTED}
+        own_fields = {name: value for name, value in usage.items() if name not in _NESTED}
         tools = usage.get("tool_usage")
         images = tools.get("image_gen") if isinstance(tools, dict) else None
         if isinstance(tools, dict):
-            flat["tool_usage"] = {name: use for name, use in tools.items() if name != "image_gen"}
-        sheet, own = self._read_flat(flat, path)
-        reading = Reading([own], sheet.settings, *self._reported(sheet))
+            own_fields["tool_usage"] = {
+                name: use for name, use in tools.items() if name != "image_gen"
+            }
+        flat, own = self._read_flat(own_fields, path)
+        reading = Reading([own], flat.settings, *self._reported(flat))
         if usage.get("iterations") is not None:
-            self._add_iterations(reading, sheet, usage)
+            self._add_iterations(reading, flat, usage)
         if usage.get("request_usage_entries"):
             self._split_by_request(reading, usage, path)
         for nested, where, model in (
@@ -64,12 +66,12 @@ class _Reader:
         raw = usage.get("raw")
         return self._prefer_raw(reading, raw, f"{path}.raw") if raw else reading
 
-    def _read_flat(self, usage: Object, path: str) -> tuple[Sheet, Part]:
-        sheet = Sheet(usage, path, self._provider or self._model)
-        part = Part(counts=inclusive_counts(sheet), requests=sheet.requests)
-        for name, count in sheet.unread.items():
+    def _read_flat(self, usage: Object, path: str) -> tuple[FlatUsage, Part]:
+        flat = FlatUsage(usage, path, self._provider or self._model)
+        part = Part(counts=inclusive_counts(flat), requests=flat.requests)
+        for name, count in flat.unread.items():
             self.unread[name] = self.unread.get(name, 0) + count
-        return sheet, part
+        return flat, part
 
     def _step(self, step: Any, path: str) -> Part:
         if not isinstance(step, dict):
@@ -86,9 +88,9 @@ class _Reader:
             raise invalid(f"{path}.{name}", "must be a list of objects")
         return ((step, self._step(step, f"{path}.{name}")) for step in steps)
 
-    def _add_iterations(self, reading: Reading, sheet: Sheet, usage: Object) -> None:
+    def _add_iterations(self, reading: Reading, flat: FlatUsage, usage: Object) -> None:
         """Anthropic's top level has only the turns of the model that answered."""
-        steps = list(self._steps(usage, "iterations", sheet.path))
+        steps = list(self._steps(usage, "iterations", flat.path))
         own, extra = reading.parts[0], []
         own.model = next((p.model for s, p in steps if s.get("type") == "fallback_message"), None)
         for step, part in steps:
@@ -97,16 +99,16 @@ class _Reader:
                 extra.append((step.get("type"), part))
         if len(extra) > MAX_STEPS:
             problem = f"has over {MAX_STEPS} compaction or advisor steps"
-            raise invalid(f"{sheet.path}.iterations", problem)
+            raise invalid(f"{flat.path}.iterations", problem)
         # LiteLLM's top level is the sum of them all.
-        is_summed = "prompttokens" in sheet.values and own.tokens >= sum(p.tokens for _, p in steps)
+        is_summed = "prompttokens" in flat.values and own.tokens >= sum(p.tokens for _, p in steps)
         for step_type, part in extra:
             if is_summed:
                 own.counts = _less(own.counts, part.counts)
             if step_type in ("compaction", "advisor_message"):
                 reading.parts.append(part)
             elif step_type != "message" and part.tokens:
-                self.unread[f"{sheet.path}.iterations.{step_type!s:.64}"] = part.tokens
+                self.unread[f"{flat.path}.iterations.{step_type!s:.64}"] = part.tokens
                 reading.parts += [part] * is_summed
             elif part.counts.get(OUTPUT):  # a model that declined before any output is not billed
                 reading.parts.append(part)
@@ -142,15 +144,15 @@ class _Reader:
                 own.counts[kind] = own.counts.get(kind, 0) + count
         return reading
 
-    def _reported(self, sheet: Sheet) -> tuple[Decimal | None, str | None]:
+    def _reported(self, flat: FlatUsage) -> tuple[Decimal | None, str | None]:
         """What the provider says that the call cost, and which provider that is, if known."""
-        dollars = sheet.dollars
+        dollars = flat.dollars
         marks = ("isbyok", "costdetails.upstreaminferencecost")
         cost = dollars.get("gateway", dollars.get("estimate"))
         if cost is not None and (
-            self._provider == "openrouter" or any(mark in sheet.values for mark in marks)
+            self._provider == "openrouter" or any(mark in flat.values for mark in marks)
         ):
-            if sheet.values.get("isbyok") is not True:
+            if flat.values.get("isbyok") is not True:
                 return cost, "openrouter"
             # With the operator's own key, `cost` is OpenRouter's fee alone.
             upstream = dollars.get("upstream")
@@ -161,7 +163,7 @@ class _Reader:
         return None, None
 
 
-def _less(counts: Counts, others: Counts) -> Counts:
+def _less(counts: CountsByKind, others: CountsByKind) -> CountsByKind:
     return {kind: left for kind, n in counts.items() if (left := n - others.get(kind, 0)) > 0}
 
 

@@ -37,7 +37,7 @@ class Role(NamedTuple):
     says: tuple[str, str] | None = None  # a setting that the field's presence states
 
 
-Roles = dict[str, Role]
+RoleTable = dict[str, Role]
 
 PART, FREE, NOTE = Role(Use.PART), Role(Use.FREE), Role(Use.NOTE)
 TOTAL, REQUESTS = Role(Use.TOTAL), Role(Use.REQUESTS)
@@ -67,15 +67,15 @@ def dollars(whose: str) -> Role:
     return Role(Use.DOLLARS, whose)
 
 
-def each(names: str, role: Role) -> Roles:
+def each(names: str, role: Role) -> RoleTable:
     return dict.fromkeys(names.split(), role)
 
 
-def under(parents: str, roles: Roles) -> Roles:
+def under(parents: str, roles: RoleTable) -> RoleTable:
     return {f"{parent}.{name}": role for parent in parents.split() for name, role in roles.items()}
 
 
-def by_medium(pattern: str, kinds: Mapping[str, str], share: str = "") -> Roles:
+def by_medium(pattern: str, kinds: Mapping[str, str], share: str = "") -> RoleTable:
     """Text has no price of its own, and a document's pages are billed as images."""
     return {
         **{pattern.format(name): PART for name in ("text", "unspecified", "modality_unspecified")},
@@ -91,7 +91,7 @@ class Shape:
     the provider's name, or failing that in the model's.
     """
 
-    def __init__(self, name: str, needs: str, roles: Roles, sellers: str = "") -> None:
+    def __init__(self, name: str, needs: str, roles: RoleTable, sellers: str = "") -> None:
         self.name = name
         self._needs = [spelling(need).split("|") for need in needs.split()]
         self.roles = {spelling(field): role for field, role in roles.items()}

@@ -12,7 +12,7 @@ from tokentill.pricing.usage.roles import (
     PART,
     REQUESTS,
     TOTAL,
-    Roles,
+    RoleTable,
     Shape,
     beside,
     by_medium,
@@ -210,7 +210,7 @@ _COHERE = {
 }
 
 
-def _langchain_tier(tier: str) -> Roles:
+def _langchain_tier(tier: str) -> RoleTable:
     """LangChain states a tier by putting it in front of the names."""
     roles = {
         f"input_token_details.{tier}": PART,

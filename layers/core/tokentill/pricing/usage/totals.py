@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from tokentill.errors import invalid
+from tokentill.base.errors import invalid
 from tokentill.pricing import kinds as k
+from tokentill.pricing.usage.flat import FlatUsage
 from tokentill.pricing.usage.roles import Place
-from tokentill.pricing.usage.sheet import Sheet
 
 _INPUT_MEDIA = {*k.INPUT_MEDIA.values(), *k.CACHED_MEDIA.values()}
 
 
 class _Sums(dict[str, Any]):
-    def __init__(self, sheet: Sheet) -> None:
-        super().__init__(sheet.counts())
-        self.sheet = sheet
+    def __init__(self, flat: FlatUsage) -> None:
+        super().__init__(flat.counts())
+        self.flat = flat
 
     def __missing__(self, kind: str) -> int:
         return 0
@@ -21,23 +21,23 @@ class _Sums(dict[str, Any]):
     @property
     def gap(self) -> int | None:
         """The tokens that are in the object's total, and not yet in the input or the output."""
-        total = self.sheet.total
+        total = self.flat.total
         return None if total is None else total - self[k.INPUT] - self[k.OUTPUT]
 
     def stands(self, kind: str, place: Place) -> bool:
-        return (kind, place) in self.sheet.places
+        return (kind, place) in self.flat.places
 
     def cut(self, kind: str, most: int) -> int:
         """A part that is larger than its whole is billed as far as it fits, and reported."""
         if self[kind] > most:
-            self.sheet.unread[self.sheet.paths.get(kind, f"{self.sheet.path}.{kind}")] = self[kind]
+            self.flat.unread[self.flat.paths.get(kind, f"{self.flat.path}.{kind}")] = self[kind]
             self[kind] = most
         return int(self[kind])
 
 
-def inclusive_counts(sheet: Sheet) -> k.Counts:
-    sums = _Sums(sheet)
-    for kind, place in sheet.places:
+def inclusive_counts(flat: FlatUsage) -> k.CountsByKind:
+    sums = _Sums(flat)
+    for kind, place in flat.places:
         if place is Place.BESIDE:
             sums[k.PARENTS[kind]] += sums[kind]
     _place_cache(sums)
@@ -50,9 +50,9 @@ def inclusive_counts(sheet: Sheet) -> k.Counts:
 
 def _place_cache(sums: _Sums) -> None:
     if (by_lifetime := sums[k.CACHE_WRITE_5M] + sums[k.CACHE_WRITE_1H]) > sums[k.CACHE_WRITE]:
-        if sums.sheet.shape.keeps_beside(k.CACHE_WRITE):
+        if sums.flat.shape.keeps_beside(k.CACHE_WRITE):
             problem = "has more 5-minute and 1-hour cache writes than cache writes"
-            raise invalid(sums.sheet.path, problem)
+            raise invalid(sums.flat.path, problem)
         sums[k.CACHE_WRITE] = by_lifetime  # LangChain gives one or the other
     room, unplaced = sums[k.INPUT], []
     for kind in (k.CACHE_READ, k.CACHE_WRITE):
@@ -71,7 +71,7 @@ def _place_cache(sums: _Sums) -> None:
     elif size > room:
         cached = sums[k.CACHE_READ] + sums[k.CACHE_WRITE]
         problem = f"has more cached tokens ({cached}) than input tokens ({sums[k.INPUT]})"
-        raise invalid(sums.sheet.path, problem)
+        raise invalid(sums.flat.path, problem)
 
 
 def _place_input_media(sums: _Sums) -> None:
@@ -89,7 +89,7 @@ def _place_input_media(sums: _Sums) -> None:
     # Audio is many times dearer than text, so a guess about it is reported.
     has_audio = sums[k.INPUT_MEDIA["audio"]] > sums[k.CACHED_MEDIA["audio"]]
     if has_audio and text and sums[k.CACHED_TEXT] < cached_text < sums[k.INPUT]:
-        sums.sheet.unread[sums.sheet.paths[k.CACHE_READ]] = sums[k.CACHE_READ]
+        sums.flat.unread[sums.flat.paths[k.CACHE_READ]] = sums[k.CACHE_READ]
     for whole, cached in reversed(pairs):
         share = min(max(0, cached_text - text), sums[whole] - sums[cached])
         sums[cached] += share

@@ -1,0 +1,1 @@
+"""Request bodies, apart by function so that each imports only its own."""

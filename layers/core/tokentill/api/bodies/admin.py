@@ -1,0 +1,82 @@
+"""Bodies of an operator's requests."""
+
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, model_validator
+
+from tokentill.api.bodies.fields import Email, InputTime, Label, Note
+from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, PositiveRate, Rate
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError("must be an IANA time zone, such as Europe/Paris") from None
+    return name
+
+
+Zone = Annotated[Id, AfterValidator(_known_zone)]
+Toml = Annotated[str, Field(max_length=80_000)]  # at four bytes each, still one item
+
+
+class LimitsBody(Input):
+    daily: Count | None = None
+    monthly: Count | None = None
+    total: Count | None = None
+
+
+class AccountBody(Input):
+    plan: Id | None = None
+    email: Email | None = None
+    timezone: Zone | None = None
+    unlimited: Flag | None = None
+    monthly_quota: Count | None = None
+    cost_factor: PositiveRate | None = None
+    limits: LimitsBody | None = None
+
+
+class GrantBody(Input):
+    request_id: Id | None = None
+    amount: Annotated[int, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+    reason: Note = ""
+    expires_at: InputTime | None = None
+
+    @model_validator(mode="after")
+    def _moves_something(self) -> Self:
+        if self.amount == 0:
+            raise ValueError("amount: must not be zero")
+        if self.amount < 0 and self.expires_at is not None:
+            raise ValueError("expires_at: is for positive amounts")
+        return self
+
+
+class OperatorKeyBody(Input):
+    role: Literal["admin", "service", "app"]
+    label: Label = ""
+    app: Id | None = None
+
+    @model_validator(mode="after")
+    def _app_for_its_role(self) -> Self:
+        if (self.role == "app") != (self.app is not None):
+            raise ValueError("app: is required with the role app, and with no other")
+        return self
+
+
+class CatalogBody(Input):
+    toml: Toml
+    effective_at: InputTime | None = None
+    grandfather_days: Annotated[int, Field(strict=True, ge=0, le=3650)] = 0
+    dry_run: Flag = False
+
+
+class WhatIfBody(Input):
+    toml: Toml
+    days: Annotated[int, Field(strict=True, ge=1, le=366)] = 30
+    cursor: str | None = None
+
+
+class AppBody(Input):
+    markup_percent: Rate | None = None
+    developer: Id | None = Field(None, description="The account that the app's own keys spend")

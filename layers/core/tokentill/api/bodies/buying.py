@@ -1,0 +1,52 @@
+"""Bodies of requests that lead to Stripe."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tokentill.api.bodies.fields import Email
+from tokentill.base.values import Count, Flag, Id, Input, Positive
+
+Url = Annotated[str, Field(max_length=2000)]
+
+
+class CheckoutBody(Input):
+    package_id: Id | None = None
+    plan: Id | None = None
+    success_url: Url | None = None
+    cancel_url: Url | None = None
+
+    @model_validator(mode="after")
+    def _one_item(self) -> Self:
+        if (self.package_id is None) == (self.plan is None):
+            raise ValueError("package_id: give either package_id or plan")
+        return self
+
+
+class PortalBody(Input):
+    return_url: Url | None = None
+
+
+class RechargeBody(Input):
+    enabled: Flag | None = None
+    threshold: Positive | None = None
+    monthly_cap_cents: Count | None = None
+
+
+class CreditsPurchaseBody(Input):
+    user_id: Id | None = None
+    action: Literal["purchase"]
+    pack_usd: Positive = 20
+    tier: Any = Field(None, description="Ignored: the account's plan sets the rate")
+
+
+class CreditsSettingsBody(Input):
+    user_id: Id | None = None
+    auto_recharge: Flag | None = None
+    auto_recharge_threshold: Positive | None = None
+
+
+class OnboardingBody(Input):
+    email: Email | None = None
+    country: Annotated[str, Field(pattern=r"^[A-Za-z]{2}$")] = "US"
+    return_url: Url | None = None

@@ -1,0 +1,22 @@
+"""Types of fields that several bodies have."""
+
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+
+from tokentill.base.times import parse_time
+
+
+def _one_address(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+", text):
+        raise ValueError("must be one email address, in ASCII")
+    return text
+
+
+InputTime = Annotated[
+    int, BeforeValidator(parse_time), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Email = Annotated[str, Field(max_length=254), AfterValidator(_one_address)]
+Label = Annotated[str, Field(max_length=200)]
+Note = Annotated[str, Field(max_length=500)]

@@ -1,0 +1,69 @@
+"""Bodies of metering requests."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tokentill.base.errors import Refusal
+from tokentill.base.values import Id, Input
+from tokentill.pricing.work import Line, Work, usage_of
+
+MAX_EVENTS = 200
+MAX_LINES = 60  # with what catching up may add, they fit one transaction
+
+
+class Nothing(Input):
+    request_id: Id | None = Field(None, description="Ignored: the id in the path is what replays")
+
+
+class ChargeBody(Work):
+    request_id: Id | None = None
+
+
+class HoldBody(ChargeBody):
+    ttl_seconds: Annotated[int, Field(strict=True, ge=1, le=24 * 3600)] = 900
+
+
+class NextHold(HoldBody):
+    request_id: Id
+
+
+class SettleBody(ChargeBody):
+    lines: Annotated[list[Line], Field(min_length=1, max_length=MAX_LINES)] | None = None
+    next_hold: NextHold | None = None
+
+    @model_validator(mode="after")
+    def _lines_alone(self) -> Self:
+        if self.lines and any(v is not None for v in (self.amount, self.usage, self.quantity)):
+            raise ValueError("lines: cannot go with amount, usage or quantity")
+        return self
+
+
+class UsageEvent(Work):
+    request_id: Id
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        """A malformed event fails the whole call here, before any of it is written."""
+        if self.usage is not None:
+            try:
+                usage_of(self)
+            except Refusal as refusal:
+                raise ValueError(refusal.message) from None
+        return self
+
+
+class UsageBody(Input):
+    events: Annotated[list[UsageEvent], Field(max_length=MAX_EVENTS)]
+
+
+class RewardBody(Input):
+    reward: Literal["email_verified", "referral"]
+    referrer: Id | None = None
+    request_id: Id | None = Field(None, description="Ignored: a reward is given once anyway")
+
+    @model_validator(mode="after")
+    def _referrer_for_a_referral(self) -> Self:
+        if (self.reward == "referral") != (self.referrer is not None):
+            raise ValueError("referrer: is required for a referral, and for no other reward")
+        return self

@@ -1,0 +1,1 @@
+"""What every other package stands on: refusals, times, bounded values and answers."""

@@ -1,0 +1,23 @@
+"""Refusals: the outcomes that a caller is told about. `api/statuses.py` gives each its status."""
+
+from typing import Any
+
+
+class Refusal(Exception):
+    def __init__(self, code: str, message: str, /, **details: Any) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.details = details
+
+
+class Denied(Refusal):
+    """The gate said no to a valid request. This alone may still create the account."""
+
+
+def invalid(field: str, problem: str) -> Refusal:
+    return Refusal("invalid_request", f"{field}: {problem}", field=field)
+
+
+def not_found(what: str) -> Refusal:
+    return Refusal("not_found", f"{what} was not found.")

@@ -1,0 +1,1 @@
+"""The account, its books and the command. Every subject of the ledger stands on these."""

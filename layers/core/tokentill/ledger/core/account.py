@@ -1,0 +1,142 @@
+"""An account's stored state. Every collection in it is bounded, so it can always be written."""
+
+from decimal import Decimal
+from operator import attrgetter
+from typing import NamedTuple
+
+from pydantic import Field
+
+from tokentill.base.values import Stored
+from tokentill.ledger.core.period import Period
+from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source
+from tokentill.pricing.catalog import LimitName
+
+MAX_EXPIRING_GRANTS = 100
+MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are one transaction
+MAX_REPAYMENTS = 6
+MAX_LAPSED_PERIODS = 16  # a year, and the 120 days in which its payment can be disputed
+MAX_CUSTOMER_KEYS = 50
+
+
+class Hold(NamedTuple):
+    amount: int
+    expires_at: int
+    tallies: dict[str, int]  # what it reserves on side meters and on a key's limit
+
+
+class Counter(NamedTuple):
+    used: int
+    resets_at: int | None
+
+
+class Repayment(NamedTuple):
+    debt_number: int
+    source: Source
+    amount: int
+
+
+class Withholding(NamedTuple):
+    """Taken from each of these periods as it is granted, since its invoice was clawed back."""
+
+    first: int
+    last: int
+    amount: int
+
+
+class Subscription(Stored):
+    id: str
+    plan: str
+    price: str  # Stripe's id for what was last paid
+    paid_through: int
+    invoiced_at: int  # when the invoice that set `plan` was created
+    allowance: int = 0  # what its invoices give in a period
+    past_due: bool = False
+    withheld: dict[str, Withholding] = {}
+
+
+class Attempt(Stored):
+    id: str
+    pack: str
+    price_cents: int
+    credits: int
+    started_at: int
+    payment_method: str | None = None  # set before Stripe is first called, and then never changed
+
+
+class Recharge(Stored):
+    enabled: bool = False
+    threshold: int | None = None  # None: the catalog's
+    monthly_cap_cents: int | None = None  # None: the catalog's
+    uncapped: bool = False
+    has_card: bool = False
+    paused_reason: str | None = None
+    paused_until: int | None = None
+    last_error: str | None = None
+    attempts: int = 0
+    attempt: Attempt | None = None
+
+
+class Alerts(Stored):
+    enabled: bool = False
+    threshold_percent: int = 80
+    email: str | None = None
+    sent_at: int | None = None
+
+
+class Account(Stored):
+    created_at: int
+    plan: str
+    period: Period
+    seq: int = 0  # the number of its last entry
+    pots: dict[Pot, int] = {}
+    holds: dict[str, Hold] = {}
+    counters: dict[str, Counter] = {}
+    debt_number: int = 0
+    repayments: list[Repayment] = []
+    lapsed: dict[int, int] = {}  # a subscriber's allowance that went unspent, by period number
+
+    email: str | None = None
+    timezone: str = "UTC"
+    unlimited: bool = False
+    monthly_quota: int | None = None
+    cost_factor: Decimal = Decimal(1)
+    limits: dict[LimitName, int] = {}
+    keys: dict[str, int | None] = {}  # customer key id -> its monthly limit
+    alerts: Alerts = Field(default_factory=Alerts)
+
+    subscribed_under: int | None = None  # the catalog version when it took up its plan
+    price_notice: int = 0  # the last catalog version whose rise it was told of
+    stripe_customer: str | None = None
+    subscription: Subscription | None = None
+    last_subscribed_period: int = -1  # the period in which its last subscription ended
+    recharge: Recharge = Field(default_factory=Recharge)
+    disputes: int = 0
+
+    @property
+    def balance(self) -> int:
+        return sum(self.pots.values())
+
+    @property
+    def debt(self) -> int:
+        return -self.pots.get(DEBT, 0)
+
+    @property
+    def held(self) -> int:
+        return sum(hold.amount for hold in self.holds.values())
+
+    @property
+    def billed_subscription(self) -> Subscription | None:
+        """The subscription, unless an admin has since put the account on another plan."""
+        subscription = self.subscription
+        return subscription if subscription and subscription.plan == self.plan else None
+
+    def expiring_pots(self) -> list[Pot]:
+        return sorted((pot for pot in self.pots if pot.expires_at), key=attrgetter("expires_at"))
+
+    def purchased_pots(self) -> list[Pot]:
+        """Oldest first, even when a refund has refilled one that was empty."""
+        bought = (pot for pot in self.pots if pot.purchase_seq)
+        return sorted(bought, key=attrgetter("purchase_seq"))
+
+    def spending_order(self) -> list[Pot]:
+        return [ALLOWANCE, *self.expiring_pots(), CREDITS, *self.purchased_pots()]

@@ -1,0 +1,111 @@
+"""The working copy of one account during one write."""
+
+from functools import cache
+from typing import Any
+
+from tokentill.base.errors import Denied, invalid
+from tokentill.base.values import MAX_BALANCE
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.pots import Pot
+from tokentill.ledger.core.records import ApiKey, Entry, Event, Reason, Record
+from tokentill.pricing.catalog import Catalog, Plan
+from tokentill.pricing.versions import CatalogHistory, Version
+
+
+class Books:
+    """Rules change `account` and call `post`; the store then writes all of it or none."""
+
+    def __init__(
+        self,
+        account_id: str,
+        account: Account,
+        records: dict[str, Record],
+        catalogs: CatalogHistory,
+        now: int,
+    ) -> None:
+        self.account_id = account_id
+        self.account = account
+        self.records = records
+        self.catalogs = catalogs
+        self.now = now
+        self.entries: list[Entry] = []
+        self.changed_records: set[str] = set()
+        self.attachments: list[ApiKey] = []  # stored in the same write
+        self.pinned: Version | None = None  # while a checkout from under it is being credited
+        self._moves: dict[str, int] = {}
+        self._in_force, self._find_plan = cache(catalogs.in_force), cache(catalogs.find_plan)
+
+    @property
+    def version(self) -> Version:
+        return self.pinned or self._in_force(self.now, self.account.subscribed_under)
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.version.catalog
+
+    @property
+    def plan(self) -> Plan:
+        return self._find_plan(self.account.plan, self.version.number)
+
+    @property
+    def quota(self) -> int | None:
+        """The allowance of a period; None on an unlimited plan."""
+        override = self.account.monthly_quota
+        return self.plan.allowance if override is None else override
+
+    @property
+    def unlimited(self) -> bool:
+        return self.account.unlimited or self.quota is None
+
+    @property
+    def available(self) -> int:
+        return self.account.balance - (0 if self.unlimited else self.account.held)
+
+    def plan_required(self, lacks: str, **details: Any) -> Denied:
+        plan, url = self.account.plan, self.catalog.links.upgrade_url
+        message = f"The {plan} plan does not include {lacks}."
+        return Denied("plan_required", message, plan=plan, upgrade_url=url, **details)
+
+    def ensure_room(self, delta: int) -> None:
+        if abs(self.account.balance + delta) > MAX_BALANCE:
+            raise invalid("amount", "would take the balance past 2^53")
+
+    def move(self, pot: Pot, amount: int) -> None:
+        """Changes a pot. The next entry that is posted accounts for it."""
+        add(self.account.pots, pot, amount)
+        add(self._moves, pot, amount)
+
+    def post(self, reason: Reason, **fields: Any) -> Entry:
+        self.account.seq += 1
+        entry = Entry(
+            at=self.now,
+            reason=reason,
+            seq=self.account.seq,
+            balance_after=self.account.balance,
+            moves=self._moves,
+            **fields,
+        )
+        self._moves = {}
+        self.entries.append(entry)
+        return entry
+
+    def post_if_moved(self, reason: Reason, **fields: Any) -> None:
+        if self._moves:
+            self.post(reason, **fields)
+
+    def announce(self, event_type: str, /, **data: Any) -> None:
+        """The journal is the outbox: an event is stored in the write that caused it."""
+        entry = self.entries[-1] if self.entries else self.post("notice")
+        entry.events.append(Event(type=event_type, data=data))
+
+    def record(self, key: str) -> Record:
+        """The replay record under `key`, made if need be and marked for writing."""
+        self.changed_records.add(key)
+        return self.records.setdefault(key, Record())
+
+
+def add(totals: dict[Any, int], key: Any, amount: int) -> None:
+    """Adds in place, and keeps no zeros."""
+    totals[key] = totals.get(key, 0) + amount
+    if not totals[key]:
+        del totals[key]

@@ -1,0 +1,45 @@
+"""Where periods and limit windows end."""
+
+from calendar import monthrange
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+from tokentill.base.times import DAY, MINUTE, to_datetime, to_instant
+
+
+def next_minute(now: int) -> int:
+    return now - now % MINUTE + MINUTE
+
+
+def next_midnight(now: int) -> int:
+    return now - now % DAY + DAY
+
+
+def next_month(now: int, timezone: str = "UTC") -> int:
+    local = to_datetime(now).astimezone(_zone(timezone))
+    first = local.replace(day=1, hour=0, minute=0, second=0, microsecond=0, fold=0)
+    return to_instant(_add_months(first, 1))
+
+
+def next_anniversary(now: int, anchor: int, timezone: str) -> int:
+    """Counted from the anchor, so 31 January is followed by 28 February and then 31 March."""
+    zone = _zone(timezone)
+    first = to_datetime(anchor).astimezone(zone)
+    local = to_datetime(now).astimezone(zone)
+    months = (local.year - first.year) * 12 + local.month - first.month
+    candidate = to_instant(_add_months(first, months))
+    return candidate if candidate > now else to_instant(_add_months(first, months + 1))
+
+
+def months_before(instant: int, months: int) -> int:
+    return to_instant(_add_months(to_datetime(instant), -months))
+
+
+def _zone(name: str) -> tzinfo:
+    return UTC if name == "UTC" else ZoneInfo(name)
+
+
+def _add_months(moment: datetime, months: int) -> datetime:
+    year, month = divmod(moment.year * 12 + moment.month - 1 + months, 12)
+    day = min(moment.day, monthrange(year, month + 1)[1])
+    return moment.replace(year=year, month=month + 1, day=day)

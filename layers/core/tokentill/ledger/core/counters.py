@@ -1,0 +1,61 @@
+"""What an account has used in each window: spend, side meters, requests and recharges."""
+
+from tokentill.base.values import short_hash
+from tokentill.ledger.core import calendar
+from tokentill.ledger.core.account import Counter
+from tokentill.ledger.core.books import Books
+
+REQUESTS = "rpm"
+RECHARGE_CENTS = "recharge"
+_METER = "m:"
+_ONCE = "o:"
+_KEY = "k:"
+
+
+def meter_counter(meter: str) -> str:
+    return _METER + short_hash(meter)
+
+
+def once_counter(operation: str) -> str:
+    return _ONCE + short_hash(operation)
+
+
+def key_counter(key_id: str) -> str:
+    return _KEY + key_id
+
+
+def used(books: Books, counter: str) -> int:
+    found = books.account.counters.get(counter)
+    return found.used if found else 0
+
+
+def resets_at(books: Books, counter: str) -> int | None:
+    if found := books.account.counters.get(counter):
+        return found.resets_at
+    if counter == "total":
+        return None
+    if counter == REQUESTS:
+        return calendar.next_minute(books.now)
+    if counter == "daily" or counter.startswith(_ONCE):
+        return calendar.next_midnight(books.now)
+    if counter.startswith(_METER):
+        return books.account.period.end
+    return calendar.next_month(books.now)
+
+
+def count(books: Books, counter: str, amount: int) -> int | None:
+    """Adds to a counter, and returns the end of the window that it counted in."""
+    window = resets_at(books, counter)
+    books.account.counters[counter] = Counter(used(books, counter) + amount, window)
+    return window
+
+
+def uncount(books: Books, counted: dict[str, Counter]) -> list[str]:
+    """Frees only the windows that are still the ones counted in."""
+    freed = []
+    for name, (amount, window) in counted.items():
+        current = books.account.counters.get(name)
+        if current and current.resets_at == window:
+            books.account.counters[name] = Counter(current.used - amount, window)
+            freed.append(name)
+    return freed

@@ -1,0 +1,171 @@
+"""What a write stores beside the account: journal entries, replay records and keys."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from tokentill.base.values import Stored
+from tokentill.ledger.core.account import Counter
+from tokentill.ledger.core.pots import Pot, Takings
+from tokentill.pricing.kinds import PriceSource
+from tokentill.pricing.price import Terms
+from tokentill.pricing.work import Basis
+
+Reason = Literal[
+    "debit",
+    "refund",
+    "signup_grant",
+    "subscription_refill",
+    "manual_adjustment",
+    "purchase",
+    "auto_recharge",
+    "reward",
+    "expiry",
+    "plan_change",
+    "clawback",
+    "clawback_reversal",
+    "subscription_cancelled",
+    "payment_failed",
+    "notice",  # carries events that no movement does; not listed among transactions
+]
+
+
+Role = Literal["admin", "service", "customer", "session", "app"]
+
+
+class Event(Stored):
+    type: str
+    data: dict[str, Any] = {}
+
+
+class Spend(Stored):
+    """How a debit was priced."""
+
+    basis: Basis
+    terms: Terms
+    provider: str | None = None
+    provider_cost_nanos: int | None = None
+    calls: int = 1
+    source: PriceSource | None = None
+    unpriced: list[str] = []
+    answered_by: str | None = None  # where the hold's model was priced in its place
+
+
+class Entry(Stored):
+    at: int
+    reason: Reason
+    seq: int = 0
+    balance_after: int = 0
+    moves: dict[str, int] = {}  # by pot
+    cost: int = 0
+    endpoint: str | None = None
+    response_status: int | None = None
+    key_id: str | None = None
+    details: dict[str, Any] = {}  # ours; shown within `metadata`
+    metadata: dict[str, Any] = {}  # the caller's
+    spend: Spend | None = None
+    charged_at: int | None = None  # on a refund: the time of the debit
+    freed: list[str] = []  # on a refund: the limits whose window was still open
+    app: str | None = None
+    markup: int = 0
+    earned: dict[str, int] = {}  # the app's earnings by purchased pot; negative on a refund
+    cancels: tuple[str, int, int] | None = None  # (pot, n, d): n/d of its earnings are void
+    events: list[Event] = []
+
+    @property
+    def delta(self) -> int:
+        return sum(self.moves.values())
+
+
+class Reservation(Stored):
+    """What a settle takes over from its hold."""
+
+    terms: Terms
+    work: dict[str, Any] = {}
+
+
+class Receipt(Stored):
+    """All that is needed to undo a charge."""
+
+    at: int
+    cost: int = 0
+    sources: Takings = []
+    counted: dict[str, Counter] = {}
+    endpoint: str | None = None
+    cost_tier: int = 0
+    key_id: str | None = None
+    app: str | None = None
+    markup: int = 0
+    earned: dict[str, int] = {}
+
+
+class LaterPeriods(NamedTuple):
+    """The periods that start within an invoice's time, and what it gives in each."""
+
+    subscription: str
+    first: int
+    last: int
+    credits: int
+
+
+class Payment(Stored):
+    kind: Literal["purchase", "auto_recharge", "invoice"]
+    created_at: int
+    amount_cents: int
+    number: int  # the account's last entry when it was first seen; orders those of one second
+    state: Literal["pending", "failed", "paid"] = "pending"
+    item: str | None = None  # the pack or the plan
+    stripe_id: str | None = None
+    error_code: str | None = None
+    credits: int = 0
+    pot: Pot | None = None
+    period: int = 0  # an invoice's: the period that got `credits`
+    later: LaterPeriods | None = None
+    refunded_cents: int = 0
+    lost_cents: int = 0
+    disputed_cents: int = 0  # in disputes that are still open
+    taken: dict[int, Takings] = {}  # by period
+    void: tuple[int, int] = (0, 1)  # the share of apps' earnings on it that is cancelled
+
+
+class Record(Stored):
+    answers: dict[str, tuple[str, dict[str, Any]]] = {}  # step -> (fingerprint, first answer)
+    by_app: str | None = None  # the app whose own key began it
+    last_seq: int = 0  # the newest entry written under this id
+    reservation: Reservation | None = None
+    receipt: Receipt | None = None
+    payment: Payment | None = None
+    ended_in_period: int = 0
+    permanent: bool = False
+
+    def remember(self, step: str, fingerprint: str, answer: Mapping[str, object]) -> None:
+        """The request id is left out, since the record's key has it."""
+        self.answers[step] = fingerprint, {k: v for k, v in answer.items() if k != "request_id"}
+
+
+class ApiKey(Stored):
+    digest: str
+    role: Role
+    prefix: str
+    created_at: int
+    label: str = ""
+    account: str | None = None
+    app: str | None = None
+    monthly_limit: int | None = None
+    expires_at: int | None = None
+    revoked_at: int | None = None
+
+    @property
+    def key_id(self) -> str:
+        return self.digest[:16]
+
+
+def request_key(request_id: str) -> str:
+    return f"req:{request_id}"
+
+
+def payment_key(payment_id: str) -> str:
+    return f"pay:{payment_id}"
+
+
+def ended_key(subscription_id: str) -> str:
+    return f"ended:{subscription_id}"

@@ -1,0 +1,1 @@
+"""How credit comes in and is taken back: packs, subscriptions, recharges, grants and rewards."""

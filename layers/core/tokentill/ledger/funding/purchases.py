@@ -1,0 +1,110 @@
+"""Packs, bought by hand or automatically. Each payment credits once, however often it is seen."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from tokentill.base.answers import Answer
+from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import CREDITS, Pot
+from tokentill.ledger.core.records import Payment, payment_key
+from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding.clawbacks import Claims, apply_claims
+from tokentill.pricing.display import display
+
+
+@dataclass(frozen=True)
+class PackPayment:
+    """What Stripe says of one payment now."""
+
+    id: str
+    kind: Literal["purchase", "auto_recharge"]
+    pack: str
+    credits: int
+    amount_cents: int
+    created_at: int
+    state: Literal["pending", "failed", "paid"]
+    stripe_id: str | None = None
+    error_code: str | None = None
+    card_saved: bool = False
+    claims: Claims | None = None
+
+
+def apply_pack_payment(books: Books, seen: PackPayment, event_id: str | None) -> None:
+    key = payment_key(seen.id)
+    known = books.records[key].payment if key in books.records else None
+    is_news = known is None or (known.state, known.stripe_id) != (seen.state, seen.stripe_id)
+    if is_news and not (known and known.state == "paid"):
+        _advance(books, seen, known, event_id)
+    if seen.claims is not None:
+        apply_claims(books, seen.id, seen.claims, event_id)
+
+
+def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: str | None) -> None:
+    record = books.record(payment_key(seen.id))
+    record.permanent = True
+    record.payment = payment = Payment(
+        kind=seen.kind,
+        created_at=known.created_at if known else seen.created_at,
+        amount_cents=seen.amount_cents,
+        number=known.number if known else books.account.seq,
+        state=seen.state,
+        item=seen.pack,
+        stripe_id=seen.stripe_id,
+        error_code=seen.error_code,
+        credits=seen.credits,
+    )
+    state = books.account.recharge
+    ends_attempt = seen.state != "pending" and state.attempt and state.attempt.id == seen.id
+    if ends_attempt:
+        state.attempt = None
+    if seen.state == "paid":
+        bought = moves.purchase_pot(books, Pot.purchased(books.account.seq + 1))
+        payment.pot = bought if seen.amount_cents else CREDITS  # a free pack earns no markup
+        moves.give(books, payment.pot, seen.credits)
+        details = {
+            "payment_id": seen.id,
+            "package_id": seen.pack,
+            "amount_cents": seen.amount_cents,
+        }
+        books.post(seen.kind, details=details)
+        if seen.kind == "purchase":
+            recharge.rearm(books, card_saved=seen.card_saved)
+        else:
+            counters.count(books, counters.RECHARGE_CENTS, seen.amount_cents)
+            state.last_error = None
+    elif ends_attempt:
+        code = state.last_error = seen.error_code or "card_declined"
+        failure = {"payment_id": seen.id, "stripe_event_id": event_id, "error_code": code}
+        books.post("payment_failed", details=failure)
+        recharge.pause(books, code if code == "authentication_required" else "card_declined", code)
+
+
+class PackageView(Answer):
+    id: str
+    price_cents: int
+    credits: int
+    display: str
+
+
+class PackageList(Answer):
+    packages: list[PackageView]
+    currency: str
+
+
+def packages_view(books: Books) -> PackageList:
+    catalog, plan = books.catalog, books.plan
+    packs = catalog.packs if plan.packs else {}
+    sizes = {name: catalog.pack_credits(pack, plan) for name, pack in packs.items()}
+    return {
+        "packages": [
+            {
+                "id": name,
+                "price_cents": packs[name].price_cents,
+                "credits": credits,
+                "display": display(catalog, credits),
+            }
+            for name, credits in sizes.items()
+        ],
+        "currency": catalog.currency,
+    }

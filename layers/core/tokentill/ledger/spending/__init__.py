@@ -1,0 +1,1 @@
+"""How credit goes out: the gate, limits, holds, debits and their refunds."""

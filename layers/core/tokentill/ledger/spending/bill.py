@@ -1,0 +1,131 @@
+"""A piece of work as it falls on one account: its price, and the counters that it moves."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from tokentill.base.errors import Refusal
+from tokentill.ledger.core import counters
+from tokentill.ledger.core.books import Books
+from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
+from tokentill.pricing.itemise import Doubt, doubts
+from tokentill.pricing.model_names import bare_name, is_same_model
+from tokentill.pricing.price import Price, Terms, price
+from tokentill.pricing.versions import Version
+from tokentill.pricing.work import Basis, Work, measure
+
+Markups = dict[str, Decimal]  # by app, for the apps that a request names and that exist
+
+
+@dataclass(frozen=True)
+class Bill:
+    work: Work
+    basis: Basis
+    terms: Terms
+    price: Price
+    side_tallies: dict[str, int]  # on meters, once-a-day flags and a key's limit
+    answered_by: str | None = None  # where the hold's model is priced in its place
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return doubts(self.basis, self.price.unpriced)
+
+    @property
+    def cost(self) -> int:
+        return self.price.cost
+
+    @property
+    def tallies(self) -> dict[str, int]:
+        spending: dict[str, int] = dict.fromkeys(LIMIT_NAMES, self.cost) if self.cost else {}
+        return {**spending, **self.side_tallies}
+
+
+def markup_of(catalog: Catalog, app: str | None, markups: Markups) -> Decimal:
+    if app is None:
+        return Decimal(0)
+    if app not in markups:
+        raise Refusal("unknown_app", f"There is no app {app}.", field="app")
+    return min(markups[app], catalog.apps.max_markup_percent) if catalog.apps else Decimal(0)
+
+
+def current_terms(books: Books, work: Work, markups: Markups) -> Terms:
+    return Terms(
+        catalog_version=books.version.number,
+        priced_at=books.now,
+        cost_factor=books.account.cost_factor,
+        markup_percent=markup_of(books.catalog, work.app, markups),
+    )
+
+
+def version_for(books: Books, promised: int, work: Work) -> Version:
+    """A hold or a subscriber keeps older prices, but what is new since has only today's."""
+    older = books.catalogs.numbered(promised)
+    if promised == len(books.catalogs.versions):
+        return older
+    catalog = older.catalog
+    is_new = (
+        (work.model and not catalog.find_model(work.model))
+        or (
+            work.operation
+            and not (catalog.any_operation_label or catalog.find_operation(work.operation))
+        )
+        or not set(work.addons or ()) <= catalog.addons.keys()
+        or not set(work.factors or ()) <= catalog.factors.keys()
+    )
+    return books.catalogs.in_force(books.now) if is_new else older
+
+
+def make_bill(
+    books: Books, work: Work, terms: Terms, *, in_advance: bool, earlier: list[Bill] | None = None
+) -> Bill:
+    """`earlier` are the bills of the same request, which have not been counted yet."""
+    version = version_for(books, terms.catalog_version, work)
+    if version.number != terms.catalog_version:
+        terms = terms.model_copy(update={"catalog_version": version.number})
+    catalog = version.catalog
+    basis = measure(catalog, work, in_advance=in_advance)
+    tallies = {}
+    if operation := catalog.operations.get(basis.operation or ""):
+        if operation.meter and basis.quantity:
+            tallies[counters.meter_counter(operation.meter)] = basis.quantity
+        if operation.once_per_day and basis.amount is None and not basis.parts:
+            flag = counters.once_counter(basis.operation or "")
+            if counters.used(books, flag) or any(flag in b.side_tallies for b in earlier or ()):
+                basis.amount = 0
+            else:
+                tallies[flag] = 1
+    priced = price(catalog, basis, terms)
+    if work.key_id and priced.cost and books.account.keys.get(work.key_id) is not None:
+        tallies[counters.key_counter(work.key_id)] = priced.cost
+    return Bill(work, basis, terms, priced, tallies)
+
+
+def settling_bill(
+    books: Books, work: Work, terms: Terms, held_model: str | None, held_provider: str | None
+) -> Bill:
+    """Prices the model that answered, and the hold's only if that one has no price."""
+    answered = work.model
+    if not (held_model and answered and answered != held_model):
+        return make_bill(books, work, terms, in_advance=False)
+    catalog = books.catalogs.numbered(terms.catalog_version).catalog
+    provider, rates = work.provider or held_provider, catalog.find_model(answered)
+    choices = [(answered, work.provider), (held_model, provider)]
+    if is_same_model(answered, held_model):
+        choices[0] = answered, provider
+        # `azure/gpt-5` says more than `gpt-5-2025-08-07`, and so does a catalog's own line for it.
+        names_the_seller = bare_name(held_model) != held_model and bare_name(answered) == answered
+        if names_the_seller or catalog.model_rank(held_model) < catalog.model_rank(answered):
+            choices.reverse()
+    elif rates and rates.market:
+        choices.insert(0, (answered, provider))
+    refusals = []
+    for model, seller in dict.fromkeys(choices):
+        named = work.model_copy(update={"model": model, "provider": seller})
+        try:
+            bill = make_bill(books, named, terms, in_advance=False)
+        except Refusal as refusal:
+            if refusal.code != "unknown_model":
+                raise
+            refusals.append(refusal)
+        else:
+            return bill if model == answered else replace(bill, answered_by=answered)
+    raise refusals[0]

@@ -1,0 +1,135 @@
+"""Writing a debit into the books."""
+
+from collections.abc import Iterator
+from typing import Literal, NotRequired
+
+from tokentill.base.answers import Answer, Error, Time
+from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core.account import Counter
+from tokentill.ledger.core.books import Books, add
+from tokentill.ledger.core.pots import Takings
+from tokentill.ledger.core.records import Receipt, Spend, request_key
+from tokentill.ledger.spending.bill import Bill
+from tokentill.ledger.spending.refunds import refund
+from tokentill.pricing.itemise import Doubt
+
+Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
+
+
+class Held(Answer):
+    request_id: str
+    held: int
+    expires_at: Time
+    available: int
+
+
+class Charged(Answer):
+    request_id: str
+    charged: int
+    previous_balance: int
+    current_balance: int
+    available: int
+    warnings: list[Caution]
+    refunded: NotRequired[int]
+    next_hold: NotRequired[Held | None]
+    next_hold_error: NotRequired[Error]
+
+
+def debit(books: Books, request_id: str, bills: list[Bill], *, remember: bool) -> Charged:
+    """Debits finished work. Free work that moves no counter leaves no record unless told to."""
+    previous = books.account.balance
+    cost = sum(bill.cost for bill in bills)
+    books.ensure_room(0 if books.unlimited else -cost)
+    receipt = Receipt(at=books.now, cost=cost, key_id=bills[0].work.key_id, app=bills[0].work.app)
+    for bill in bills:
+        _debit_line(books, request_id, bill, receipt)
+    doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
+    has_failed = False
+    if remember or receipt.counted or doubts:
+        record = books.record(request_key(request_id))
+        record.receipt = receipt
+        if has_failed := (status := bills[0].work.response_status or 0) >= 400:
+            record.remember("refund", "", refund(books, request_id, status))
+    _announce_crossing(books, previous)
+    charged = 0 if has_failed else cost
+    answer: Charged = {
+        "request_id": request_id,
+        "charged": charged,
+        "previous_balance": previous,
+        "current_balance": books.account.balance,
+        "available": books.available,
+        "warnings": [*_cautions(books, charged), *doubts],
+    }
+    if has_failed:
+        answer["refunded"] = cost
+    return answer
+
+
+def _cautions(books: Books, charged: int) -> Iterator[Caution]:
+    levels = books.catalog.warnings
+    if not books.unlimited and books.available <= 0:
+        yield "out_of_credits"
+    elif not books.unlimited and books.available < (levels.low_balance or 0):
+        yield "low_balance"
+    if levels.large_charge is not None and charged > levels.large_charge:
+        yield "large_charge"
+
+
+def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> None:
+    for counter, amount in bill.tallies.items():
+        so_far = receipt.counted.get(counter, Counter(0, None)).used
+        receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
+    if not (bill.cost or bill.doubts):
+        return
+    work, basis, price = bill.work, bill.basis, bill.price
+    sources = [] if books.unlimited else moves.take(books, bill.cost)
+    earned = _earnings(bill, sources)
+    flat = basis.amount is None and not basis.parts and basis.quantity > 1
+    cost_tier = -(-bill.cost // basis.quantity) if flat else bill.cost
+    details = {"request_id": request_id, "cost_tier": cost_tier}
+    books.post(
+        "debit",
+        cost=bill.cost,
+        endpoint=basis.operation,
+        response_status=work.response_status,
+        key_id=work.key_id,
+        details={**details, "estimated": True} if work.estimated else details,
+        metadata=work.metadata or {},
+        spend=Spend(
+            basis=basis,
+            terms=bill.terms,
+            provider=price.provider,
+            provider_cost_nanos=price.provider_cost_nanos,
+            calls=work.calls or 1,
+            source=price.source,
+            unpriced=list(price.unpriced),
+            answered_by=bill.answered_by,
+        ),
+        app=work.app,
+        markup=price.markup,
+        earned=earned,
+    )
+    receipt.sources += sources
+    receipt.endpoint, receipt.cost_tier = basis.operation, cost_tier
+    receipt.markup += price.markup
+    for pot, amount in earned.items():
+        add(receipt.earned, pot, amount)
+
+
+def _earnings(bill: Bill, sources: Takings) -> dict[str, int]:
+    """An app earns its markup on the purchased share alone, so free credits cannot be cashed."""
+    earned: dict[str, int] = {}
+    purchased = 0
+    for source, amount in sources:
+        if source.pot.purchase_seq:
+            purchased += amount
+            add(earned, source, bill.price.markup * purchased // bill.cost - sum(earned.values()))
+    return earned
+
+
+def _announce_crossing(books: Books, previous: int) -> None:
+    balance, low = books.account.balance, books.catalog.warnings.low_balance
+    if low is not None and balance < low <= previous:
+        books.announce("balance.low", threshold=low)
+    if balance <= 0 < previous:
+        books.announce("balance.exhausted")

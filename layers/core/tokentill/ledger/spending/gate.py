@@ -1,0 +1,126 @@
+"""May this work start? Asked in order: plan (403), rate and limits (429), funds (402)."""
+
+from tokentill.base.errors import Denied, invalid
+from tokentill.base.times import iso_or_none
+from tokentill.ledger.core import counters
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.funding import recharge
+from tokentill.ledger.spending import limits
+from tokentill.ledger.spending.bill import Bill, Markups, current_terms, make_bill, version_for
+from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.display import display
+from tokentill.pricing.price import named
+from tokentill.pricing.work import Work, find_operation
+
+
+def admit(books: Books, work: Work, markups: Markups, *, in_advance: bool) -> Bill:
+    """Prices the work and raises unless it may go ahead. Changes nothing."""
+    _check_plan(books, work)
+    terms = current_terms(books, work, markups)
+    bill = make_bill(books, work, terms, in_advance=in_advance)
+    _check_room(books, work, bill.cost, bill.tallies)
+    return bill
+
+
+def admit_or_recharge(books: Books, work: Work, markups: Markups, *, in_advance: bool) -> Bill:
+    """As `admit`, but a refusal that one pack would lift starts a recharge."""
+    try:
+        return admit(books, work, markups, in_advance=in_advance)
+    except Denied as denied:
+        if denied.code == "insufficient_credits":
+            recharge.review(books, refused_cost=denied.details["required_cost"])
+            denied.details["recharge_pending"] = books.account.recharge.attempt is not None
+        raise
+
+
+def admit_anything(books: Books, work: Work) -> None:
+    """Raises unless the smallest cost would pass."""
+    _check_plan(books, work)
+    tallies: dict[str, int] = dict.fromkeys(LIMIT_NAMES, 1)
+    if work.key_id:
+        tallies[counters.key_counter(work.key_id)] = 1
+    _check_room(books, work, 1, tallies)
+
+
+def count_request(books: Books) -> bool:
+    """Counts an admitted request, if the plan has a rate limit."""
+    if books.plan.requests_per_minute is None:
+        return False
+    counters.count(books, counters.REQUESTS, 1)
+    return True
+
+
+def check_live_holds(books: Books) -> None:
+    holds, bound = books.account.holds, books.plan.max_live_holds
+    if len(holds) >= bound:
+        soonest = min(hold.expires_at for hold in holds.values())
+        message = f"The account already has {bound} live holds. Settle or release one."
+        raise _over_limit("limit_exceeded", "live_holds", message, soonest)
+
+
+def _check_plan(books: Books, work: Work) -> None:
+    catalog, plan = version_for(books, books.version.number, work).catalog, books.plan
+    _, operation = find_operation(catalog, work)
+    addons = [named(catalog.addons, name, "addons") for name in work.addons or ()]
+    if work.key_id and work.key_id not in books.account.keys:
+        raise invalid("key_id", "is not a live key of this account")
+    for feature in (operation.feature if operation else None, *(a.feature for a in addons)):
+        if feature and feature not in plan.features:
+            raise books.plan_required(feature, feature=feature)
+    if plan.max_output_tokens and (work.max_output_tokens or 0) > plan.max_output_tokens:
+        lacks = f"requests with max_output_tokens over {plan.max_output_tokens}"
+        raise books.plan_required(lacks, max_output_tokens=plan.max_output_tokens)
+
+
+def _check_room(books: Books, work: Work, cost: int, tallies: dict[str, int]) -> None:
+    rate = books.plan.requests_per_minute
+    if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
+        message = f"The plan allows {rate} requests a minute."
+        ends = counters.resets_at(books, counters.REQUESTS)
+        raise _over_limit("rate_limited", "requests_per_minute", message, ends)
+    bounds = limits.account_limits(books)
+    if work.key_id:
+        bound = books.account.keys[work.key_id]
+        bounds.append(limits.Limit("key_monthly", counters.key_counter(work.key_id), bound))
+    for limit in bounds:
+        wanted = tallies.get(limit.counter)
+        if limit.bound is None or not wanted:
+            continue
+        taken = counters.used(books, limit.counter) + limits.held(books, limit.counter)
+        if taken + wanted > limit.bound:
+            message = (
+                f"This would pass the {limit.name} limit of {limit.bound:,}: "
+                f"{taken:,} is used or held, and it needs {wanted:,}."
+            )
+            ends = counters.resets_at(books, limit.counter)
+            raise _over_limit("limit_exceeded", limit.name, message, ends)
+    if cost and not books.unlimited and cost > books.available:
+        raise _insufficient(books, cost)
+
+
+def _over_limit(code: str, limit: str, message: str, resets_at: int | None) -> Denied:
+    return Denied(code, message, limit=limit, resets_at=iso_or_none(resets_at))
+
+
+def _insufficient(books: Books, cost: int) -> Denied:
+    account, catalog = books.account, books.catalog
+    if account.debt:
+        message = (
+            f"The balance is {display(catalog, account.balance)}, because earlier work cost more "
+            "than was left or a payment was taken back. Add credit to clear the debt."
+        )
+    else:
+        left = display(catalog, max(0, books.available))
+        message = f"This needs {display(catalog, cost)}, with {left} available."
+    return Denied(
+        "insufficient_credits",
+        message,
+        current_balance=account.balance,
+        available=books.available,
+        required_cost=cost,
+        next_refill_at=iso_or_none(account.period.end if books.quota else None),
+        plan=account.plan,
+        upgrade_url=catalog.links.upgrade_url,
+        refill_url=catalog.links.refill_url,
+        recharge_pending=account.recharge.attempt is not None,
+    )

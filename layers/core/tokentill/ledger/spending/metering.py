@@ -1,0 +1,254 @@
+"""The metering commands: check, charge, usage, hold, settle, release and refund."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, cast
+
+from tokentill.base.answers import Answer, error_of
+from tokentill.base.errors import Denied, Refusal, not_found
+from tokentill.base.times import SECOND, iso
+from tokentill.base.values import short_hash
+from tokentill.ledger.core.account import Hold
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import Kept, Once, Result, fingerprint_of
+from tokentill.ledger.core.pots import total
+from tokentill.ledger.core.records import Record, Reservation, request_key
+from tokentill.ledger.spending import gate
+from tokentill.ledger.spending.bill import (
+    Bill,
+    Markups,
+    current_terms,
+    make_bill,
+    markup_of,
+    settling_bill,
+)
+from tokentill.ledger.spending.debits import Charged, Held, debit
+from tokentill.ledger.spending.refunds import Refunded, refund
+from tokentill.pricing.kinds import is_a_statement
+from tokentill.pricing.work import Line, Work
+
+_INHERITED = {
+    "operation",
+    "quantity",
+    "model",
+    "provider",
+    "service_tier",
+    "batch",
+    "residency",
+    "addons",
+    "factors",
+    "app",
+    "key_id",
+    "metadata",
+    "response_status",
+}
+
+
+class Allowed(Answer):
+    allowed: Literal[True]
+    cost: int
+    available: int
+
+
+class Released(Answer):
+    request_id: str
+    available: int
+
+
+def check(books: Books, work: Work, markups: Markups) -> Allowed:
+    if _names_a_cost(books, work):
+        cost = gate.admit(books, work, markups, in_advance=True).cost
+    else:
+        gate.admit_anything(books, work)
+        cost = 0
+    return {"allowed": True, "cost": cost, "available": books.available}
+
+
+def _names_a_cost(books: Books, work: Work) -> bool:
+    given = (work.amount, work.usage, work.input_tokens, work.max_output_tokens)
+    if any(value is not None for value in given):
+        return True
+    if work.operation is None:
+        return work.model is not None or work.quantity is not None
+    operation = books.catalog.operations.get(books.catalog.find_operation(work.operation) or "")
+    return not (operation and operation.cost is None and not operation.hold)
+
+
+@dataclass
+class Request(Once[Kept]):
+    request_id: str
+    by_app: str | None = field(default=None, kw_only=True)  # set when an app's own key sent it
+
+    def __post_init__(self) -> None:
+        self.key = request_key(self.request_id)
+
+    def execute(self, books: Books) -> Result[Kept]:
+        result = super().execute(books)
+        if result.replayed:
+            result.answer = cast(Kept, {"request_id": self.request_id, **result.answer})
+        elif not self.follows and self.key in books.changed_records:
+            books.records[self.key].by_app = self.by_app
+        return result
+
+    def _hold_record(self, books: Books, unless: str) -> Record:
+        record = books.records.get(self.key)
+        if record is None or "hold" not in record.answers:
+            raise not_found(f"The hold {self.request_id}")
+        if unless in record.answers:
+            state = "settled" if unless == "settle" else "released"
+            raise Refusal(f"hold_{state}", f"The hold {self.request_id} was already {state}.")
+        self._check_app(record)
+        return record
+
+    def _check_app(self, record: Record) -> None:
+        if self.by_app not in (None, record.by_app):
+            raise Refusal("forbidden", "That request was not made by this app.")
+
+
+@dataclass
+class _WorkRequest(Request[Kept]):
+    work: Work
+    markups: Markups = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.fingerprint = fingerprint_of(self.work)
+        self.max_items = 3 if (self.work.response_status or 0) >= 400 else 2
+
+
+class Charge(_WorkRequest[Charged]):
+    step = "charge"
+
+    def run(self, books: Books) -> Charged:
+        bill = gate.admit_or_recharge(books, self.work, self.markups, in_advance=False)
+        counted = gate.count_request(books)
+        return debit(books, self.request_id, [bill], remember=counted)
+
+
+class RecordUsage(_WorkRequest[Charged]):
+    """Work that is already done: it is priced, and never gated."""
+
+    step = "charge"
+
+    def run(self, books: Books) -> Charged:
+        terms = current_terms(books, self.work, self.markups)
+        bill = make_bill(books, self.work, terms, in_advance=False)
+        return debit(books, self.request_id, [bill], remember=False)
+
+
+@dataclass
+class OpenHold(_WorkRequest[Held]):
+    step = "hold"
+    ttl_seconds: int = 900
+
+    def execute(self, books: Books) -> Result[Held]:
+        """The first answer would let a retried job run with nothing held, and never be billed."""
+        result = super().execute(books)
+        if "release" in books.records[self.key].answers:
+            result.headers["Hold-Released"] = "true"
+        return result
+
+    def run(self, books: Books) -> Held:
+        bill = gate.admit_or_recharge(books, self.work, self.markups, in_advance=True)
+        gate.check_live_holds(books)
+        gate.count_request(books)
+        expires_at = books.now + self.ttl_seconds * SECOND
+        hold = Hold(bill.cost, expires_at, bill.side_tallies)
+        books.account.holds[short_hash(self.request_id)] = hold
+        inherited = self.work.model_dump(include=_INHERITED, exclude_none=True)
+        record = books.record(self.key)
+        record.reservation = Reservation(terms=bill.terms, work=inherited)
+        return {
+            "request_id": self.request_id,
+            "held": bill.cost,
+            "expires_at": iso(expires_at),
+            "available": books.available,
+        }
+
+
+@dataclass
+class Settle(_WorkRequest[Charged]):
+    step = "settle"
+    follows = True
+    lines: Sequence[Line] | None = None
+    next_hold: OpenHold | None = None
+
+    def record_keys(self) -> Sequence[str]:
+        return [*super().record_keys(), *(self.next_hold.record_keys() if self.next_hold else ())]
+
+    def run(self, books: Books) -> Charged:
+        record = self._hold_record(books, unless="release")
+        assert record.reservation is not None
+        if self.next_hold and self.next_hold.key in books.records:
+            message = "next_hold.request_id was already used."
+            raise Refusal("idempotency_conflict", message)
+        bills = self._bills(books, record.reservation)
+        record.reservation = None
+        books.account.holds.pop(short_hash(self.request_id), None)
+        answer = debit(books, self.request_id, bills, remember=True)
+        if self.next_hold is None:
+            return answer
+        try:
+            opened = self.next_hold.execute(books).answer
+        except Denied as denied:
+            return {**answer, "next_hold": None, "next_hold_error": error_of(denied)}
+        return {**answer, "available": books.available, "next_hold": opened}
+
+    def _bills(self, books: Books, reservation: Reservation) -> list[Bill]:
+        terms, bills = reservation.terms, list[Bill]()
+        if self.work.app not in (None, reservation.work.get("app")):
+            markup = markup_of(books.catalog, self.work.app, self.markups)
+            terms = terms.model_copy(update={"markup_percent": markup})
+        common = _inherit(reservation.work, self.work)
+        if not self.lines:
+            held = reservation.work
+            work = Work.model_construct(**common)
+            return [settling_bill(books, work, terms, held.get("model"), held.get("provider"))]
+        common.pop("quantity", None)
+        for line in self.lines:
+            work = Work.model_construct(**_inherit(common, line))
+            bills.append(make_bill(books, work, terms, in_advance=False, earlier=bills))
+            common.pop("addons", None)  # the request's add-ons are billed once, not once a line
+        return bills
+
+
+def _inherit(inherited: dict[str, Any], own: Line) -> dict[str, Any]:
+    given = {name: value for name, value in own if value is not None and name in Work.model_fields}
+    for name in ("service_tier", "residency"):
+        if not is_a_statement(given.get(name, "")):
+            given.pop(name, None)
+    fields = inherited | given
+    for name, dependant in (("model", "provider"), ("operation", "quantity")):
+        if name in inherited and fields[name] != inherited[name] and dependant not in given:
+            fields.pop(dependant, None)
+    if inherited.get("service_tier") == "batch":  # a batch's responses state another tier
+        fields.setdefault("batch", True)
+    if "metadata" in given:
+        fields["metadata"] = inherited.get("metadata", {}) | given["metadata"]
+    return fields
+
+
+class Release(Request[Released]):
+    step = "release"
+    follows = True
+
+    def run(self, books: Books) -> Released:
+        self._hold_record(books, unless="settle")
+        books.record(self.key).reservation = None
+        books.account.holds.pop(short_hash(self.request_id), None)
+        return {"request_id": self.request_id, "available": books.available}
+
+
+class Refund(Request[Refunded]):
+    step = "refund"
+    follows = True
+
+    def run(self, books: Books) -> Refunded:
+        record = books.records.get(self.key)
+        if record is None or not record.answers.keys() & {"charge", "hold"}:
+            raise not_found(f"The charge {self.request_id}")
+        if record.receipt is None:
+            raise Refusal("hold_not_settled", f"The hold {self.request_id} was never settled.")
+        self._check_app(record)
+        books.ensure_room(total(record.receipt.sources))
+        return refund(books, self.request_id)

@@ -1,0 +1,135 @@
+"""An account as its customer sees it."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from tokentill.base.answers import Answer, DecimalText, Time
+from tokentill.base.times import DAY, iso, iso_or_none
+from tokentill.base.values import decimal_text
+from tokentill.ledger.core import counters
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import ALLOWANCE
+from tokentill.ledger.funding import recharge
+from tokentill.ledger.spending import budget_alerts, limits
+from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
+from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.display import display, money_text
+from tokentill.pricing.plan_list import Entitlements, entitlements
+
+
+class LimitView(Answer):
+    limit: int | None
+    used: int
+    resets_at: Time | None
+    cost: DecimalText | None
+
+
+class ExpiringCredit(Answer):
+    amount: int
+    expires_at: Time
+
+
+class SubscriptionView(Answer):
+    id: str
+    plan: str
+    paid_through: Time
+    past_due: bool
+
+
+class BalanceView(Answer):
+    account: str
+    current_balance: int
+    available: int
+    held: int
+    allowance_remaining: int
+    allowance_granted: int
+    credits_remaining: int
+    expiring_credits: list[ExpiringCredit]
+    debt: int
+    unit: str
+    display: str
+    unlimited: bool
+    plan: str
+    plan_display_name: str
+    monthly_quota: int | None
+    billing_cycle_end: Time
+    days_until_refill: int
+    suspended: bool
+    entitlements: Entitlements
+    limits: dict[str, LimitView]
+    auto_recharge: recharge.AutoRechargeView
+    alerts: budget_alerts.AlertsView
+    subscription: SubscriptionView | None
+    has_stripe_customer: bool
+    email: str | None
+    timezone: str
+    cost_factor: DecimalText
+    overrides: Annotated[
+        dict[str, Any], Field(description="What an admin has set, as PUT takes it")
+    ]
+    catalog_version: int
+    price_rise: PriceRise | None
+    as_of: Time
+
+
+def balance_view(books: Books) -> BalanceView:
+    account, catalog, plan = books.account, books.catalog, books.plan
+    allowance = account.pots.get(ALLOWANCE, 0)
+    return {
+        "account": books.account_id,
+        "current_balance": account.balance,
+        "available": books.available,
+        "held": account.held,
+        "allowance_remaining": allowance,
+        "allowance_granted": account.period.granted,
+        "credits_remaining": account.balance + account.debt - allowance,
+        "expiring_credits": [
+            {"amount": account.pots[pot], "expires_at": iso(pot.expires_at)}
+            for pot in account.expiring_pots()
+        ],
+        "debt": account.debt,
+        "unit": catalog.unit.name,
+        "display": display(catalog, account.balance),
+        "unlimited": books.unlimited,
+        "plan": account.plan,
+        "plan_display_name": plan.display_name or account.plan,
+        "monthly_quota": books.quota,
+        "billing_cycle_end": iso(account.period.end),
+        "days_until_refill": (account.period.end - books.now) // DAY,
+        "suspended": not books.unlimited and account.balance <= 0,
+        "entitlements": entitlements(catalog, plan),
+        "limits": {limit.name: _limit_view(books, limit) for limit in limits.account_limits(books)},
+        "auto_recharge": recharge.settings_view(books),
+        "alerts": budget_alerts.settings_view(books),
+        "subscription": _subscription_view(books),
+        "has_stripe_customer": account.stripe_customer is not None,
+        "email": account.email,
+        "timezone": account.timezone,
+        "cost_factor": decimal_text(account.cost_factor),
+        "overrides": account.model_dump(include={"unlimited", "monthly_quota", "limits"}),
+        "catalog_version": books.version.number,
+        "price_rise": coming_rise(books),
+        "as_of": iso(books.now),
+    }
+
+
+def _limit_view(books: Books, limit: limits.Limit) -> LimitView:
+    used = counters.used(books, limit.counter)
+    return {
+        "limit": limit.bound,
+        "used": used,
+        "resets_at": iso_or_none(counters.resets_at(books, limit.counter)),
+        "cost": money_text(books.catalog, used) if limit.name in LIMIT_NAMES else None,
+    }
+
+
+def _subscription_view(books: Books) -> SubscriptionView | None:
+    if (subscription := books.account.subscription) is None:
+        return None
+    return {
+        "id": subscription.id,
+        "plan": subscription.plan,
+        "paid_through": iso(subscription.paid_through),
+        "past_due": subscription.past_due,
+    }

@@ -1,0 +1,54 @@
+"""What an operator sets on an account."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from tokentill.ledger.allowances import clock, plans
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.command import Preparing
+from tokentill.ledger.standing.balance import BalanceView, balance_view
+from tokentill.pricing.price import named
+
+
+@dataclass
+class UpdateAccount(Preparing[BalanceView]):
+    """Fields left out of `changes` are kept; None clears one."""
+
+    changes: dict[str, Any]
+    admin_id: str
+
+    def prepare(self, books: Books, *, is_new: bool) -> None:
+        account = books.account
+        stranded = all(account.plan not in v.catalog.plans for v in books.catalogs.versions)
+        self._rescued = stranded and not is_new
+        if is_new or stranded:  # a new account opens on these terms, not on the default plan's
+            account.plan = self._plan(books)
+        if is_new:
+            account.monthly_quota = self.changes.get("monthly_quota")
+            account.timezone = self.changes.get("timezone") or "UTC"
+
+    def run(self, books: Books) -> BalanceView:
+        account, changes = books.account, self.changes
+        plan = self._plan(books)
+        quota = changes.get("monthly_quota", account.monthly_quota)
+        for name, cleared in (("email", None), ("unlimited", False), ("cost_factor", Decimal(1))):
+            if name in changes:
+                setattr(account, name, cleared if changes[name] is None else changes[name])
+        if "limits" in changes:
+            merged = {} if changes["limits"] is None else account.limits | changes["limits"]
+            account.limits = {name: bound for name, bound in merged.items() if bound is not None}
+        if (timezone := changes.get("timezone", account.timezone) or "UTC") != account.timezone:
+            clock.change_timezone(books, timezone)
+        if self._rescued or (plan, quota) != (account.plan, account.monthly_quota):
+            account.monthly_quota = quota
+            plans.change_plan(books, plan, admin_user_id=self.admin_id)
+        return balance_view(books)
+
+    def _plan(self, books: Books) -> str:
+        if "plan" not in self.changes or self.changes["plan"] == books.account.plan:
+            return books.account.plan
+        catalog = books.catalogs.in_force(books.now).catalog
+        plan: str = self.changes["plan"] or catalog.default_plan
+        named(catalog.plans, plan, "plan")
+        return plan

@@ -1,0 +1,82 @@
+"""The plans on offer, as customers see them."""
+
+from typing import Literal
+
+from tokentill.base.answers import Answer, DecimalText
+from tokentill.base.values import decimal_text
+from tokentill.pricing.catalog import Catalog, Plan
+
+Entitlements = dict[str, bool | int | None]
+
+
+class PlanView(Answer):
+    id: str
+    display_name: str
+    price_cents: int
+    interval: Literal["month", "year"]
+    for_sale: bool
+    monthly_quota: int | None
+    rollover_cap: int
+    entitlements: Entitlements
+    meters: dict[str, int | None]
+
+
+class UnitView(Answer):
+    name: str
+    plural: str
+    price: DecimalText | None
+    show_as_money: bool
+
+
+class PlanList(Answer):
+    plans: list[PlanView]
+    has_packs: bool
+    has_apps: bool
+    default_plan: str
+    currency: str
+    minor_units: int
+    unit: UnitView
+
+
+def entitlements(catalog: Catalog, plan: Plan) -> Entitlements:
+    """Every feature as true or false, and every quantity as a number or null for unlimited."""
+    sizes = {
+        "max_output_tokens": plan.max_output_tokens,
+        "requests_per_minute": plan.requests_per_minute,
+    }
+    return {
+        **{feature: feature in plan.features for feature in catalog.features},
+        **{name: size for name, size in sizes.items() if size is not None},
+        **plan.entitlements,
+    }
+
+
+def plans_view(catalog: Catalog) -> PlanList:
+    unit = catalog.unit
+    return {
+        "plans": [
+            {
+                "id": name,
+                "display_name": plan.display_name or name,
+                "price_cents": plan.price_cents,
+                "interval": plan.interval,
+                "for_sale": plan.for_sale,
+                "monthly_quota": plan.allowance,
+                "rollover_cap": plan.rollover_cap,
+                "entitlements": entitlements(catalog, plan),
+                "meters": plan.meters,
+            }
+            for name, plan in catalog.plans.items()
+        ],
+        "has_packs": bool(catalog.packs),
+        "has_apps": catalog.apps is not None,
+        "default_plan": catalog.default_plan,
+        "currency": catalog.currency,
+        "minor_units": catalog.minor_units,
+        "unit": {
+            "name": unit.name,
+            "plural": unit.plural or f"{unit.name}s",
+            "price": None if unit.price is None else decimal_text(unit.price),
+            "show_as_money": unit.show_as_money,
+        },
+    }

@@ -1,0 +1,57 @@
+"""Writes the client's result types from the OpenAPI description: `make openapi`."""
+
+import json
+from typing import Any
+
+from tokentill_tools import openapi
+from tokentill_tools.sandbox.template import stack_root
+
+PATH = stack_root() / "sdk" / "src" / "tokentill_client" / "_results.py"
+
+# The schemas that have a class in the client, and its name. Any other object is a `Result`.
+_CLASSES = {
+    "Charged": "Charge",
+    "Refunded": "Refund",
+    "Granted": "Grant",
+    **{name: name for name in ("Allowed", "Quote", "Held", "Balance", "Usage", "Transaction")},
+    **{name: name for name in ("Transactions", "Checkout", "Session", "Key")},
+}
+_SCALARS = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
+_HEAD = '''"""Answers, as dicts whose fields are attributes too. `make openapi` writes this file."""
+
+from typing import Any
+
+
+class Result(dict[str, Any]):
+    replayed = False  # the service had answered this request id before
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+'''
+
+
+def describe() -> str:
+    schemas = json.loads(openapi.describe())["components"]["schemas"]
+    text = _HEAD
+    for schema, name in _CLASSES.items():
+        text += f"\n\nclass {name}(Result):\n"
+        for field, described in schemas[schema]["properties"].items():
+            note = "" if field in schemas[schema]["required"] else "  # not in every answer"
+            text += f"    {field}: {_annotation(described)}{note}\n"
+    return text
+
+
+def _annotation(schema: dict[str, Any]) -> str:
+    if "anyOf" in schema:
+        return " | ".join(dict.fromkeys(map(_annotation, schema["anyOf"])))
+    if schema.get("type") == "array":
+        is_transaction = schema["items"].get("$ref", "").endswith("/Transaction")
+        return f"list[{'Transaction' if is_transaction else _annotation(schema['items'])}]"
+    return _SCALARS.get(schema.get("type", ""), "Result")
+
+
+if __name__ == "__main__":
+    PATH.write_text(describe())
