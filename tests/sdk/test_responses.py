@@ -99,7 +99,17 @@ RESPONSES = {
         13_000,
     ),
     "pydantic-ai's result": ("gpt-5", SimpleNamespace(usage=lambda: RunUsage(1000)), 1250),
+    "pydantic-ai's residency": (
+        "claude-sonnet-4-6",
+        {"usage": RunUsage(1000), "response": {"provider_details": {"inference_geo": "us"}}},
+        3300,
+    ),
     "the Agents SDK's result": ("gpt-5", {"context_wrapper": {"usage": RunUsage(1000)}}, 1250),
+    "the Agents SDK's searches": (
+        "gpt-5",
+        {"context_wrapper": {"usage": tokens(1000)}, "raw_responses": [{"output": [SEARCH]}] * 2},
+        21_250,
+    ),
     "a span's attributes": (
         "gpt-5",
         {"gen_ai.usage.input_tokens": 1000, "gen_ai.request.max_tokens": 50},
@@ -123,6 +133,13 @@ def test_a_response_with_no_usage_is_never_sent(till, connect):
     assert len(till.requests) == 1
 
 
+def test_only_the_counts_of_a_body_with_no_usage_object_are_sent(till, connect):
+    body = {"embedding": [0.25, 0.5], "generation": "private", "inputTextTokenCount": 1000}
+    charge = held(connect(till), "amazon.titan-embed-text-v2:0").settle(body)
+    assert (charge.charged, charge.warnings) == (20, [])
+    assert b"private" not in till.requests[-1].body and b"0.25" not in till.requests[-1].body
+
+
 def delta(input_tokens, output_tokens):
     return {"content": "x" * 40, "usage_metadata": tokens(input_tokens, output_tokens)}
 
@@ -131,6 +148,7 @@ def gemini_chunk(**usage):
     return {"candidates": [{"content": {"parts": [{"text": "x" * 400}]}}], "usageMetadata": usage}
 
 
+HEARD = {"type": "conversation.item.input_audio_transcription.completed", "usage": {"seconds": 3}}
 FALLBACK = {"type": "fallback_message", "model": "claude-opus-4-8", **tokens(400, 200)}
 STREAMS = {
     "the last tier": (
@@ -146,6 +164,45 @@ STREAMS = {
         "gpt-realtime",
         [{"type": "response.done", "response": {"usage": tokens(100, 10)}}] * 3,
         1680,
+    ),
+    "a realtime session that transcribes": (
+        "gpt-realtime",
+        [
+            {"session": {"audio": {"input": {"transcription": {"model": "whisper-1"}}}}},
+            *[{"type": "response.done", "response": {"usage": tokens(100, 10)}}, HEARD] * 2,
+        ],
+        1120 + 600,
+    ),
+    "a session that only transcribes": (
+        "gpt-4o-transcribe",
+        [{**HEARD, "usage": tokens(100, 10)}] * 5,
+        1750,
+    ),
+    "an agent's turns": (
+        "gpt-5",
+        [{"data": {"type": "response.created"}}, {"data": {"response": {"usage": tokens(1000)}}}]
+        * 3,
+        3750,
+    ),
+    "turns of two models": (
+        "gpt-5",
+        [{"response": {"id": m, "model": m, "usage": tokens(1000)}} for m in ("gpt-5", "gpt-4.1")],
+        3250,
+    ),
+    "running totals under ever new ids": (
+        "gpt-5",
+        [{"id": str(n), "choices": [{}], "usage": {"prompt_tokens": 1000}} for n in range(3)],
+        1250,
+    ),
+    "xAI's pairs": (
+        "gpt-5",
+        [({}, {"proto": {"model": "grok-4.5", "usage": {"prompt_tokens": n}}}) for n in (5, 1000)],
+        2000,
+    ),
+    "Bedrock's bytes": (
+        "amazon.nova-pro-v1:0",
+        [{"chunk": {"bytes": b'{"amazon-bedrock-invocationMetrics": {"inputTokenCount": 1000}}'}}],
+        800,
     ),
     "live turns": (
         "gemini-3.1-flash-live-preview",

@@ -1,9 +1,11 @@
 """What a stream has used so far, from its chunks."""
 
+import json
 import math
+from contextlib import suppress
 from typing import Any
 
-from tokentill_client._plain import get, items
+from tokentill_client._plain import first_text, get, items
 from tokentill_client._usage import Findings, look_at
 
 _CHARACTERS_PER_TOKEN = 4
@@ -14,6 +16,10 @@ _OUTPUTS = {
     "promptTokenCount": "candidatesTokenCount",
     "prompt_token_count": "candidates_token_count",
 }
+_TRANSCRIBER = (
+    "session.audio.input.transcription.model",
+    "session.input_audio_transcription.model",
+)
 _TOTALS = ("total_tokens", "totalTokenCount", "total_token_count")
 
 
@@ -22,35 +28,71 @@ class StreamMeter:
 
     def __init__(self) -> None:
         self.has_begun = False
-        self._found = Findings()
+        self._found = Findings()  # of the response that is under way
+        self._earlier: dict[str | None, Any] = {}  # the usage of those before it, by model
+        self._heard: dict[str, Any] = {}  # a realtime session's transcription, by another model
+        self._transcriber: str | None = None
         self._is_final = False
         self._is_only_the_opening = False
         self._characters = 0
 
     def see(self, chunk: object) -> None:
         self.has_begun = True
-        self._characters += _characters(chunk)
+        chunk = _unwrapped(chunk)
         seen, found = look_at(chunk), self._found
+        kind = first_text(chunk, "type") or ""
+        self._transcriber = first_text(chunk, *_TRANSCRIBER) or self._transcriber
+        if seen.usage is not None and kind.endswith("input_audio_transcription.completed"):
+            self._heard = _sum(self._heard, seen.usage)
+            return
+        is_gemini = any(get(chunk, name) for name in ("usage_metadata", "usageMetadata"))
+        is_a_piece = seen.usage is not None and _is_a_piece(chunk, seen.usage)
+        # Some gateways give every chunk an id of its own, so a new id alone starts no new turn.
+        may_be_over = self._is_final or (is_gemini and not is_a_piece)
+        is_another = seen.response_id and found.response_id not in (None, seen.response_id)
+        is_another = is_another or get(chunk, "data.type") == "response.created"  # an agent's
+        if found.usage and (kind == "response.done" or (is_another and may_be_over)):
+            turn = found.work({})["usage"] | {"requests": 1}
+            self._earlier[found.model] = _sum(self._earlier.get(found.model), turn)
+            found.usage, found.queries, self._characters, self._is_final = None, set(), 0, False
+        self._characters += _characters(chunk)
         found.model = seen.model or found.model
         found.service_tier = seen.service_tier or found.service_tier
+        found.residency = seen.residency or found.residency
+        found.response_id = seen.response_id or found.response_id
         found.queries |= seen.queries
         if seen.usage is None:
             return
         usage = {name: value for name, value in seen.usage.items() if value is not None}
-        is_a_piece = _is_a_piece(chunk, usage)
-        # Otherwise counts are running totals, and Anthropic's later events leave some out.
+        # Counts are running totals, and Anthropic's later events leave some out.
         found.usage = _sum(found.usage, usage) if is_a_piece else (found.usage or {}) | usage
-        self._is_only_the_opening = get(chunk, "type") == "message_start"
-        is_gemini = any(get(chunk, name) for name in ("usage_metadata", "usageMetadata"))
+        self._is_only_the_opening = kind == "message_start"
         may_go_on = is_a_piece or is_gemini or items(chunk, "choices", "chunk.choices")
         self._is_final = not (may_go_on or self._is_only_the_opening)
 
     def reached_the_end(self) -> None:
+        if self._heard and not self._found.usage:  # a session that only transcribes
+            self._found.usage, self._found.model, self._heard = self._heard, self._transcriber, {}
         self._is_final = _has_counts(self._found.usage) and not self._is_only_the_opening
 
     def result(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
-        if self._is_final:
-            return self._found.work({})
+        work = (
+            self._found.work({})
+            if self._is_final
+            else self._estimate(input_tokens, max_output_tokens)
+        )
+        others = dict(self._earlier)
+        if same := others.pop(self._found.model, None):
+            work["usage"] = _sum(same, work["usage"] | {"requests": 1})
+        if self._heard:
+            others[self._transcriber or "unnamed"] = self._heard
+        if others:
+            work["usage"]["other_models"] = [
+                {**used, "model": name} for name, used in others.items()
+            ]
+        return work
+
+    def _estimate(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
         output = math.ceil(self._characters / _CHARACTERS_PER_TOKEN)
         output = min(output, max_output_tokens or output)
         work = self._found.work({"estimated": True})
@@ -64,12 +106,21 @@ class StreamMeter:
         return work
 
 
+def _unwrapped(chunk: object) -> object:
+    if isinstance(data := get(chunk, "chunk.bytes"), bytes):  # Bedrock's InvokeModel
+        with suppress(ValueError):
+            return json.loads(data)
+    if isinstance(chunk, tuple) and len(chunk) == 2:  # xAI's whole and chunk; LangGraph's pair
+        return chunk[1] if get(chunk[1], "proto") else chunk[0]
+    return chunk
+
+
 def _is_a_piece(chunk: object, usage: dict[str, Any]) -> bool:
     """LangChain's chunks count only what is new, and a live session counts each turn."""
     is_langchain = get(chunk, "usage_metadata") is not None and "input_tokens" in usage
     is_live = get(chunk, "server_content") or get(chunk, "serverContent")
     is_live = is_live or usage.keys() & {"responseTokenCount", "response_token_count"}
-    return bool(is_langchain or is_live or get(chunk, "type") == "response.done")
+    return bool(is_langchain or is_live)
 
 
 def _sum(so_far: Any, more: Any) -> Any:

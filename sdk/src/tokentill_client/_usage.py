@@ -1,5 +1,6 @@
 """Finding what was used in a provider's or a framework's response."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
@@ -9,7 +10,15 @@ from tokentill_client._plain import first_text, get, items, plain
 # Where a response, a stream's event, a batch's line or an agent's result keeps the response.
 _ENVELOPES = (
     *("", "response", "message", "interaction", "chunk", "data", "data.response"),
-    *("response.body", "result.message", "context_wrapper"),
+    *(
+        "response.body",
+        "result.message",
+        "result",
+        "result.response",
+        "context_wrapper",
+        "proto",
+        "raw",
+    ),
 )
 _USAGE = (
     *("totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info"),
@@ -25,7 +34,22 @@ _TIER = (
     *("response_metadata.service_tier", "provider_details.service_tier"),
 )
 _QUERIES = ("grounding_metadata.web_search_queries", "groundingMetadata.webSearchQueries")
-_SIGNS_OF_CONTENT = {"choices", "candidates", "content", "output", "text", "data", *_USAGE}
+_SIGNS_OF_CONTENT = {
+    "choices",
+    "candidates",
+    "content",
+    "output",
+    "text",
+    "data",
+    "messages",
+    *_USAGE,
+}
+# Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
+_MAY_BE_TEXT = re.compile(
+    r"(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units"
+    r"|modality|ttl|type|model|tier|speed|geo|tools_used)$",
+    re.IGNORECASE,
+)
 
 
 class Work(TypedDict, total=False):
@@ -59,11 +83,13 @@ class Findings:
     usage: dict[str, Any] | None = None
     model: str | None = None
     service_tier: str | None = None
+    residency: str | None = None
+    response_id: str | None = None
     queries: set[str] = field(default_factory=set)  # Gemini's searches, which its usage lacks
 
     def work(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The caller's `model` wins over the response's, and the response's tier over theirs."""
-        usage = dict(self.usage or {})
+        usage = _without_content(self.usage or {})
         if self.queries:
             usage["web_searches"] = len(self.queries)
         body = {**given, "usage": usage}
@@ -71,6 +97,8 @@ class Findings:
             body.setdefault("model", self.model)
         if self.service_tier and given.get("service_tier") != "batch":
             body["service_tier"] = self.service_tier
+        if self.residency:
+            body["residency"] = self.residency
         return body
 
 
@@ -89,14 +117,20 @@ def work_body(work: Mapping[str, Any]) -> dict[str, Any]:
 def look_at(source: object) -> Findings:
     found = Findings()
     for envelope in _ENVELOPES:
-        if (holder := get(source, envelope)) is None or isinstance(holder, str | list):
+        holder = get(source, envelope)
+        if holder is None or isinstance(holder, str | list):
             continue
         if found.usage is None and (usage := _usage_in(holder)) is not None:
-            found.usage = usage | _beside_the_usage(holder, usage)
+            turns = items(source, "raw_responses") if envelope == "context_wrapper" else [holder]
+            found.usage = usage | _beside_the_usage(holder, turns, usage)
+            found.response_id = first_text(holder, "id", "response_id", "responseId")
             found.model = _fallback_model(usage) or found.model
+        if envelope.endswith("response"):
+            found.response_id = found.response_id or first_text(holder, "id")
         found.model = found.model or first_text(holder, *_MODEL)
         if (tier := first_text(holder, *_TIER)) != "auto":
             found.service_tier = found.service_tier or tier
+        found.residency = found.residency or first_text(holder, "provider_details.inference_geo")
         for candidate in items(holder, "candidates"):
             found.queries.update(filter(None, items(candidate, *_QUERIES)))
     return found
@@ -110,12 +144,17 @@ def _usage_in(holder: object) -> dict[str, Any] | None:
             return usage
     if get(holder, "meta.billed_units") is not None:  # Cohere, outside chat
         return {name: plain(get(holder, f"meta.{name}")) for name in ("billed_units", "tokens")}
-    if isinstance(seconds := get(holder, "duration"), int | float) and get(holder, "text"):
+    if (
+        isinstance(seconds := get(holder, "duration"), int | float)
+        and get(holder, "text") is not None
+    ):
         return {"seconds": seconds}
+    if counts := [get(found, "statistics.token_count") for found in items(holder, "embeddings")]:
+        return {"promptTokenCount": sum(counts)} if None not in counts else None  # Vertex AI
     return None
 
 
-def _beside_the_usage(holder: object, usage: dict[str, Any]) -> dict[str, Any]:
+def _beside_the_usage(holder: object, turns: list[Any], usage: dict[str, Any]) -> dict[str, Any]:
     """What is billed, and is reported somewhere else in the response."""
     beside = {name: plain(get(holder, name)) for name in ("tool_usage", "svg_usage")}
     if images := get(beside, "tool_usage.image_gen"):
@@ -123,7 +162,8 @@ def _beside_the_usage(holder: object, usage: dict[str, Any]) -> dict[str, Any]:
         images["model"] = first_text(next(tools, None), "model")
     calls = [
         get(item, "type")
-        for item in items(holder, "output")
+        for turn in turns
+        for item in items(turn, "output", "content")
         if get(item, "status") == "completed" and get(item, "action.type") in (None, "search")
     ]
     beside["storage_searches"] = calls.count("file_search_call")
@@ -137,6 +177,16 @@ def _beside_the_usage(holder: object, usage: dict[str, Any]) -> dict[str, Any]:
     own = get(holder, "response_metadata.usage") or get(holder, "response_metadata.token_usage")
     beside["raw"] = plain(own)  # LangChain's summary has no searches, steps or cost
     return {name: value for name, value in beside.items() if value and name not in usage}
+
+
+def _without_content(value: Any, name: str = "") -> Any:
+    if isinstance(value, dict):
+        kept = {key: _without_content(item, str(key)) for key, item in value.items()}
+        return {key: item for key, item in kept.items() if item is not None}
+    may_be_text = _MAY_BE_TEXT.search(name)
+    if isinstance(value, list):
+        return [_without_content(i, name) for i in value if may_be_text or isinstance(i, dict)]
+    return value if not isinstance(value, str) or (may_be_text and len(value) <= 256) else None
 
 
 def _fallback_model(usage: dict[str, Any]) -> str | None:

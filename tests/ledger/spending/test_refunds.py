@@ -1,4 +1,5 @@
 import pytest
+
 from tests.ledger.allowances.test_periods import CATALOG
 
 

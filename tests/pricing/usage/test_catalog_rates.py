@@ -15,6 +15,7 @@ CATALOG = (
     + """
 models."*" = { input = 1, output = 2 }
 models.gpt-5 = { input = 10, output = 10 }
+models."a/claude-sonnet-4.5" = { input = 10, output = 10 }
 models.ears.rates.audio_seconds = 0.5
 models."grok*" = { market = true, rates.web_searches = 7, tiers.priority = 3 }
 
@@ -65,10 +66,14 @@ def test_work_with_no_rate_at_all_is_refused(till, model, usage):
     assert "has no rate for the" in refused["error"]["message"]
 
 
-def test_a_snapshot_of_the_held_model_keeps_the_catalogs_line_for_it(till):
+@pytest.mark.parametrize(
+    ("held", "answered"),
+    [("gpt-5", "gpt-5-2025-08-07"), ("a/claude-sonnet-4.5", "a/claude-4.5-sonnet-20250929")],
+)
+def test_a_snapshot_of_the_held_model_keeps_the_catalogs_line_for_it(till, held, answered):
     ada = till.account()
-    ada.hold(request_id="h", model="gpt-5", input_tokens=1, max_output_tokens=1).ok
-    assert ada.settle("h", model="gpt-5-2025-08-07", usage=tokens(7))["charged"] == 70
+    ada.hold(request_id="h", model=held, input_tokens=1, max_output_tokens=1).ok
+    assert ada.settle("h", model=answered, usage=tokens(7))["charged"] == 70
 
 
 @pytest.mark.parametrize("name", ["openai:gpt-4o", "openai/gpt-4o", "us.anthropic.claude-x-v1:0"])

@@ -74,6 +74,7 @@ EXACT = {
     "Bedrock as on the wire": (f"us.anthropic.{SONNET}", BEDROCK, 330 + 165 + 330),
     "seconds": ("whisper-1", {"type": "duration", "seconds": 60}, 6000),
     "part of a second": ("whisper-1", {"seconds": 1.5}, 150),
+    "an embedding with only a total": ("text-embedding-3-small", chat(0, 0, total_tokens=1000), 20),
     "pages": ("mistral-ocr-2505", {"pages_processed": 12, "doc_size_bytes": 99}, 12_000),
     "characters": ("tts-1", {"characters": 1000}, 15_000),
     "flex": ("gpt-5", {**tokens(10_000, 1000), "service_tier": "flex"}, 11_250),
@@ -135,6 +136,27 @@ EXACT = {
         chat(1000, 0, cost=0.5, completion_tokens_details={"text_tokens": 0}),
         1250,
     ),
+    "Anthropic's object with a gateway's additions": (
+        SONNET,
+        {**tokens(5000, 100), "cache_read_input_tokens": 3000, "cost": 0},
+        17_400,
+    ),
+    "the AI SDK 5 through OpenRouter": (
+        "anthropic/claude-sonnet-4.5",
+        {"inputTokens": 20_000, "outputTokens": 100, "cachedInputTokens": 18_000},
+        12_900,
+    ),
+    "a span with a count under another's name": (
+        "gpt-5",
+        {"gen_ai.usage.input_tokens": 1000, "gen_ai.usage.input_tokens.cached": 800},
+        350,
+    ),
+    "Azure's timings": ("gpt-5", chat(1000, 0, latency_checkpoint={"engine_ttft_ms": 40}), 1250),
+    "Llama at Bedrock": (
+        "gpt-5",
+        {"prompt_token_count": 1000, "generation_token_count": 100},
+        2250,
+    ),
     "a gateway that knows no price": ("gpt-5", chat(1000, 0, cost=0), 1250),
 }
 
@@ -192,6 +214,8 @@ def test_a_holds_tier_stands_unless_the_response_states_one(till, given, stated,
         ("gpt-5", {"inference_geo": "eu"}, "residency=eu"),
         ("gpt-5.4", {"input_tokens": 400_000, "requests": 2}, "long_context"),
         (SONNET, {"iterations": [turn("advisor_message", "nobody", 1, 1)]}, "model=nobody"),
+        ("gpt-5", {"other_models": [{"model": "nobody", "seconds": 5}]}, "model=nobody"),
+        ("gemini-2.5-flash-image", {"output_tokens": 1290}, "output_image_tokens"),
         ("gpt-oss-120b", {}, "provider"),
     ],
 )
@@ -257,6 +281,7 @@ def test_work_is_not_given_away_for_want_of_a_price(till, model, usage, says):
         ("gpt-5", None, "gpt-4.1-nano", 147, "gpt-4.1-nano"),
         ("gpt-5", None, "my-deployment", 3650, "gpt-5"),
         ("gpt-4o", None, "gpt-4o-2024-05-13", 5525, "gpt-4o-2024-05-13"),
+        ("groq/openai/gpt-oss-120b", None, "openai/gpt-oss-120b", 264, "groq/openai/gpt-oss-120b"),
         ("gpt-5", "openai", SONNET, 5493, SONNET),
         (f"us.anthropic.{SONNET}", None, SONNET, 6043, f"us.anthropic.{SONNET}"),
         ("openai/gpt-oss-20b", "groq", "openai/gpt-oss-120b", 264, "openai/gpt-oss-120b"),

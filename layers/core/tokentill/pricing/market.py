@@ -23,6 +23,7 @@ from tokentill.pricing.sellers import Listing, find_listing
 # What the table lacks, from the providers' own price pages.
 _RESIDENCIES = {("anthropic", "us"): Fraction(11, 10)}
 _REROUTED = ("gemini-2.5-pro", "gemini-2.5-flash")  # by the Gemini API, and not by Vertex AI
+_VERTEX = re.compile("vertex|google-cloud", re.IGNORECASE)
 _BEFORE_REROUTING = parse_time("2026-11-30T00:00:00Z")
 _ONE_SEARCH_FEE_A_PROMPT = re.compile(r"gemini-(live-)?[12]\.")
 _DRAWS = re.compile(r"(chat)?gpt-image")  # its output is images, unless the usage says otherwise
@@ -30,6 +31,7 @@ _DRAWS = re.compile(r"(chat)?gpt-image")  # its output is images, unless the usa
 # Tokens that may well cost something else than their parent, when the table has no rate for them.
 _SURPRISING = (k.CACHE_READ, k.CACHE_WRITE_1H, k.INPUT_MEDIA["audio"], *k.OUTPUT_MEDIA.values())
 _ONE_RATE_FOR_ALL_MEDIA = re.compile(r"gemini|tts|image|transcribe")
+_SMALLEST_IMAGE = 700  # tokens
 _PLACES = Decimal("1e-18")
 
 
@@ -43,14 +45,12 @@ class MarketPrice(NamedTuple):
 def market_price(part: Part, model: str, provider: str | None, at: int) -> MarketPrice:
     listing = find_listing(model, provider)
     seller, name = listing.seller.id, listing.model.id
-    on_vertex = (
-        part.context.get("platform") == "vertex" or "vertex" in f"{provider} {model}".lower()
-    )
+    on_vertex = part.context.get("platform") == "vertex" or _VERTEX.search(f"{provider} {model}")
     if on_vertex and name in _REROUTED:
         at = min(at, _BEFORE_REROUTING)
-    moment, counts = to_datetime(at), _as_billed(part, name)
-    context = _library_context(part, seller)
+    moment, context = to_datetime(at), _library_context(part, seller)
     rated = _rated_kinds(listing.model.get_prices(moment, context))
+    counts = _as_billed(part, name, rated)
     if not rated and name.endswith(":free"):
         return MarketPrice(Fraction(), Fraction(), seller, [])
     if not rated or (any(counts.values()) and not rated & {*counts, "requests"}):
@@ -75,8 +75,10 @@ def market_price(part: Part, model: str, provider: str | None, at: int) -> Marke
     return MarketPrice(for_tokens, fees, seller, unpriced)
 
 
-def _as_billed(part: Part, model: str) -> CountsByKind:
+def _as_billed(part: Part, model: str, rated: set[str]) -> CountsByKind:
     counts = {kind: count for kind, count in part.counts.items() if count}
+    if rated == {k.INPUT} and counts.keys() == {k.OUTPUT}:  # an embedding with only a total
+        return {k.INPUT: counts[k.OUTPUT]}
     if k.WEB_SEARCHES in counts and _ONE_SEARCH_FEE_A_PROMPT.match(model):
         counts[k.WEB_SEARCHES] = min(counts[k.WEB_SEARCHES], part.requests)
     if k.OUTPUT in counts and _DRAWS.match(model):
@@ -123,7 +125,10 @@ def _kinds_by_price_key() -> dict[str, str]:
 
 def _unpriced(counts: CountsByKind, rated: set[str], model: str) -> Iterator[str]:
     """The counts that the table has no rate for, where there may well be one."""
-    has_token_rates = bool(rated & {k.INPUT, k.OUTPUT})
+    has_token_rates, drawn = bool(rated & {k.INPUT, k.OUTPUT}), k.OUTPUT_MEDIA["image"]
+    written = counts.get(k.OUTPUT, 0) - counts.get(k.REASONING, 0)
+    if drawn in rated - counts.keys() and written >= _SMALLEST_IMAGE:  # LangChain does not say
+        yield drawn
     for kind in k.KINDS:
         if kind not in counts or kind in rated:
             continue

@@ -58,15 +58,18 @@ def model_cost(catalog: Catalog, basis: Basis, at: int) -> Cost:
 def _part_cost(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
     """A step at a model with no price is billed at the call's own, and reported."""
     assert basis.model is not None
-    if part.model:
+    if not part.model:
+        return _at_model(catalog, part, basis.model, basis.provider, at)
+    for model in (part.model, basis.model):
         try:
-            return _at_model(catalog, part, part.model, basis.provider, at)
+            cost = _at_model(catalog, part, model, basis.provider, at)
         except Refusal as refusal:
-            if refusal.code != "unknown_model":
+            if refusal.code != "unknown_model" or (model != part.model and part is basis.parts[0]):
                 raise
-    cost = _at_model(catalog, part, basis.model, basis.provider, at)
-    cost.unpriced += [f"model={part.model}"] if part.model else []
-    return cost
+        else:
+            cost.unpriced += [f"model={part.model}"] * (model != part.model)
+            return cost
+    return Cost(Fraction(), basis.provider, unpriced=[f"model={part.model}"])
 
 
 def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at: int) -> Cost:

@@ -18,5 +18,11 @@ def is_same_model(one: str, other: str) -> bool:
     return _family(one) == _family(other)
 
 
-def _family(model: str) -> str:
-    return _SNAPSHOT.sub("", bare_name(model).lower(), count=1)
+def says_more_of_its_seller(one: str, other: str) -> bool:
+    return len(one) - len(bare_name(one)) > len(other) - len(bare_name(other))
+
+
+def _family(model: str) -> tuple[list[str], list[str]]:
+    """OpenRouter answers `claude-sonnet-4.5` as `claude-4.5-sonnet`."""
+    name = _SNAPSHOT.sub("", bare_name(model).lower(), count=1)
+    return sorted(re.findall(r"[a-z]+", name)), re.findall(r"\d+", name)

@@ -8,7 +8,7 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
 from tokentill.pricing.itemise import Doubt, doubts
-from tokentill.pricing.model_names import bare_name, is_same_model
+from tokentill.pricing.model_names import is_same_model, says_more_of_its_seller
 from tokentill.pricing.price import Price, Terms, price
 from tokentill.pricing.versions import Version
 from tokentill.pricing.work import Basis, Work, measure
@@ -112,7 +112,7 @@ def settling_bill(
     if is_same_model(answered, held_model):
         choices[0] = answered, provider
         # `azure/gpt-5` says more than `gpt-5-2025-08-07`, and so does a catalog's own line for it.
-        names_the_seller = bare_name(held_model) != held_model and bare_name(answered) == answered
+        names_the_seller = says_more_of_its_seller(held_model, answered)
         if names_the_seller or catalog.model_rank(held_model) < catalog.model_rank(answered):
             choices.reverse()
     elif rates and rates.market:

@@ -78,7 +78,11 @@ class FlatUsage:
             # An object with two inputs is read by the larger, which is the one with the cache.
             shape, inputs, known = candidate
             sizes = [values[name] for name in inputs if type(values[name]) in (int, float)]
-            return max(sizes, default=0), known, any(map(seller.__contains__, shape.sellers))
+            return (
+                max(sizes, default=0),
+                known,
+                bool(shape.sellers and re.search(shape.sellers, seller)),
+            )
 
         if candidates := _candidates(frozenset(values.keys() & _BORROWED.keys())):
             return max(candidates, key=fit)[0]
@@ -120,7 +124,7 @@ class FlatUsage:
 
     def _file_unknown(self, field: Field) -> None:
         value, holder = field.value, field.name.rpartition(".")[0]
-        if holder in _BORROWED and holder not in _HOLDERS:
+        if holder in _BORROWED and holder not in _HOLDERS and holder not in self.values:
             raise invalid(
                 field.path.rpartition(".")[0], "must be one value, not a list or an object"
             )
@@ -142,7 +146,7 @@ def _candidates(names: frozenset[str]) -> list[_Candidate]:
     for shape in (shape for shape in SHAPES if shape.fits(names)):
         known = names & shape.roles.keys()
         inputs = frozenset(name for name in known if shape.roles[name].kind == kinds.INPUT)
-        found.setdefault((inputs, len(known), *shape.sellers), (shape, inputs, len(known)))
+        found.setdefault((inputs, len(known), shape.sellers), (shape, inputs, len(known)))
     return list(found.values())
 
 

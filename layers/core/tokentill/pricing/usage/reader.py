@@ -23,7 +23,7 @@ MAX_STEPS = 50
 MAX_UNREAD = 20  # by name; any more are summed
 
 _IMAGE_TOOL_MODEL = "gpt-image-1"  # OpenAI's default. Its usage does not name the model
-_NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage")
+_NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage", "other_models")
 
 Object = Mapping[str, Any]
 
@@ -63,6 +63,9 @@ class _Reader:
         ):
             if nested and (part := self._step(nested, where)).counts:
                 reading.parts.append(part.model_copy(update={"model": part.model or model}))
+        reading.parts += [part for _, part in self._steps(usage, "other_models", path)]
+        if len(reading.parts) > 2 * MAX_STEPS + 2:
+            raise invalid(f"{path}.other_models", f"must have at most {MAX_STEPS} items")
         raw = usage.get("raw")
         return self._prefer_raw(reading, raw, f"{path}.raw") if raw else reading
 
@@ -152,11 +155,12 @@ class _Reader:
         if cost is not None and (
             self._provider == "openrouter" or any(mark in flat.values for mark in marks)
         ):
+            biller = None if "marketcost" in flat.values else "openrouter"
             if flat.values.get("isbyok") is not True:
-                return cost, "openrouter"
+                return cost, biller
             # With the operator's own key, `cost` is OpenRouter's fee alone.
             upstream = dollars.get("upstream")
-            return (cost + upstream, "openrouter") if upstream else (None, None)
+            return (cost + upstream, biller) if upstream else (None, None)
         for whose, biller in (("ticks", "x-ai"), ("total", "perplexity"), ("gateway", None)):
             if dollars.get(whose):  # a gateway that does not know a price writes zero
                 return dollars[whose], biller

@@ -87,15 +87,15 @@ def by_medium(pattern: str, kinds: Mapping[str, str], share: str = "") -> RoleTa
 class Shape:
     """`needs` are the fields that it must have, with `|` between alternatives.
 
-    `sellers` settles a tie between shapes that know an object equally well: it is looked for in
-    the provider's name, or failing that in the model's.
+    `sellers` settles a tie between shapes that know an object equally well: a pattern, looked
+    for in the provider's name, or failing that in the model's.
     """
 
     def __init__(self, name: str, needs: str, roles: RoleTable, sellers: str = "") -> None:
         self.name = name
         self._needs = [spelling(need).split("|") for need in needs.split()]
         self.roles = {spelling(field): role for field, role in roles.items()}
-        self.sellers = sellers.split()
+        self.sellers = sellers
 
     def fits(self, names: frozenset[str]) -> bool:
         return not any(names.isdisjoint(ways) for ways in self._needs)

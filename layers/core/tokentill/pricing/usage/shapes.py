@@ -72,11 +72,16 @@ _ANTHROPIC_AT_A_GATEWAY = {
     "cache_creation_input_tokens": either(k.CACHE_WRITE),
 }
 
+_AZURE_TIMINGS = (
+    "engine_tbt engine_ttft engine_ttlt service_tbt service_ttft service_ttlt "
+    "pre_inference total_duration user_visible_ttft"
+)
 _CHAT = {
     **_PROMPT,
     **_ANTHROPIC_AT_A_GATEWAY,
     **under("prompt_tokens_details", _INPUT_DETAILS),
     **under("completion_tokens_details", _OUTPUT_DETAILS),
+    **{f"latency_checkpoint.{timing}_ms": NOTE for timing in _AZURE_TIMINGS.split()},
 }
 _RESPONSES = {
     **_PLAIN,
@@ -93,7 +98,7 @@ _OPENROUTER = {
     **by_medium("completion_tokens_details.{}_tokens", k.OUTPUT_MEDIA),
     "completion_tokens_details.reasoning_tokens": priced(k.REASONING),
     "cost": dollars("gateway"),
-    "is_byok": NOTE,
+    **each("is_byok market_cost gateway_cost", NOTE),  # the last two are Vercel's
     "cost_details.upstream_inference_cost": dollars("upstream"),
     **{
         f"cost_details.upstream_inference_{what}_cost": FREE
@@ -187,7 +192,7 @@ _INTERACTIONS = {
 _BEDROCK = {
     **_PLAIN,
     **each("inputTokenCount inputTextTokenCount", priced(k.INPUT)),
-    "outputTokenCount": priced(k.OUTPUT),
+    **each("outputTokenCount generation_token_count results.tokenCount", priced(k.OUTPUT)),
     **each("cacheReadInputTokens cacheReadInputTokenCount", beside(k.CACHE_READ)),
     **each("cacheWriteInputTokens cacheWriteInputTokenCount", beside(k.CACHE_WRITE)),
     "cacheDetails.5m": priced(k.CACHE_WRITE_5M),
@@ -291,7 +296,9 @@ _OPENTELEMETRY = {
     **_PROMPT,
     **each("cache_read.input_tokens cache_read_input_tokens", either(k.CACHE_READ)),
     **each("cache_creation.input_tokens cache_creation_input_tokens", either(k.CACHE_WRITE)),
-    "cache_write.input_tokens": either(k.CACHE_WRITE),
+    **each("cache_write.input_tokens input_tokens.cache_write", either(k.CACHE_WRITE)),
+    "input_tokens.cached": priced(k.CACHE_READ),
+    "output_tokens.reasoning": priced(k.REASONING),
     **each("reasoning.output_tokens reasoning_tokens", priced(k.REASONING)),
     **under("details", _PYDANTIC_AI_DETAILS),
     "cost": dollars("estimate"),
@@ -307,14 +314,18 @@ _MEASURES = {
 }
 
 SHAPES = (
-    Shape("Anthropic", _PLAIN_NEEDS, _ANTHROPIC),
+    Shape(  # only the details of an input can make an object with these names OpenAI's
+        "Anthropic",
+        _PLAIN_NEEDS,
+        _ANTHROPIC | under("output_tokens_details", _OUTPUT_DETAILS) | {"cost": dollars("gateway")},
+    ),
     Shape(
         "OpenAI Responses, realtime, images, transcription; Agents SDK", _PLAIN_NEEDS, _RESPONSES
     ),
     Shape("OpenRouter", "prompt_tokens cost", _OPENROUTER),
     Shape("OpenAI Chat and embeddings", "prompt_tokens", _CHAT),
-    Shape("xAI", "prompt_tokens", _CHAT | _XAI, sellers="grok xai x-ai"),
-    Shape("Perplexity", "prompt_tokens", _CHAT | _PERPLEXITY, sellers="sonar perplexity"),
+    Shape("xAI", "prompt_tokens", _CHAT | _XAI, sellers="grok|x-?ai"),
+    Shape("Perplexity", "prompt_tokens", _CHAT | _PERPLEXITY, sellers="sonar|perplexity"),
     Shape(
         "DeepSeek, Moonshot",
         "prompt_tokens",
@@ -364,7 +375,7 @@ SHAPES = (
         "AI SDK 5, for Claude",
         _PLAIN_NEEDS,
         _AI_SDK_5 | {"cachedInputTokens": beside(k.CACHE_READ)},
-        sellers="claude anthropic bedrock",
+        sellers="^[^/]*(claude|anthropic|bedrock)[^/]*$",
     ),
     Shape("AI SDK 6 and 7", _PLAIN_NEEDS, _AI_SDK),
     Shape("AI SDK 6 and 7, in middleware", "inputTokens.total", _AI_SDK),
