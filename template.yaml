@@ -431,6 +431,12 @@ Resources:
         Checkout:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/checkout" }
+        Preview:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/checkout/preview" }
+        Trial:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/trial" }
         Portal:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/billing-portal" }

@@ -7,6 +7,7 @@ from tokentill.api.bodies.buying import (
     CheckoutBody,
     CreditsPurchaseBody,
     CreditsSettingsBody,
+    PlanBody,
     PortalBody,
     RechargeBody,
 )
@@ -14,12 +15,15 @@ from tokentill.api.origins import return_url
 from tokentill.api.router import CURSOR, LIMIT, Call, Response, Router, json_response
 from tokentill.base.answers import Answer, Link, Ok
 from tokentill.base.errors import Refusal, invalid
+from tokentill.ledger.allowances import trials
+from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action, Result
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
 from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal
 from tokentill.payments.plan_change import CheckoutView
+from tokentill.payments.preview import PreviewView, preview
 from tokentill.reports.payments import PaymentList, PaymentView, list_payments
 from tokentill.runtime.wiring import Handler
 
@@ -72,6 +76,23 @@ def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
     if call.caller.role == "limited":  # changing a subscription charges the saved card
         raise Refusal("forbidden", "A key with a monthly limit may not change the plan.")
     return buy_plan(call.runtime, books, body.plan or "", urls)
+
+
+@api.route("POST /v1/accounts/{account}/checkout/preview", CUSTOMER)
+def preview_checkout(call: Call, body: PlanBody) -> PreviewView:
+    """What choosing a plan would charge today, what it would add, and when it would apply."""
+    return preview(call.runtime, call.runtime.ledger.read(call.account, or_new=True), body.plan)
+
+
+@api.route("POST /v1/accounts/{account}/trial", OWNER)
+def start_trial(call: Call, body: PlanBody) -> Result[BalanceView]:
+    """Start a plan's trial. It needs no card, and an account has one at most."""
+
+    def start(books: Books) -> BalanceView:
+        trials.start(books, body.plan)
+        return balance_view(books)
+
+    return call.runtime.ledger.write(call.account, Action(start))
 
 
 @api.route("POST /v1/accounts/{account}/billing-portal", OWNER)

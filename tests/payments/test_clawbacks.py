@@ -107,17 +107,21 @@ def test_a_refunded_year_takes_the_months_given_and_gives_no_more(shop):
     assert ada.balance == -70
 
 
-def test_a_yearly_claim_covers_past_and_future_months_alike(shop):
+def test_a_yearly_claim_covers_future_months_and_then_past_ones(shop):
     ada = shop.account()
     payment = ada.buy(plan="yearly")["payment_id"]
     shop.stripe.do(f"payments/{payment}/refund", amount=900)
     for _ in range(3):
-        assert ada.charge(90).ok["current_balance"] == 0
+        assert ada.charge(100).ok["current_balance"] == 0
         shop.wait(days=31)
     shop.stripe.do(f"payments/{payment}/dispute")
-    assert ada.balance == -270
+    assert ada.balance == -300
     shop.stripe.do(f"payments/{payment}/dispute/close", won=True)
-    assert ada.balance == 90 and ada.books_balance()
+    assert ada.balance == 100 and ada.books_balance()
+    shop.at("2026-11-15T12:00:00Z")
+    assert ada.balance == 80
+    shop.at("2026-12-15T12:00:00Z")
+    assert ada.balance == 0
 
 
 def test_a_refunded_yearly_upgrade_gives_no_more_of_its_extra(deploy):
@@ -133,16 +137,16 @@ def test_a_refunded_yearly_upgrade_gives_no_more_of_its_extra(deploy):
 
 
 @pytest.mark.parametrize(
-    ("claimed", "balances"), [("first", [-400_000, 100_000]), ("renewal", [100_000, 0])]
+    ("claimed", "balances"), [("first", [100_000, 100_000]), ("renewal", [-400_000, -400_000])]
 )
 def test_on_a_calendar_plan_a_claim_falls_on_the_months_that_its_invoice_paid_for(
     till, claimed, balances
 ):
     ada = till.account()
     paid = ada.buy(plan="starter")
-    till.at("2026-02-15T12:00:00Z")
-    ada.charge(400_000)
+    till.at("2026-02-01T00:00:00Z")
     renewal = till.stripe.do(f"subscriptions/{paid['subscription_id']}/renew")
+    ada.charge(400_000).ok
     till.stripe.do(f"payments/{(paid if claimed == 'first' else renewal)['payment_id']}/refund")
     before = ada.balance
     till.at("2026-03-01T00:00:00Z")
@@ -153,9 +157,9 @@ def test_a_refunded_subscription_takes_no_more_than_it_gave_and_can_be_bought_ag
     ada = till.account()
     ada.charge(50_000)
     ada.buy("pack_20")
-    for subscribed in (650_000, 700_000):
+    for _ in range(2):
         paid = ada.buy(plan="starter")
-        assert ada.balance == subscribed
+        assert ada.balance == 200_000 + 266_129
         till.stripe.do(f"payments/{paid['payment_id']}/refund")
         till.stripe.do(f"subscriptions/{paid['subscription_id']}/cancel")
         assert ada.balance == 200_000
@@ -168,7 +172,7 @@ def test_refunding_an_old_invoice_spares_a_newer_subscription(till):
     till.stripe.do(f"subscriptions/{old['subscription_id']}/cancel")
     ada.buy(plan="starter")
     till.stripe.do(f"payments/{old['payment_id']}/refund")
-    assert ada.balance == 500_000
+    assert ada.balance == 266_129
 
 
 def test_allowance_that_was_never_granted_is_not_taken_back(till):

@@ -80,16 +80,17 @@ def test_a_subscription_starts_a_new_period_on_an_anniversary_plan(deploy):
     )
 
 
-def test_a_calendar_plan_is_granted_once_a_month_whenever_it_is_billed(till):
+def test_a_calendar_plan_is_granted_once_a_month_as_it_is_billed(till):
     till.account().charge(10_000)
     ada, subscription = subscriber(till, "starter")
-    assert ada.balance == 490_000
+    assert ada.balance == 266_129  # 16.5 of January's 31 days
     till.at("2026-02-01T00:00:00Z")
+    till.stripe.do(f"{subscription}/renew")
     assert ada.charge(1000)["current_balance"] == 499_000
     till.at(RENEWAL)
-    till.stripe.do(f"{subscription}/renew")
     assert ada.balance == 499_000
     till.at("2026-03-01T00:00:00Z")
+    till.stripe.do(f"{subscription}/renew")
     assert ada.balance == 500_000
 
 
@@ -132,12 +133,12 @@ def test_second_thoughts_about_a_downgrade_cost_and_mint_nothing(shop):
     assert (ada.balance, [p["amount_cents"] for p in ada.payments]) == (7500, [2000, 3000])
 
 
-def test_monthly_can_become_yearly_but_not_the_reverse(shop):
+def test_monthly_can_become_yearly_now_and_the_reverse_waits(shop):
     ada, _ = subscriber(shop, "small")
     ada.post("/checkout", plan="yearly").ok
     shop.drain()
     assert ada.view["subscription"]["paid_through"] == "2027-01-15T12:00:00.000Z"
-    assert ada.post("/checkout", plan="large").refusal == (409, "subscription_conflict")
+    assert ada.post("/checkout", plan="large")["change"] == "at_period_end"
 
 
 @pytest.mark.parametrize("at_period_end", [True, False])

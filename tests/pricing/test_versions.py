@@ -90,7 +90,7 @@ def test_a_hold_and_a_checkout_finish_at_the_version_they_began_under(till):
         till.stripe.do(f"checkout/{session['session_id']}/pay")
     assert (ada.movements[-1], bob.movements[-1]) == (
         ("purchase", 500),
-        ("subscription_refill", 1000),
+        ("subscription_refill", 532),  # 16.5 of January's 31 days, of 1,000 and not of 900
     )
 
 
@@ -119,12 +119,12 @@ def test_a_subscriptions_fee_follows_once_the_old_price_has_run_out(till):
     ada = till.account()
     subscription = ada.buy(plan="pro")["subscription_id"]
     till.publish(OLD.replace("price_cents = 1900", "price_cents = 2500"), grandfather_days=40).ok
-    for month in ("02", "03"):
-        till.at(f"2026-{month}-15T11:00:00Z")
+    for eve in ("01-31", "02-28"):
+        till.at(f"2026-{eve}T23:00:00Z")
         till.run_schedules()
         till.wait(hours=1)
         till.stripe.do(f"subscriptions/{subscription}/renew")
-    assert [payment["amount_cents"] for payment in ada.payments] == [2500, 1900, 1900]
+    assert [payment["amount_cents"] for payment in ada.payments] == [2500, 1900, 1011]
 
 
 @pytest.mark.parametrize(

@@ -97,9 +97,11 @@ def test_its_catalogs_go_on(busy):
 
 
 @pytest.mark.parametrize(
-    ("name", "plan", "balance"), [("upgraded", "double", 2000), ("downgrading", "small", 1000)]
+    ("name", "plan", "balance"),
+    [("upgraded", "double", 2000), ("downgrading", "small", 10_000 + 1000)],
 )
 def test_its_subscriptions_renew(busy, name, plan, balance):
+    """The calendar plan keeps what it was granted on 1 January."""
     account = busy.account(name)
     busy.at("2027-01-15T12:00:00Z")
     busy.stripe.do(f"subscriptions/{account.view['subscription']['id']}/renew")
@@ -114,3 +116,37 @@ def test_its_unpaid_invoice_can_be_paid_and_its_year_goes_on(busy):
     assert late.balance == 1000
     busy.at("2027-06-01T00:00:00Z")
     assert yearly.balance == 900 and yearly.books_balance()  # a tenth was refunded
+
+
+def test_its_calendar_subscriber_obeys_the_law_from_the_next_invoice(busy):
+    account = busy.account("calendar")
+    renew = f"subscriptions/{account.view['subscription']['id']}/renew"
+    busy.at("2027-01-15T12:00:00Z")
+    assert account.balance == 1500
+    busy.stripe.do(renew)
+    assert account.view.pick("current_balance", "billing_cycle_end") == (
+        2500,
+        "2027-02-15T12:00:00.000Z",
+    )
+    account.charge(2500).ok
+    busy.at("2027-02-15T12:00:00Z")
+    assert account.balance == 0  # and nothing came on the 1st
+    busy.stripe.do(renew)
+    assert account.balance == 1000 and account.books_balance()
+
+
+def test_its_year_can_be_refunded_further_and_its_subscriber_can_upgrade(busy):
+    yearly, calendar = busy.account("yearly"), busy.account("calendar")
+    [link] = busy.stripe.stand_in.state.all("invoice_payment", invoice=yearly.payments[0]["id"])
+    busy.stripe.do(f"payments/{link['payment']['payment_intent']}/refund")
+    assert yearly.balance == -200  # what it had spent
+    calendar.post("/checkout", plan="large").ok
+    busy.drain()
+    assert calendar.balance == 1300 + calendar.payments[0]["amount_cents"] == 10_300
+    busy.at("2027-06-01T00:00:00Z")
+    assert yearly.balance == -200 and yearly.books_balance()
+
+
+def test_its_unpaid_subscriber_loses_the_plan_when_the_grace_ends(busy):
+    busy.wait(days=3)
+    assert busy.account("past_due").view.pick("plan", "current_balance") == ("free", 100)

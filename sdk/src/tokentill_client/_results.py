@@ -91,6 +91,8 @@ class Balance(Result):
     auto_recharge: Result
     alerts: Result
     subscription: Result | None
+    trial: Result | None
+    can_start_trial: bool
     has_stripe_customer: bool
     email: str | None
     timezone: str
@@ -153,6 +155,18 @@ class Checkout(Result):
     session_id: str | None
     credits: int  # not in every answer
     change: str  # not in every answer
+
+
+class Preview(Result):
+    plan: str
+    change: str
+    charged_today_cents: int
+    currency: str
+    allowance_added: int
+    balance_after: int
+    prorated: bool
+    applies_at: str
+    next_invoice_at: str
 
 
 class Session(Result):

@@ -146,6 +146,15 @@ class Routes:
         )
 
     @operation
+    def preview(self, account: str, plan: str) -> Steps[results.Preview]:
+        """What `checkout(plan=...)` would charge and add."""
+        return self._post(results.Preview, account, "checkout", "preview", plan=plan)
+
+    @operation
+    def start_trial(self, account: str, plan: str) -> Steps[results.Balance]:
+        return self._post(results.Balance, account, "trial", plan=plan)
+
+    @operation
     def billing_portal(self, account: str, *, return_url: str | None = None) -> Steps[Result]:
         return self._post(Result, account, "billing-portal", return_url=return_url)
 

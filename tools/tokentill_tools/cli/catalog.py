@@ -8,7 +8,7 @@ import typer
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.checks import find_warnings
 from tokentill.pricing.display import display_cents
-from tokentill.pricing.parse import CatalogError, parse_catalog
+from tokentill.pricing.parse import CatalogError, parse_new_catalog
 from tokentill.store.catalogs import preset_names, read_catalog_text
 from tokentill_tools.cli.output import AsJson, Failure, listed, print_json, print_table, tell
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
@@ -21,7 +21,7 @@ File = Annotated[str, typer.Argument(help="A TOML file, or a preset's name.")]
 def load(preset_or_path: str) -> tuple[str, Catalog]:
     try:
         text = read_catalog_text(preset_or_path)
-        return text, parse_catalog(text)
+        return text, parse_new_catalog(text)
     except CatalogError as error:
         raise Failure(
             listed(f"the catalog {preset_or_path} cannot be used", error.problems)

@@ -12,6 +12,7 @@ from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply
 from tokentill_tools.sandbox.stack import Stack
 from tokentill_tools.sandbox.stripe.controls import routes as stripe_routes
+from tokentill_tools.sandbox.stripe.dashboard import routes as dashboard_routes
 
 routes = ControlRoutes("/_dev")
 
@@ -20,7 +21,7 @@ def handle(stack: Stack, request: Request) -> Reply:
     """Answers any request: a control here, and all else through the gateway."""
     try:
         if request.path.startswith("/_dev/"):
-            for table in (routes, stripe_routes):
+            for table in (routes, stripe_routes, dashboard_routes):
                 if reply := table.answer(stack, request):
                     return reply
     except ValidationError as error:

@@ -11,8 +11,9 @@ from tokentill.pricing.catalog import Catalog
 from tokentill_tools.sandbox import controls
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.stack import Stack
+from tokentill_tools.sandbox.stripe.invoices import item_of
 
-_DAYS = 28  # so that no subscription is up for renewal
+_DAYS = 28
 _MODELS = ("gpt-5", "claude-sonnet-4-5", "gemini-2.5-flash", "grok-4")
 
 
@@ -42,6 +43,7 @@ def seed(stack: Stack) -> dict[str, str]:
                 seeder.work(customer, days_ago, until=now - days_ago * DAY)
     finally:
         stack.clock.stopped_at = stopped_at
+    seeder.renew()
     stack.run_schedules()
     day = {"ttl_seconds": 86_400}
     return {
@@ -96,6 +98,7 @@ class _Seeder:
         )
         for number, time in enumerate(sorted(times)):
             self._stack.clock.stopped_at = time
+            self.renew()
             call = {"request_id": f"demo-{days_ago}-{number}", **self._call(customer)}
             refused = self.send("POST", f"{path}/charges", call).get("error", {}).get("code")
             if refused == "insufficient_credits" and customer.pays and self._catalog.packs:
@@ -129,6 +132,14 @@ class _Seeder:
                 "calls": quantity,
             }
         return call | {"amount": chance.randint(1, 20)}
+
+    def renew(self) -> None:
+        """The stand-in renews a subscription only when it is told to."""
+        state = self._stack.stripe.state if self._stack.stripe else None
+        for found in state.all("subscription") if state else ():
+            if state and item_of(found)["current_period_end"] <= state.now:
+                self.send("POST", f"/_dev/stripe/subscriptions/{found['id']}/renew")
+                self._stack.drain()
 
     def _buy(self, path: str, item: dict[str, str]) -> None:
         if self._stack.stripe and (

@@ -8,7 +8,7 @@ from tokentill.base.times import iso
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.changes import unit_changes
 from tokentill.pricing.checks import find_warnings, key_path
-from tokentill.pricing.parse import CatalogError, parse_catalog
+from tokentill.pricing.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.versions import CatalogHistory, Version
 from tokentill.runtime.wiring import Runtime
 
@@ -38,7 +38,7 @@ class CatalogVersionList(Answer):
 
 def parse_draft(toml: str) -> Catalog:
     try:
-        return parse_catalog(toml)
+        return parse_new_catalog(toml)
     except CatalogError as error:
         message = f"toml: {'; '.join(error.problems[:10])}"
         raise Refusal(

@@ -27,6 +27,7 @@ STATUS = {
     "unknown_plan": 409,
     "catalog_conflict": 409,
     "subscription_conflict": 409,
+    "trial_unavailable": 409,
     "body_too_large": 413,
     "limit_exceeded": 429,
     "rate_limited": 429,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tokentill.ledger.core.records import Entry
 from tokentill.notify.events import events_of, publish
-from tokentill.notify.operator import check_account_spend, report_doubts
+from tokentill.notify.operator import check_account_spend, report_doubts, report_invoices
 from tokentill.reports.watermark import commit_entries, next_entries, read_progress
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.retry import Again
@@ -43,6 +43,7 @@ class Follower:
             self._tell(account_id, entries)  # first: a crash then repeats events and loses none
             check_account_spend(runtime, account_id, progress, entries)
             report_doubts(runtime, entries)
+            report_invoices(runtime, account_id, entries)
             commit_entries(runtime, account_id, entries)
             self.entries += entries
             if entries[-1].seq >= seq:

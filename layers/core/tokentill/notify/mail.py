@@ -83,9 +83,19 @@ def _price_rise(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
     )
 
 
+def _trial_ending(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
+    plan = catalog.plans.get(data["plan"])
+    name = plan.display_name if plan and plan.display_name else data["plan"]
+    return "Your trial ends soon", (
+        f"Your trial of {name} ends on {_when(data['ends_at'])}. You will not be charged.\n\n"
+        "To keep the plan, subscribe on your billing page.\n"
+    )
+
+
 MAILED_EVENTS: dict[str, Callable[[Catalog, dict[str, Any]], tuple[str, str]]] = {
     "budget.threshold_reached": _budget,
     "prices.rising": _price_rise,
     "recharge.failed": _recharge_failed,
     "recharge.ceiling_reached": _ceiling,
+    "trial.ending": _trial_ending,
 }

@@ -10,7 +10,7 @@ from tokentill.base.times import DAY, HOUR, MINUTE, iso, utc_day
 from tokentill.base.values import short_hash
 from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import display
+from tokentill.pricing.display import display, display_cents
 from tokentill.reports.rollups import Progress, ShardDay
 from tokentill.reports.stats import shard_days
 from tokentill.runtime.wiring import Runtime
@@ -27,6 +27,10 @@ _UNPRICED = (
     "On {day}, the market had no price for {name} at {model}, so the bill may not be exact. "
     "Its transactions say so under unpriced_usage. The catalog can give the rate.",
 )
+_UNMATCHED = {
+    "no_plan": "None of its lines has the price of a plan, or a price of a plan's product.",
+    "on_another_plan": "An admin has put the account on another plan, and Stripe still bills it.",
+}
 
 
 def check_account_spend(
@@ -61,6 +65,19 @@ def report_doubts(runtime: Runtime, entries: Sequence[Entry]) -> None:
         with suppress(UnderWay):  # that worker tries again if it fails
             alert = partial(send_alert, runtime, subject, text)
             once(runtime.table, lock, runtime.clock(), MINUTE, alert)
+
+
+def report_invoices(runtime: Runtime, account_id: str, entries: Sequence[Entry]) -> None:
+    events = (event for entry in entries for event in entry.events)
+    for data in (event.data for event in events if event.type == "invoice.unmatched"):
+        invoice, paid = data["stripe_invoice_id"], data["amount_cents"]
+        text = (
+            f"The account {json.dumps(account_id)} paid {display_cents(_catalog(runtime), paid)} "
+            f"on the invoice {invoice}, and got no allowance. {_UNMATCHED[data['cause']]}"
+        )
+        alert = partial(send_alert, runtime, "A paid invoice bought nothing", text)
+        with suppress(UnderWay):
+            once(runtime.table, f"invoice:{invoice}", runtime.clock(), MINUTE, alert)
 
 
 def send_alert(runtime: Runtime, subject: str, text: str) -> None:

@@ -3,21 +3,25 @@
 import secrets
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tokentill.base.answers import Link
 from tokentill.base.errors import Refusal, invalid
-from tokentill.base.values import short_hash
+from tokentill.base.times import to_datetime
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.command import Action
 from tokentill.payments.client import Object, Rejected, Stripe
+from tokentill.payments.customers import customer_of
 from tokentill.payments.plan_change import CheckoutView, change_subscription
 from tokentill.payments.products import plan_price, portal_configuration
-from tokentill.payments.subscriptions import live_subscription
-from tokentill.pricing.catalog import Catalog
+from tokentill.payments.subscriptions import is_stranded, live_subscription
+from tokentill.pricing.catalog import Catalog, Plan
 from tokentill.pricing.display import display
 from tokentill.pricing.price import named
 from tokentill.runtime.wiring import Runtime
+
+# Stripe can hold an upgrade back until it is paid only with methods that answer at once.
+_SUBSCRIPTION_METHODS = ["card", "link"]
 
 
 @dataclass(frozen=True)
@@ -51,37 +55,46 @@ def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> 
         line_items=[{"quantity": 1, "price_data": price}],
         metadata=tag,
         payment_intent_data={"setup_future_usage": "off_session", "metadata": tag},
-        **_session_options(catalog, _customer(runtime, stripe, books), urls),
+        **_session_options(catalog, customer_of(runtime, stripe, books), urls),
     )
     return {"checkout_url": session["url"], "session_id": session["id"], "credits": credits}
 
 
 def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> CheckoutView:
     version = books.catalogs.in_force(books.now)
-    catalog = version.catalog
-    if not named(catalog.plans, plan_id, "plan").for_sale:
-        problem = f"{plan_id} is not for sale. To leave a paid plan, cancel it in the portal"
-        raise invalid("plan", problem)
+    catalog, plan = version.catalog, plan_on_offer(books, plan_id)
     stripe = Stripe(runtime)
-    customer = _customer(runtime, stripe, books)
+    customer = customer_of(runtime, stripe, books)
     if subscription := live_subscription(stripe, customer):
-        return change_subscription(runtime, stripe, subscription, plan_id, urls.success)
+        if not is_stranded(stripe, subscription):
+            return change_subscription(runtime, stripe, subscription["id"], plan_id, urls.success)
+        stripe.call("v1.subscriptions.cancel", subscription["id"])
+    if plan is None:
+        raise not_for_sale(plan_id)
     tag = stripe.tag(books.account_id, catalog=version.number)
-    session = stripe.call(
+    data = {"metadata": tag, "billing_mode": {"type": "flexible"}}
+    create = partial(
+        stripe.call,
         "v1.checkout.sessions.create",
         mode="subscription",
         line_items=[{"quantity": 1, "price": plan_price(stripe, catalog, plan_id)}],
         metadata=tag,
-        subscription_data={"metadata": tag},
+        allowed_payment_method_types=_SUBSCRIPTION_METHODS,
         **_session_options(catalog, customer, urls),
     )
+    try:
+        session = create(subscription_data=data | _billed_on_the_first(plan, books.now))
+    except Rejected as rejected:
+        if rejected.error_code != "amount_too_small":
+            raise
+        session = create(subscription_data=data)  # too little of the month is left to charge for
     # Only the newest session stays open, and an older one may have been paid in the meantime.
     opened = stripe.each("v1.checkout.sessions.list", customer=customer, status="open")
     for older in [s for s in opened if s["mode"] == "subscription" and stripe.tag_of(s)][1:]:
         _expire(stripe, older)
     if subscription := live_subscription(stripe, customer):
         _expire(stripe, session)
-        return change_subscription(runtime, stripe, subscription, plan_id, urls.success)
+        return change_subscription(runtime, stripe, subscription["id"], plan_id, urls.success)
     return {"checkout_url": session["url"], "session_id": session["id"]}
 
 
@@ -91,25 +104,40 @@ def open_portal(runtime: Runtime, books: Books, return_url: str) -> Link:
     stripe = Stripe(runtime)
     session = stripe.call(
         "v1.billing_portal.sessions.create",
-        customer=books.account.stripe_customer,
+        customer=customer_of(runtime, stripe, books),
         configuration=portal_configuration(stripe),
         return_url=return_url,
     )
     return {"url": session["url"]}
 
 
-def _customer(runtime: Runtime, stripe: Stripe, books: Books) -> str:
-    """Parallel first purchases share an idempotency key, and the first id stored is kept."""
-    if books.account.stripe_customer:
-        return books.account.stripe_customer
-    key = f"customer:{short_hash(books.account_id)}"
-    made = stripe.call("v1.customers.create", key=key, metadata=stripe.tag(books.account_id))
+def plan_on_offer(books: Books, plan_id: str) -> Plan | None:
+    """None for a subscriber's own plan that is no longer sold, which they may still stay on."""
+    plans, subscription = (
+        books.catalogs.in_force(books.now).catalog.plans,
+        books.account.subscription,
+    )
+    if plan_id in plans and plans[plan_id].for_sale:
+        return plans[plan_id]
+    if subscription and subscription.plan == plan_id:
+        return None
+    named(plans, plan_id, "plan")
+    raise not_for_sale(plan_id)
 
-    def link(books: Books) -> str:
-        books.account.stripe_customer = books.account.stripe_customer or str(made["id"])
-        return books.account.stripe_customer
 
-    return runtime.ledger.write(books.account_id, Action(link)).answer
+def not_for_sale(plan_id: str) -> Refusal:
+    problem = f"{plan_id} is not for sale. To leave a paid plan, cancel it in the portal"
+    return invalid("plan", problem)
+
+
+def _billed_on_the_first(plan: Plan, now: int) -> Object:
+    """A year runs from the 1st of this month, so that its first invoice is for most of a year."""
+    if plan.period != "calendar":
+        return {}
+    anchor = {"day_of_month": 1, "hour": 0, "minute": 0, "second": 0}
+    if plan.interval == "year":
+        anchor["month"] = to_datetime(now).month
+    return {"billing_cycle_anchor_config": anchor}
 
 
 def _session_options(catalog: Catalog, customer: str, urls: ReturnUrls) -> dict[str, Any]:

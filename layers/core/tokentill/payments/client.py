@@ -1,5 +1,6 @@
 """Stripe's SDK, with a time budget, plain dicts for answers, and errors that we can act on."""
 
+import re
 import time
 from collections.abc import Iterator
 from functools import lru_cache
@@ -15,6 +16,8 @@ from tokentill.runtime.wiring import Runtime
 TIMEOUT_SECONDS = (2.0, 5.0)
 RETRIES = 1
 REQUEST_BUDGET_SECONDS = 12
+
+_KEY = re.compile(r"""['"]?\b[rsp]k_(test|live)_\S+ ?""")
 
 Object = dict[str, Any]
 
@@ -66,6 +69,11 @@ class Stripe:
             detail = error.error.to_dict() if error.error else {}
             intent = (detail.get("payment_intent") or {}).get("id")
             raise Rejected(error.user_message or "", error.code, intent) from None
+        except stripe.PermissionError as error:  # not `Rejected`: it says nothing of the payment
+            cause = _KEY.sub("", error.user_message or "")
+            raise Refusal(
+                "stripe_rejected", f"The Stripe key may not call {method}. {cause}"
+            ) from None
         except stripe.StripeError as error:  # its message can quote part of the key
             raise _unavailable(type(error).__name__) from None
         result: Object = answer.to_dict(for_json=True)

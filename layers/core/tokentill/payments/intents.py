@@ -56,7 +56,8 @@ def sync_intent(
         if seen.card_saved:  # before the credit, which may start a recharge on this card
             known = runtime.payments.by_ids(tag["account"], [seen.id]).get(seen.id)
             if known is None or known.state != "paid":
-                save_card(stripe, intent["customer"], fetch()["payment_method"])
+                saved = save_card(stripe, intent["customer"], _reusable_method(fetch()))
+                seen = replace(seen, card_saved=saved)
         apply_pack(runtime, tag["account"], seen, event_id)
 
     _converge(_seen(stripe, tag, intent), lambda: _seen(stripe, tag, fetch()), apply)
@@ -93,7 +94,7 @@ def _sync_invoice_claims(
         change = partial(apply_claims, payment_id=invoice["id"], claims=claims, event_id=event_id)
         runtime.ledger.write(tag["account"], Action(change, reads))
 
-    _converge(_claims(stripe, intent_id), partial(_claims, stripe, intent_id), apply)
+    _converge(claims_on(stripe, intent_id), partial(claims_on, stripe, intent_id), apply)
 
 
 def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
@@ -105,7 +106,7 @@ def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
         return replace(
             _pack_payment(tag, intent, intent["amount"], "paid"),
             card_saved=bool(saved and intent["payment_method"]),
-            claims=_claims(stripe, intent["id"]) if is_claimed else Claims(),
+            claims=claims_on(stripe, intent["id"]) if is_claimed else Claims(),
         )
     if status == "requires_action" and tag["kind"] == "auto_recharge":
         error = {"code": "authentication_required"}
@@ -117,6 +118,13 @@ def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
     if error and error.get("decline_code") == "authentication_required":
         return replace(seen, error_code="authentication_required")
     return replace(seen, error_code=error.get("code") if error else None)
+
+
+def _reusable_method(intent: Object) -> str:
+    """A bank redirect, such as iDEAL, is for one use and saves a SEPA debit in its place."""
+    details = intent["latest_charge"].get("payment_method_details") or {}
+    generated = (details.get(details.get("type")) or {}).get("generated_sepa_debit")
+    return str(generated or intent["payment_method"])
 
 
 def _pack_payment(
@@ -134,7 +142,7 @@ def _pack_payment(
     )
 
 
-def _claims(stripe: Stripe, intent_id: str) -> Claims:
+def claims_on(stripe: Stripe, intent_id: str) -> Claims:
     """From the lists: a charge's own total may not fall when a refund fails."""
     refunds = stripe.each("v1.refunds.list", payment_intent=intent_id)
     disputes = list(stripe.each("v1.disputes.list", payment_intent=intent_id))
@@ -142,6 +150,13 @@ def _claims(stripe: Stripe, intent_id: str) -> Claims:
         refunded_cents=sum(
             r["amount"] for r in refunds if r["status"] not in ("failed", "canceled")
         ),
-        lost_cents=sum(d["amount"] for d in disputes if d["status"] == "lost"),
+        lost_cents=sum(d["amount"] for d in disputes if _is_lost(d)),
         disputed_cents=sum(d["amount"] for d in disputes if d["status"] in _OPEN_DISPUTES),
     )
+
+
+def _is_lost(dispute: Object) -> bool:
+    """One that was prevented by a resolution has returned the money, with no refund to show it."""
+    card = (dispute.get("payment_method_details") or {}).get("card") or {}
+    is_resolved = (dispute["status"], card.get("case_type")) == ("prevented", "resolution")
+    return dispute["status"] == "lost" or is_resolved

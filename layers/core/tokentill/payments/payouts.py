@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 
 from tokentill.base.answers import Link
 from tokentill.base.errors import Refusal, invalid, not_found
 from tokentill.base.times import MINUTE
 from tokentill.base.values import short_hash
-from tokentill.payments.client import Rejected, Stripe
+from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.reports.earnings import collect
 from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
@@ -27,22 +28,7 @@ def onboarding_link(
         raise invalid("email", "is required for an app's first link")
     stripe = Stripe(runtime)
     if app.stripe_account is None:
-        transfers = {"stripe_balance": {"stripe_transfers": {"requested": True}}}
-        made = stripe.call(
-            "v2.core.accounts.create",
-            key=f"app:{short_hash(f'{app_id}|{email}|{country}')}",
-            contact_email=email,
-            dashboard="express",
-            identity={"country": country.lower()},
-            configuration={"recipient": {"capabilities": transfers}},
-            defaults={
-                "responsibilities": {
-                    "fees_collector": "application",
-                    "losses_collector": "application",
-                }
-            },
-            metadata={"tokentill_stack": stripe.stack, "tokentill_app": app_id},
-        )
+        made = _create_account(stripe, app_id, email, country)
 
         def link(app: App) -> None:
             app.stripe_account = app.stripe_account or made["id"]
@@ -54,6 +40,30 @@ def onboarding_link(
         "v2.core.account_links.create", account=app.stripe_account, use_case=use_case
     )
     return {"url": opened["url"]}
+
+
+def _create_account(stripe: Stripe, app_id: str, email: str | None, country: str) -> Object:
+    """On some platforms, and in some countries, Stripe allows transfers only with card payments."""
+    key = f"app:{short_hash(f'{app_id}|{email}|{country}')}"
+    responsibilities = {"fees_collector": "application", "losses_collector": "application"}
+    create = partial(
+        stripe.call,
+        "v2.core.accounts.create",
+        contact_email=email,
+        dashboard="express",
+        identity={"country": country.lower()},
+        defaults={"responsibilities": responsibilities},
+        metadata={"tokentill_stack": stripe.stack, "tokentill_app": app_id},
+    )
+    transfers = {"stripe_balance": {"stripe_transfers": {"requested": True}}}
+    recipient = {"recipient": {"capabilities": transfers}}
+    try:
+        return create(key=key, configuration=recipient)
+    except Rejected as rejected:
+        if rejected.error_code != "capability_not_available_without_other_capability":
+            raise
+    merchant = {"merchant": {"capabilities": {"card_payments": {"requested": True}}}}
+    return create(key=f"{key}:cards", configuration=recipient | merchant)
 
 
 def pay_app(runtime: Runtime, app_id: str) -> None:

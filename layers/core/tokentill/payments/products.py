@@ -23,7 +23,27 @@ def plan_price(stripe: Stripe, catalog: Catalog, plan_id: str) -> str:
     return str(price["id"])
 
 
-def plan_of(price: Object) -> str | None:
+def plan_of(stripe: Stripe, price: Object) -> str | None:
+    """A price that the operator adds to a plan's product is that plan's too."""
+    if plan := _named_plan(price):
+        return plan
+    others = stripe.each("v1.prices.list", product=price["product"])
+    return next(filter(None, map(_named_plan, others)), None)
+
+
+def is_list_price(price: Object) -> bool:
+    """Made from a catalog, and not negotiated."""
+    return str(price.get("lookup_key")).startswith("tokentill:")
+
+
+def months_in(price: Object) -> int:
+    """Of one billing period; 0 for a price that is not billed by the month or the year."""
+    recurring = price.get("recurring") or {}
+    months = {"month": 1, "year": 12}.get(recurring.get("interval", ""), 0)
+    return months * int(recurring.get("interval_count", 1))
+
+
+def _named_plan(price: Object) -> str | None:
     plan: str | None = (price.get("metadata") or {}).get("tokentill_plan")
     return plan
 

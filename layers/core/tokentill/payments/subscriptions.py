@@ -4,29 +4,40 @@ Paid and ended are final, so applying the invoices oldest first, each once, give
 whichever event asks for it.
 """
 
-from contextlib import suppress
-from fractions import Fraction
 from functools import partial
 
-from tokentill.base.times import SECOND
-from tokentill.ledger.core.calendar import months_before
 from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import ended_key, payment_key
 from tokentill.ledger.funding import subscriptions as rules
-from tokentill.ledger.funding.subscriptions import Invoice
 from tokentill.payments.client import Object, Rejected, Stripe
-from tokentill.payments.products import plan_of
+from tokentill.payments.invoices import error_code, has_failed, read_invoice
+from tokentill.payments.waiting import clear_what_is_done, outlook_of
 from tokentill.runtime.wiring import Runtime
 
 _ENDED = ("canceled", "incomplete_expired")
 _RECENT_INVOICES = 24
 
 
-def live_subscription(stripe: Stripe, customer: str) -> str | None:
+def live_subscription(stripe: Stripe, customer: str) -> Object | None:
     """Asks Stripe, since a webhook may be late."""
     listed = stripe.each("v1.subscriptions.list", customer=customer)
-    live = [s["id"] for s in listed if stripe.tag_of(s) and s["status"] not in _ENDED]
+    live = [found for found in listed if stripe.tag_of(found) and found["status"] not in _ENDED]
     return live[-1] if live else None
+
+
+def is_stranded(stripe: Stripe, subscription: Object) -> bool:
+    """Its period's invoice is void, as after a failed first debit, so there is nothing to pay."""
+    invoice = stripe.call("v1.invoices.retrieve", subscription["latest_invoice"])
+    is_for_period = invoice["billing_reason"] in ("subscription_create", "subscription_cycle")
+    return (
+        is_for_period and invoice["status"] == "void" and not subscription.get("pause_collection")
+    )
+
+
+def recent_invoices(stripe: Stripe, subscription_id: str) -> list[Object]:
+    """Oldest first."""
+    listed = stripe.call("v1.invoices.list", subscription=subscription_id, limit=_RECENT_INVOICES)
+    return list(reversed(listed["data"]))
 
 
 def sync_subscription(
@@ -50,34 +61,46 @@ def sync_subscription(
         )
         runtime.ledger.write(account_id, Action(change, [ended_key(subscription_id)]))
 
-    listed = stripe.call("v1.invoices.list", subscription=subscription_id, limit=_RECENT_INVOICES)
-    known = runtime.payments.by_ids(account_id, [invoice["id"] for invoice in listed["data"]])
-    for invoice in reversed(listed["data"]):
+    listed = recent_invoices(stripe, subscription_id)
+    known = runtime.payments.by_ids(account_id, [invoice["id"] for invoice in listed])
+    for invoice in listed:
         state = known[invoice["id"]].state if invoice["id"] in known else None
-        if invoice["status"] == "paid" and state != "paid":
-            paid_at = invoice["status_transitions"]["paid_at"]
-            if subscription["ended_at"] and paid_at > subscription["ended_at"]:
+        is_paid = invoice["status"] == "paid"
+        if state == "paid" or not (
+            is_paid or (state is None and has_failed(invoice, subscription))
+        ):
+            continue
+        seen = read_invoice(stripe, runtime.catalogs.refresh(), subscription, invoice)
+        if is_paid:
+            ended_at = subscription["ended_at"]
+            if ended_at and invoice["status_transitions"]["paid_at"] > ended_at:
                 end()
             card = subscription["default_payment_method"]
-            if card and invoice["billing_reason"] == "subscription_create":
-                save_card(stripe, subscription["customer"], card)
-            change = partial(
-                rules.invoice_paid, invoice=_read(stripe, invoice), card_saved=bool(card)
-            )
-        elif state is None and _has_failed(invoice, subscription):
-            change = partial(
-                rules.invoice_failed,
-                invoice=_read(stripe, invoice),
-                error_code=_error_code(stripe, invoice["id"]),
-                event_id=event_id,
-            )
+            is_first = invoice["billing_reason"] == "subscription_create"
+            saved = bool(card and is_first and save_card(stripe, subscription["customer"], card))
+            change = partial(rules.invoice_paid, invoice=seen, card_saved=saved)
         else:
-            continue
+            code = error_code(stripe, invoice["id"])
+            change = partial(rules.invoice_failed, invoice=seen, error_code=code, event_id=event_id)
         reads = [payment_key(invoice["id"]), ended_key(subscription_id)]
         runtime.ledger.write(account_id, Action(change, reads))
     if ended:
         end()
-    return subscription
+        return subscription
+    clear_what_is_done(stripe, subscription)
+    return _sync_outlook(runtime, stripe, account_id, subscription)
+
+
+def _sync_outlook(
+    runtime: Runtime, stripe: Stripe, account_id: str, subscription: Object
+) -> Object:
+    """Looks again after each write: a slow delivery may have overwritten newer facts with its own."""
+    while True:
+        outlook = outlook_of(stripe, subscription)
+        change = partial(rules.note_outlook, subscription_id=subscription["id"], outlook=outlook)
+        if not runtime.ledger.write(account_id, Action(change)).answer:
+            return subscription
+        subscription = stripe.call("v1.subscriptions.retrieve", subscription["id"])
 
 
 def _sync_if_ended(
@@ -88,78 +111,11 @@ def _sync_if_ended(
         sync_subscription(runtime, stripe, subscription_id, event_id)
 
 
-def save_card(stripe: Stripe, customer: str, payment_method: str) -> None:
+def save_card(stripe: Stripe, customer: str, payment_method: str) -> bool:
     """Auto-recharge uses the customer's default, which the portal can change too."""
     settings = {"default_payment_method": payment_method}
-    with suppress(Rejected):  # a card that was removed since must not hold up the credit
+    try:
         stripe.call("v1.customers.update", customer, invoice_settings=settings)
-
-
-def _has_failed(invoice: Object, subscription: Object) -> bool:
-    """An open invoice may only be slow, as a bank debit is. The subscription tells which."""
-    if invoice["status"] not in ("open", "uncollectible") or not invoice["attempt_count"]:
+    except Rejected:  # it was removed since, or is for one use; that must not hold up the credit
         return False
-    if invoice["billing_reason"] == "subscription_update":
-        return bool(subscription["pending_update"])
-    return subscription["status"] in ("past_due", "unpaid", "canceled")
-
-
-def _error_code(stripe: Stripe, invoice_id: str) -> str:
-    for found in stripe.call("v1.invoice_payments.list", invoice=invoice_id)["data"]:
-        if intent_id := found["payment"].get("payment_intent"):
-            error = stripe.call("v1.payment_intents.retrieve", intent_id)["last_payment_error"]
-            if error and error.get("code"):
-                return str(error["code"])
-    return "payment_failed"
-
-
-def _read(stripe: Stripe, invoice: Object) -> Invoice:
-    lines = invoice["lines"]["data"]
-    if invoice["lines"]["has_more"]:
-        lines = list(stripe.each("v1.invoices.line_items.list", invoice["id"]))
-    whole: list[tuple[Object, Object]] = []
-    prorated: list[tuple[Object, Object]] = []
-    for line in lines:
-        parent = line["parent"] or {}
-        details = parent.get("subscription_item_details") or parent.get("invoice_item_details")
-        price_id = ((line["pricing"] or {}).get("price_details") or {}).get("price")
-        price = stripe.call("v1.prices.retrieve", price_id) if details and price_id else {}
-        if details and plan_of(price):
-            (prorated if details["proration"] else whole).append((line, price))
-    if not whole and len({price["recurring"]["interval"] for _, price in prorated}) > 1:
-        whole = [max(prorated, key=lambda pair: pair[0]["amount"])]  # a new billing period
-    share = None if whole else _upgrade_share(invoice, prorated)
-    bought = whole or ([max(prorated, key=lambda pair: pair[0]["amount"])] if share else [])
-    nothing: tuple[Object, Object] = {"period": {"start": 0, "end": 0}}, {}
-    line, price = bought[-1] if bought else nothing
-    tag = stripe.tag_of(invoice["parent"]["subscription_details"]) or {}
-    return Invoice(
-        id=invoice["id"],
-        subscription=invoice["parent"]["subscription_details"]["subscription"],
-        created_at=invoice["created"] * SECOND,
-        amount_cents=invoice["amount_paid" if invoice["status"] == "paid" else "amount_due"],
-        plan=plan_of(price),
-        price=price.get("id", ""),
-        start=line["period"]["start"] * SECOND,
-        end=line["period"]["end"] * SECOND,
-        upgrade_share=share,
-        opened_under=int(tag["catalog"]) if "catalog" in tag else None,
-    )
-
-
-def _upgrade_share(invoice: Object, prorated: list[tuple[Object, Object]]) -> Fraction | None:
-    """The share of the extra price that Stripe charged. None when it is no upgrade."""
-    if not prorated:
-        return None
-    charge, new = max(prorated, key=lambda pair: pair[0]["amount"])
-    credit, old = min(prorated, key=lambda pair: pair[0]["amount"])
-    extra_price = new["unit_amount"] - (old["unit_amount"] if credit["amount"] < 0 else 0)
-    if charge["amount"] <= 0 or extra_price <= 0:
-        return None
-    if invoice["discounts"]:  # prorations are of discounted prices, so go by the time left
-        since, end = charge["period"]["start"] * SECOND, charge["period"]["end"] * SECOND
-        months = 12 if new["recurring"]["interval"] == "year" else 1
-        share = Fraction(end - since, end - months_before(end, months))
-    else:
-        share = Fraction(charge["amount"] + min(0, credit["amount"]), extra_price)
-    return min(Fraction(1), share) if share > 0 else None
+    return True

@@ -27,6 +27,7 @@ RATE_KEYS = {
 }
 
 _ZERO_DECIMAL_CURRENCIES = "BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF"
+_THREE_DECIMAL_CURRENCIES = "BHD JOD KWD OMR TND"
 
 
 def _unlimited_as_none(value: Any) -> Any:
@@ -59,6 +60,8 @@ class Plan(Input):
     allowance: Bound = 0
     period: Literal["calendar", "anniversary"] = "calendar"
     rollover_cap: Count = 0
+    trial_days: Annotated[int, Field(strict=True, ge=1, le=365)] | None = None
+    trial_allowance: Count | None = None
     packs: Flag = True
     refill_price_per_1k: PositiveRate | None = None
     auto_recharge: Flag = True
@@ -74,6 +77,10 @@ class Plan(Input):
     @property
     def for_sale(self) -> bool:
         return self.self_serve and self.price_cents > 0
+
+    @property
+    def trial_quota(self) -> int | None:
+        return self.allowance if self.trial_allowance is None else self.trial_allowance
 
     @property
     def months_per_invoice(self) -> int:
@@ -188,9 +195,15 @@ class Catalog(Input):
     apps: AppRules | None = None
 
     @property
+    def currency_places(self) -> int:
+        if self.currency in _ZERO_DECIMAL_CURRENCIES.split():
+            return 0
+        return 3 if self.currency in _THREE_DECIMAL_CURRENCIES.split() else 2
+
+    @property
     def minor_units(self) -> int:
         """How many "cents" make one unit of the currency."""
-        return 1 if self.currency in _ZERO_DECIMAL_CURRENCIES.split() else 100
+        return int(10**self.currency_places)
 
     @cached_property
     def features(self) -> list[str]:

@@ -10,6 +10,8 @@ from tokentill.base.values import MAX_AMOUNT
 from tokentill.pricing.catalog import LIMIT_NAMES, RATE_KEYS, Addon, Catalog, ModelRates, Operation
 from tokentill.pricing.kinds import KINDS, TOKEN_KINDS
 
+_STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
+
 
 def key_path(*parts: str | int) -> str:
     """A key as TOML spells it."""
@@ -28,9 +30,21 @@ def find_mistakes(catalog: Catalog) -> Iterator[str]:
     if catalog.unit.price is None and (catalog.unit.show_as_money or catalog.apps):
         yield "unit.price: is required with unit.show_as_money or [apps]"
     yield from _pack_mistakes(catalog)
+    yield from _trial_mistakes(catalog)
     yield from _gate_mistakes(catalog)
     for pattern, rates in catalog.models.items():
         yield from _model_mistakes(catalog, key_path("models", pattern), rates)
+
+
+def find_unsellable(catalog: Catalog) -> Iterator[str]:
+    """Mistakes in a new catalog. One that is already in use still opens with them."""
+    least = _STRIPE_MINIMUMS.get(catalog.currency, 0)
+    prices = {("packs", name): pack.price_cents for name, pack in catalog.packs.items()}
+    prices |= {("plans", name): p.price_cents for name, p in catalog.plans.items() if p.for_sale}
+    for item, cents in prices.items():
+        if cents < least:
+            key = key_path(*item, "price_cents")
+            yield f"{key}: is under {least}, the least that Stripe charges in {catalog.currency}"
 
 
 def find_warnings(catalog: Catalog) -> Iterator[str]:
@@ -66,6 +80,15 @@ def _pack_mistakes(catalog: Catalog) -> Iterator[str]:
         yield from _reference("auto_recharge.pack", recharge.pack, catalog.packs, "pack")
         if recharge.thresholds and recharge.threshold not in recharge.thresholds:
             yield "auto_recharge.threshold: must be one of auto_recharge.thresholds"
+
+
+def _trial_mistakes(catalog: Catalog) -> Iterator[str]:
+    for name, plan in catalog.plans.items():
+        key = key_path("plans", name)
+        if plan.trial_allowance is not None and plan.trial_days is None:
+            yield f"{key}.trial_allowance: needs trial_days"
+        if plan.trial_days and name == catalog.default_plan:
+            yield f"{key}.trial_days: a trial ends on the default plan, so that cannot have one"
 
 
 def _gate_mistakes(catalog: Catalog) -> Iterator[str]:

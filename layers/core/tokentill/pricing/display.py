@@ -29,11 +29,11 @@ def display(catalog: Catalog, amount: int) -> str:
 
 
 def display_cents(catalog: Catalog, cents: int) -> str:
-    return _currency(catalog, Decimal(cents) / catalog.minor_units, 2)
+    return _currency(catalog, Decimal(cents) / catalog.minor_units, catalog.currency_places)
 
 
 def _currency(catalog: Catalog, value: Decimal, fine_places: int) -> str:
-    usual = 2 if catalog.minor_units == 100 else 0
+    usual = catalog.currency_places
     places = usual if _places(value) <= usual else fine_places
     symbol = _SYMBOLS.get(catalog.currency, f"{catalog.currency} ")
     return f"{'-' if value < 0 else ''}{symbol}{value.copy_abs():,.{places}f}"

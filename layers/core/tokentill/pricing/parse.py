@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.checks import find_mistakes, key_path, suggest
+from tokentill.pricing.checks import find_mistakes, find_unsellable, key_path, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,6 +43,13 @@ def decode_catalog(data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise CatalogError([f"line {line}: not UTF-8 or UTF-16; save the file as UTF-8"]) from None
+
+
+def parse_new_catalog(text: str) -> Catalog:
+    catalog = parse_catalog(text)
+    if mistakes := list(find_unsellable(catalog)):
+        raise CatalogError(mistakes)
+    return catalog
 
 
 def parse_catalog(text: str) -> Catalog:

@@ -17,6 +17,9 @@ class PlanView(Answer):
     for_sale: bool
     monthly_quota: int | None
     rollover_cap: int
+    period: Literal["calendar", "anniversary"]
+    trial_days: int | None
+    trial_allowance: int | None
     entitlements: Entitlements
     meters: dict[str, int | None]
 
@@ -63,6 +66,9 @@ def plans_view(catalog: Catalog) -> PlanList:
                 "for_sale": plan.for_sale,
                 "monthly_quota": plan.allowance,
                 "rollover_cap": plan.rollover_cap,
+                "period": plan.period,
+                "trial_days": plan.trial_days,
+                "trial_allowance": plan.trial_quota if plan.trial_days else None,
                 "entitlements": entitlements(catalog, plan),
                 "meters": plan.meters,
             }

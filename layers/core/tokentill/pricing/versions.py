@@ -60,6 +60,9 @@ class CatalogHistory:
         message = f"The account is on the plan {name}, which the catalog no longer has."
         raise Refusal("unknown_plan", message, plan=name)
 
+    def has_plan(self, name: str | None) -> bool:
+        return any(name in version.catalog.plans for version in reversed(self.versions))
+
     def before(self, version: Version) -> Version:
         """The one that it replaces."""
         return next(

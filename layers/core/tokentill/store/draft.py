@@ -109,10 +109,9 @@ class Draft:
             attributes |= {"wake": "debits" if can_wait else "events", "seq": account.seq}
         if (alert_at := budget_alerts.alert_due_at(books)) is not None:
             attributes |= {"alert_pk": f"alert#{shard}", "alert_at": alert_at}
-        has_allowance = books.quota or account.period.granted or account.period.awaiting_invoice
         if attempt:
             attributes |= {"due_pk": f"recharge#{shard}", "due_at": attempt.started_at}
-        elif has_allowance or account.expiring_pots() or account.recharge.paused_until:
+        elif clock.matters(books):
             attributes |= {"due_pk": f"reset#{shard}", "due_at": clock.next_due(account)}
         return attributes
 

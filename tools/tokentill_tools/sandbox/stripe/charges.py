@@ -4,18 +4,23 @@ from typing import Any
 
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
-_MINIMUM_CENTS = 50
+MINIMUM_CENTS = 50
 
 
 def new_card(state: State, customer: str | None, behaviour: str) -> str:
-    kind = "us_bank_account" if behaviour == "delayed" else "card"
-    method = state.add("payment_method", "pm", type=kind, customer=customer)
+    """iDEAL is for one use. What is saved in its place is a SEPA debit, which is slow."""
+    kind = {"delayed": "us_bank_account", "ideal": "ideal", "sepa": "sepa_debit"}.get(
+        behaviour, "card"
+    )
+    method = state.add(
+        "payment_method", "pm", type=kind, customer=None if kind == "ideal" else customer
+    )
     state.private[method["id"]]["behaviour"] = behaviour
     return str(method["id"])
 
 
 def check_amount(cents: int) -> None:
-    if cents < _MINIMUM_CENTS:
+    if cents < MINIMUM_CENTS:
         raise StripeError("Amount must be at least 50 cents", code="amount_too_small")
 
 
@@ -42,18 +47,22 @@ def confirm(state: State, intent: Object, card: str, *, off_session: bool) -> No
         fail(state, intent)
     elif off_session and behaviour == "needs_authentication":
         fail(state, intent, "authentication_required", "authentication_required")
-    elif behaviour == "delayed":
+    elif behaviour in ("delayed", "sepa"):
         intent["status"] = "processing"
     else:
         succeed(state, intent)
 
 
 def succeed(state: State, intent: Object) -> None:
+    kind = state.objects.get(intent["payment_method"], {}).get("type", "card")
+    saves = kind == "ideal" and intent["setup_future_usage"]
+    details = {"generated_sepa_debit": new_card(state, intent["customer"], "sepa")} if saves else {}
     charge = state.add(
         "charge",
         "ch",
         **{name: intent[name] for name in ("amount", "currency", "customer", "metadata")},
         payment_intent=intent["id"],
+        payment_method_details={"type": kind, kind: details},
         status="succeeded",
         amount_refunded=0,
         refunded=False,
@@ -78,7 +87,7 @@ def fail(
 
 
 def create_intent(state: State, params: Object) -> Object:
-    state.get("customer", params.get("customer"))
+    state.customer(params.get("customer"))
     card = state.get("payment_method", params.get("payment_method"))
     if card["customer"] != params["customer"]:
         raise StripeError("The PaymentMethod is not attached to this Customer.")
@@ -122,6 +131,17 @@ def dispute(state: State, intent: Object, amount: int | None, *, inquiry: bool) 
     state.emit("charge.dispute.created", made)
     if not inquiry:
         state.emit("charge.dispute.funds_withdrawn", made)
+    return made
+
+
+def prevent_dispute(state: State, intent: Object, case_type: str) -> Object:
+    """A resolution returns the money, and makes no refund. A block moves none."""
+    charge = _charge_of(state, intent)
+    charge["disputed"] = True
+    details = {"type": "card", "card": {"case_type": case_type}}
+    fields = {"status": "prevented", "payment_method_details": details}
+    made = state.add("dispute", "du", **_claim(charge, charge["amount"]), **fields)
+    state.emit("charge.dispute.created", made)
     return made
 
 

@@ -1,6 +1,8 @@
 """Checkout sessions."""
 
-from tokentill_tools.sandbox.stripe import billing, charges
+from fractions import Fraction
+
+from tokentill_tools.sandbox.stripe import billing, charges, cycles, invoices
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
 _LIFE_SECONDS = 24 * 3600
@@ -8,13 +10,18 @@ _LIFE_SECONDS = 24 * 3600
 
 def create(state: State, params: Object) -> Object:
     mode, [line] = params["mode"], params["line_items"]
-    state.get("customer", params.get("customer"))
+    state.customer(params.get("customer"))
     price = state.get("price", line["price"]) if "price" in line else line["price_data"]
     wrong = "subscription_data" if mode == "payment" else "payment_intent_data"
     if wrong in params or bool(price.get("recurring")) != (mode == "subscription"):
         raise StripeError(f"The price or {wrong} does not suit {mode} mode.")
     amount = price["unit_amount"] * line["quantity"]
     charges.check_amount(amount)
+    anchor = None
+    if config := params.get("subscription_data", {}).get("billing_cycle_anchor_config"):
+        anchor = cycles.next_anchor(state.now, config, price)
+        start, end = cycles.period_around(state.now, anchor, price)
+        amount = round(amount * Fraction(end - state.now, end - start))
     session = state.add(
         "checkout.session",
         "cs_test",
@@ -30,7 +37,7 @@ def create(state: State, params: Object) -> Object:
         subscription=None,
     )
     session["url"] = f"{state.url}/pay/{session['id']}"
-    state.private[session["id"]].update(params=params, price=price)
+    state.private[session["id"]].update(params=params, price=price, anchor=anchor)
     return session
 
 
@@ -46,22 +53,29 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
     if _open(session)["expires_at"] < state.now:
         raise StripeError("The Checkout Session has expired.")
     params, price = (state.private[session["id"]][name] for name in ("params", "price"))
+    state.customer(session["customer"])
+    if behaviour == "ideal" and "ideal" not in params.get(
+        "allowed_payment_method_types", ["ideal"]
+    ):
+        raise StripeError("The Checkout Session does not offer iDEAL.")
     if session["mode"] == "subscription":
         if behaviour == "declined":
             return None
         card = charges.new_card(state, session["customer"], behaviour)
         metadata = params.get("subscription_data", {}).get("metadata", {})
-        subscription = billing.subscribe(state, session["customer"], price, card, metadata)
+        anchor = state.private[session["id"]].get("anchor")
+        subscription = billing.subscribe(state, session["customer"], price, card, metadata, anchor)
         session["subscription"] = subscription["id"]
-        intent = billing.intent_of(state, state.get("invoice", subscription["latest_invoice"]))
+        intent = invoices.intent_of(state, state.get("invoice", subscription["latest_invoice"]))
     elif total == 0:
-        session.update(status="complete", payment_status="no_payment_required", amount_total=0)
-        state.emit("checkout.session.completed", session)
-        return None
+        intent = None
     else:
         session["amount_total"] = total or session["amount_total"]
         intent = _pay_once(state, session, params.get("payment_intent_data", {}), behaviour)
-    if intent["status"] != "requires_payment_method":
+    if intent is None:
+        session.update(status="complete", payment_status="no_payment_required", amount_total=0)
+        state.emit("checkout.session.completed", session)
+    elif intent["status"] != "requires_payment_method":
         state.private[intent["id"]]["session"] = session
         paid = intent["status"] == "succeeded"
         session.update(status="complete", payment_status="paid" if paid else "unpaid")
@@ -77,7 +91,7 @@ def finish_payment(state: State, intent: Object, *, succeeds: bool) -> None:
         raise StripeError("The payment is not waiting for an outcome.")
     (charges.succeed if succeeds else charges.fail)(state, intent)
     if "invoice" in related:
-        billing.settle_invoice(state, related["invoice"], intent)
+        billing.settle_invoice(state, related["invoice"], intent["status"])
     if session := related.get("session"):
         session["payment_status"] = "paid" if succeeds else "unpaid"
         outcome = "succeeded" if succeeds else "failed"

@@ -8,6 +8,9 @@ from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 def create_account(state: State, params: Object) -> Object:
     if "contact_email" not in params or "country" not in params.get("identity", {}):
         raise StripeError("A recipient needs contact_email and identity.country.")
+    if state.transfers_need_cards and "merchant" not in params["configuration"]:
+        message = "stripe_transfers cannot be requested without card_payments."
+        raise StripeError(message, code="capability_not_available_without_other_capability")
     account = state.add("v2.core.account", "acct", **copy.deepcopy(params))
     _transfers(account).update(status="restricted")
     return account

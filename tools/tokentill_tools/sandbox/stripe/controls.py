@@ -8,7 +8,7 @@ from tokentill.base.errors import Refusal
 from tokentill.base.values import Count, Flag, Input, Positive
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.stack import Stack
-from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect
+from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect, invoices
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
 routes = ControlRoutes("/_dev/stripe")
@@ -19,13 +19,16 @@ class PauseBody(Input):
 
 
 class PayBody(Input):
-    card: Literal["ok", "declines_later", "delayed", "declined", "needs_authentication"] = "ok"
+    card: Literal[
+        "ok", "declines_later", "delayed", "declined", "needs_authentication", "ideal"
+    ] = "ok"
     amount_total: Count | None = None
 
 
 class ClaimBody(Input):
     amount: Positive | None = None
     inquiry: Flag = False
+    prevented: Literal["block", "resolution"] | None = None
 
 
 class CloseBody(Input):
@@ -34,10 +37,12 @@ class CloseBody(Input):
 
 class RenewBody(Input):
     paid: Flag = True
+    draft: Flag = False
 
 
 class CancelBody(Input):
     at_period_end: Flag = False
+    prorate: Flag = False
 
 
 class TransfersBody(Input):
@@ -45,7 +50,7 @@ class TransfersBody(Input):
 
 
 @contextmanager
-def _stripe(stack: Stack) -> Iterator[State]:
+def locked(stack: Stack) -> Iterator[State]:
     if stack.stripe is None:
         raise Refusal("not_found", "This sandbox uses Stripe itself, not the stand-in.")
     try:
@@ -59,13 +64,13 @@ def _stripe(stack: Stack) -> Iterator[State]:
 
 @routes.post("/webhooks")
 def pause(stack: Stack, body: PauseBody) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         state.paused = body.paused
 
 
 @routes.get("/events")
 def events(stack: Stack) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         listed = [
             {"id": event["id"], "type": event["type"], "object_id": event["data"]["object"]["id"]}
             for event in state.all("event")
@@ -75,7 +80,7 @@ def events(stack: Stack) -> Object:
 
 @routes.post("/events/{id}/deliver")
 def deliver(stack: Stack, id: str) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         state.get("event", id)
     assert stack.stripe is not None
     return {"status": stack.stripe.webhooks.deliver(id).status}
@@ -83,7 +88,7 @@ def deliver(stack: Stack, id: str) -> Object:
 
 @routes.post("/checkout/{id}/pay")
 def pay(stack: Stack, id: str, body: PayBody) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         session = state.get("checkout.session", id)
         intent = checkout.pay(state, session, body.card, body.amount_total)
         return {"payment_id": intent and intent["id"], "subscription_id": session["subscription"]}
@@ -91,7 +96,7 @@ def pay(stack: Stack, id: str, body: PayBody) -> Object:
 
 @routes.get("/payments")
 def payments(stack: Stack) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         listed = [
             {name: intent[name] for name in ("id", "amount", "status", "customer")}
             | {"off_session": state.private[intent["id"]].get("off_session", False)}
@@ -102,19 +107,19 @@ def payments(stack: Stack) -> Object:
 
 @routes.post("/payments/{id}/succeed")
 def succeed(stack: Stack, id: str) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         checkout.finish_payment(state, state.get("payment_intent", id), succeeds=True)
 
 
 @routes.post("/payments/{id}/fail")
 def fail(stack: Stack, id: str) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         checkout.finish_payment(state, state.get("payment_intent", id), succeeds=False)
 
 
 @routes.post("/payments/{id}/refund")
 def refund(stack: Stack, id: str, body: ClaimBody) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         return {
             "refund_id": charges.refund(state, state.get("payment_intent", id), body.amount)["id"]
         }
@@ -122,14 +127,16 @@ def refund(stack: Stack, id: str, body: ClaimBody) -> Object:
 
 @routes.post("/refunds/{id}/fail")
 def fail_refund(stack: Stack, id: str) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         charges.fail_refund(state, state.get("refund", id))
 
 
 @routes.post("/payments/{id}/dispute")
 def dispute(stack: Stack, id: str, body: ClaimBody) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         intent = state.get("payment_intent", id)
+        if body.prevented:
+            return {"dispute_id": charges.prevent_dispute(state, intent, body.prevented)["id"]}
         return {
             "dispute_id": charges.dispute(state, intent, body.amount, inquiry=body.inquiry)["id"]
         }
@@ -137,39 +144,39 @@ def dispute(stack: Stack, id: str, body: ClaimBody) -> Object:
 
 @routes.post("/payments/{id}/dispute/close")
 def close_dispute(stack: Stack, id: str, body: CloseBody) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         charges.close_dispute(state, state.get("payment_intent", id), won=body.won)
 
 
 @routes.post("/subscriptions/{id}/renew")
 def renew(stack: Stack, id: str, body: RenewBody) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         subscription = state.get("subscription", id)
-        billing.renew(state, subscription, paid=body.paid)
-        invoice = state.get("invoice", subscription["latest_invoice"])
-        return {"payment_id": billing.intent_of(state, invoice)["id"]}
+        billing.renew(state, subscription, paid=body.paid, draft=body.draft)
+        intent = invoices.intent_of(state, state.get("invoice", subscription["latest_invoice"]))
+        return {"payment_id": intent and intent["id"]}
 
 
 @routes.post("/subscriptions/{id}/cancel")
 def cancel(stack: Stack, id: str, body: CancelBody) -> None:
-    with _stripe(stack) as state:
-        billing.cancel(state, state.get("subscription", id), at_period_end=body.at_period_end)
+    with locked(stack) as state:
+        billing.cancel(state, state.get("subscription", id), **body.model_dump())
 
 
 @routes.post("/connect/{id}/onboard")
 def onboard(stack: Stack, id: str) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         connect.onboard(state.get("v2.core.account", id))
 
 
 @routes.get("/transfers")
 def transfers(stack: Stack) -> Object:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         shown = ("id", "amount", "destination")
         return {"transfers": [{name: t[name] for name in shown} for t in state.all("transfer")]}
 
 
 @routes.post("/transfers")
 def fail_transfers(stack: Stack, body: TransfersBody) -> None:
-    with _stripe(stack) as state:
+    with locked(stack) as state:
         state.transfers_fail = body.fail

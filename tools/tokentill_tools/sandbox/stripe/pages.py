@@ -60,7 +60,8 @@ def _invoice(state: State, invoice: Object, choice: str | None) -> Reply:
 
 
 def _portal(state: State, session: Object, choice: str | None) -> Reply:
-    live = state.all("subscription", customer=session["customer"], ended_at=None, cancel_at=None)
+    unchanging = dict.fromkeys(("ended_at", "cancel_at", "schedule"))
+    live = state.all("subscription", customer=session["customer"], **unchanging)
     if live and choice == "cancel":
         billing.cancel(state, live[0], at_period_end=True)
         return _page("Your plan ends with its period", back=session["return_url"])

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect
+from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect, schedules, updates
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError, listing
 
 Serve = Callable[..., Object]
@@ -58,12 +58,23 @@ def _create_customer(state: State, params: Object) -> Object:
 
 
 def _update_customer(state: State, params: Object, id: str) -> Object:
-    customer = state.get("customer", id)
+    customer = state.customer(id)
     card = params.get("invoice_settings", {}).get("default_payment_method")
     if card and state.get("payment_method", card)["customer"] != id:
         raise StripeError("The PaymentMethod is not attached to this Customer.")
     customer.update(params)
     return customer
+
+
+def _cancel_subscription(state: State, params: Object, id: str) -> Object:
+    subscription = state.get("subscription", id)
+    billing.cancel(state, subscription, at_period_end=False, prorate=params.get("prorate", False))
+    return subscription
+
+
+def _tax_settings(state: State, params: Object) -> Object:
+    """As in a new account, which has no head office address."""
+    return {"object": "tax.settings", "status": "pending"}
 
 
 def _create_price(state: State, params: Object) -> Object:
@@ -81,7 +92,7 @@ def _create_configuration(state: State, params: Object) -> Object:
 
 
 def _create_portal_session(state: State, params: Object) -> Object:
-    state.get("customer", params["customer"])
+    state.customer(params["customer"])
     state.get("billing_portal.configuration", params.get("configuration"))
     session = state.add("billing_portal.session", "bps", **params)
     session["url"] = f"{state.url}/portal/{session['id']}"
@@ -107,6 +118,7 @@ def _delete_endpoint(state: State, params: Object, id: str) -> Object:
 
 ROUTES: dict[str, tuple[str, Serve]] = {
     "POST /v1/customers": ("CustomerCreateParams", _create_customer),
+    "GET /v1/customers": ("CustomerListParams", _list("customer")),
     "GET /v1/customers/{id}": ("CustomerRetrieveParams", _retrieve("customer")),
     "POST /v1/customers/{id}": ("CustomerUpdateParams", _update_customer),
     "POST /v1/prices": ("PriceCreateParams", _create_price),
@@ -126,7 +138,19 @@ ROUTES: dict[str, tuple[str, Serve]] = {
     "GET /v1/disputes": ("DisputeListParams", _list("dispute")),
     "GET /v1/subscriptions": ("SubscriptionListParams", _list("subscription")),
     "GET /v1/subscriptions/{id}": ("SubscriptionRetrieveParams", _retrieve("subscription")),
-    "POST /v1/subscriptions/{id}": ("SubscriptionUpdateParams", billing.update),
+    "POST /v1/subscriptions/{id}": ("SubscriptionUpdateParams", updates.update),
+    "DELETE /v1/subscriptions/{id}": ("SubscriptionCancelParams", _cancel_subscription),
+    "POST /v1/subscription_schedules": ("SubscriptionScheduleCreateParams", schedules.create),
+    "GET /v1/subscription_schedules/{id}": (
+        "SubscriptionScheduleRetrieveParams",
+        _retrieve("subscription_schedule"),
+    ),
+    "POST /v1/subscription_schedules/{id}": ("SubscriptionScheduleUpdateParams", schedules.update),
+    "POST /v1/subscription_schedules/{id}/release": (
+        "SubscriptionScheduleReleaseParams",
+        schedules.release,
+    ),
+    "POST /v1/invoices/create_preview": ("InvoiceCreatePreviewParams", updates.preview),
     "GET /v1/invoices": ("InvoiceListParams", _list("invoice")),
     "GET /v1/invoices/{id}": ("InvoiceRetrieveParams", _retrieve("invoice")),
     "GET /v1/invoice_payments": ("InvoicePaymentListParams", _list("invoice_payment")),
@@ -139,6 +163,7 @@ ROUTES: dict[str, tuple[str, Serve]] = {
     "POST /v1/webhook_endpoints": ("WebhookEndpointCreateParams", _create_endpoint),
     "POST /v1/webhook_endpoints/{id}": ("WebhookEndpointUpdateParams", _update_endpoint),
     "DELETE /v1/webhook_endpoints/{id}": ("WebhookEndpointDeleteParams", _delete_endpoint),
+    "GET /v1/tax/settings": ("tax.SettingsRetrieveParams", _tax_settings),
     "GET /v1/events": ("EventListParams", _list("event")),
     "GET /v1/billing_portal/configurations": (
         "billing_portal.ConfigurationListParams",

@@ -59,6 +59,7 @@ class StandIn:
         if request.headers.get("stripe-version") != API_VERSION:
             raise StripeError(f"The stand-in speaks API version {API_VERSION} only.")
         type_name, serve, ids = _route(request)
+        self._check_permission(request)
         params = typed_params(type_name, _values(request))
         expand = params.pop("expand", [])
 
@@ -71,6 +72,13 @@ class StandIn:
                     return _error_reply(error)
 
         return self._once(request, lambda: self.intercept(request, execute))
+
+    def _check_permission(self, request: Request) -> None:
+        resource = request.path.split("/")[2].removesuffix("s")
+        needed = f"rak_{resource}_{'read' if request.method == 'GET' else 'write'}"
+        if needed in self.state.denied:
+            message = f"The key '{self.KEY}' lacks the '{needed}' permission for this endpoint."
+            raise StripeError(message, 403)
 
     def _once(self, request: Request, execute: Callable[[], Reply]) -> Reply:
         """Replays any outcome of execution for a day, declines and 500s too."""

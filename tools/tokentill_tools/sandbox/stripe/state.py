@@ -31,6 +31,8 @@ class State:
         self.unsent: list[str] = []
         self.paused = False
         self.transfers_fail = False
+        self.transfers_need_cards = False
+        self.denied: set[str] = set()  # permissions that the key lacks, such as rak_price_read
         self._clock = clock
 
     @property
@@ -48,6 +50,13 @@ class State:
         found = self.objects.get(object_id or "")
         if found is None or found["object"] != kind:
             raise StripeError(f"No such {kind}: '{object_id}'", 404, code="resource_missing")
+        return found
+
+    def customer(self, customer_id: str | None) -> Object:
+        """A deleted one can still be retrieved, and is missing for anything else."""
+        found = self.get("customer", customer_id)
+        if found.get("deleted"):
+            raise StripeError(f"No such customer: '{customer_id}'", code="resource_missing")
         return found
 
     def all(self, kind: str, /, **equal: Any) -> list[Object]:

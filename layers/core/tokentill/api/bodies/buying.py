@@ -23,6 +23,10 @@ class CheckoutBody(Input):
         return self
 
 
+class PlanBody(Input):
+    plan: Id
+
+
 class PortalBody(Input):
     return_url: Url | None = None
 

@@ -1,1 +1,1 @@
-"""What a plan gives, and what time does to it: periods, rollover, expiry and plan changes."""
+"""What a plan gives, and what time does to it: periods, paid months, trials and plan changes."""

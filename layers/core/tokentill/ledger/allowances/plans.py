@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from tokentill.ledger.allowances.clock import end_grace, give_quota, note_subscriber
+from tokentill.ledger.allowances import periods
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.records import Reason
 
 
-def change_plan(books: Books, plan: str, reason: Reason = "plan_change", **details: Any) -> None:
+def change_plan(books: Books, plan: str, **details: Any) -> None:
     """Gives the plan's full allowance, less what was already used in this period."""
-    account = books.account
-    end_grace(books)
+    account, period = books.account, books.account.period
+    periods.end_grace(books)
     previous = move_to_plan(books, plan)
-    account.period.awaiting_invoice = False
-    give_quota(books)
-    books.post(reason, details={"plan": plan, "previous_plan": previous, **details})
+    period.awaiting_invoice &= account.billed_subscription is not None
+    if not period.awaiting_invoice:
+        periods.give_quota(books)
+    books.post("plan_change", details={"plan": plan, "previous_plan": previous, **details})
 
 
 def move_to_plan(books: Books, plan: str) -> str:
@@ -22,3 +22,11 @@ def move_to_plan(books: Books, plan: str) -> str:
     if plan != previous:
         note_subscriber(books)
     return previous
+
+
+def note_subscriber(books: Books) -> None:
+    """Taking up a plan is done at today's prices, which a later version may then grandfather."""
+    version = books.catalogs.in_force(books.now)
+    on_default = books.account.plan == version.catalog.default_plan
+    subscribed = books.account.billed_subscription or not on_default
+    books.account.subscribed_under = version.number if subscribed else None

@@ -2,11 +2,12 @@
 
 from decimal import Decimal
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from tokentill.base.values import Stored
+from tokentill.ledger.core.by_period import ByPeriod
 from tokentill.ledger.core.period import Period
 from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source
 from tokentill.pricing.catalog import LimitName
@@ -35,23 +36,21 @@ class Repayment(NamedTuple):
     amount: int
 
 
-class Withholding(NamedTuple):
-    """Taken from each of these periods as it is granted, since its invoice was clawed back."""
-
-    first: int
-    last: int
-    amount: int
-
-
 class Subscription(Stored):
     id: str
     plan: str
     price: str  # Stripe's id for what was last paid
     paid_through: int
     invoiced_at: int  # when the invoice that set `plan` was created
-    allowance: int = 0  # what its invoices give in a period
+    allowance: int = 0  # what a month of `plan` was last bought for
+    anchor: int | None = None  # of its months. None or 0: see `allowances.format_1`
     past_due: bool = False
-    withheld: dict[str, Withholding] = {}
+    lapses_at: int | None = None  # when the plan ends, unless the renewal is paid
+    unpaid: bool = False  # no paid time is running, so the account is on the default plan
+    cancel_at: int | None = None
+    next_plan: str | None = None
+    paused: bool = False
+    withheld: dict[str, tuple[int, int, int]] = {}  # format 1 only
 
 
 class Attempt(Stored):
@@ -93,7 +92,8 @@ class Account(Stored):
     counters: dict[str, Counter] = {}
     debt_number: int = 0
     repayments: list[Repayment] = []
-    lapsed: dict[int, int] = {}  # a subscriber's allowance that went unspent, by period number
+    due: ByPeriod = {}  # allowance that is paid for and not yet given
+    lapsed: ByPeriod = {}  # a subscriber's allowance that went unspent
 
     email: str | None = None
     timezone: str = "UTC"
@@ -108,7 +108,10 @@ class Account(Stored):
     price_notice: int = 0  # the last catalog version whose rise it was told of
     stripe_customer: str | None = None
     subscription: Subscription | None = None
-    last_subscribed_period: int = -1  # the period in which its last subscription ended
+    last_subscribed_period: int = (
+        -1
+    )  # the last that had paid allowance, once it has no subscription
+    trial: Literal["running", "ending", "over"] | None = None  # it lasts one period
     recharge: Recharge = Field(default_factory=Recharge)
     disputes: int = 0
 
@@ -126,9 +129,13 @@ class Account(Stored):
 
     @property
     def billed_subscription(self) -> Subscription | None:
-        """The subscription, unless an admin has since put the account on another plan."""
-        subscription = self.subscription
-        return subscription if subscription and subscription.plan == self.plan else None
+        """The subscription, while the account is on its plan because of it."""
+        found = self.subscription
+        return found if found and found.plan == self.plan and not found.unpaid else None
+
+    @property
+    def in_trial(self) -> bool:
+        return self.trial in ("running", "ending")
 
     def expiring_pots(self) -> list[Pot]:
         return sorted((pot for pot in self.pots if pot.expires_at), key=attrgetter("expires_at"))

@@ -31,13 +31,12 @@ class Books:
         self.entries: list[Entry] = []
         self.changed_records: set[str] = set()
         self.attachments: list[ApiKey] = []  # stored in the same write
-        self.pinned: Version | None = None  # while a checkout from under it is being credited
         self._moves: dict[str, int] = {}
         self._in_force, self._find_plan = cache(catalogs.in_force), cache(catalogs.find_plan)
 
     @property
     def version(self) -> Version:
-        return self.pinned or self._in_force(self.now, self.account.subscribed_under)
+        return self._in_force(self.now, self.account.subscribed_under)
 
     @property
     def catalog(self) -> Catalog:
@@ -50,8 +49,13 @@ class Books:
     @property
     def quota(self) -> int | None:
         """The allowance of a period; None on an unlimited plan."""
-        override = self.account.monthly_quota
-        return self.plan.allowance if override is None else override
+        if self.account.monthly_quota is not None:
+            return self.account.monthly_quota
+        return self.plan.trial_quota if self.account.in_trial else self.plan.allowance
+
+    @property
+    def default_plan(self) -> str:
+        return self.catalogs.in_force(self.now).catalog.default_plan
 
     @property
     def unlimited(self) -> bool:

@@ -1,6 +1,7 @@
 """Where periods and limit windows end."""
 
 from calendar import monthrange
+from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -13,6 +14,10 @@ def next_minute(now: int) -> int:
 
 def next_midnight(now: int) -> int:
     return now - now % DAY + DAY
+
+
+def month_start(now: int) -> int:
+    return to_instant(to_datetime(now).replace(day=1, hour=0, minute=0, second=0, microsecond=0))
 
 
 def next_month(now: int, timezone: str = "UTC") -> int:
@@ -31,8 +36,25 @@ def next_anniversary(now: int, anchor: int, timezone: str) -> int:
     return candidate if candidate > now else to_instant(_add_months(first, months + 1))
 
 
-def months_before(instant: int, months: int) -> int:
-    return to_instant(_add_months(to_datetime(instant), -months))
+@dataclass(frozen=True)
+class Months:
+    """A subscription's months: counted from its anchor, both ways and in UTC, as Stripe does."""
+
+    anchor: int
+
+    def start(self, index: int) -> int:
+        return to_instant(_add_months(to_datetime(self.anchor), index))
+
+    def index(self, instant: int) -> int:
+        first, moment = to_datetime(self.anchor), to_datetime(instant)
+        index = (moment.year - first.year) * 12 + moment.month - first.month
+        return index if self.start(index) <= instant else index - 1
+
+    def end(self, instant: int) -> int:
+        return self.start(self.index(instant) + 1)
+
+    def has_boundary(self, instant: int) -> bool:
+        return self.start(self.index(instant)) == instant
 
 
 def _zone(name: str) -> tzinfo:

@@ -7,8 +7,9 @@ class Allowance(Stored):
     """The allowance pot always holds `left`. After a change here, `moves` brings it into line."""
 
     number: int = 0  # of the period
-    granted: int = 0  # `carried` included
+    granted: int = 0  # `carried` and `kept` included
     carried: int = 0
+    kept: int = 0  # paid for, though not through the plan that the account is on
     used: int = 0
     rollover_room: int = 0  # how much more the last period could have carried into this one
 
@@ -24,17 +25,23 @@ class Allowance(Stored):
         self.used += amount
 
     def set_own(self, amount: int) -> None:
-        """Sets what the period gives beside what it carried. What was used stays used."""
-        self.granted = self.carried + amount
+        """Sets what the period gives beside what it carried or keeps. Use stays used."""
+        self.granted = self.carried + self.kept + amount
 
     def add(self, amount: int) -> None:
+        """Use under an earlier plan takes none of it."""
+        self.used = self.spent
         self.granted += amount
 
-    def add_for_good(self, amount: int) -> None:
-        """Neither a plan change nor use under an earlier plan takes this away."""
-        self.used = self.spent
-        self.carried += amount
-        self.granted += amount
+    def keep(self, amount: int) -> None:
+        """As `add`, and no change of plan takes it away."""
+        self.add(amount)
+        self.kept += amount
+
+    def cut_to(self, most: int) -> None:
+        self.granted -= max(0, self.left - most)
+        self.carried = min(self.carried, self.granted)
+        self.kept = min(self.kept, self.granted - self.carried)
 
     def give_back(self, number: int, amount: int) -> None:
         """Of what was used in the last period, only what it would have rolled over comes back."""
@@ -53,7 +60,7 @@ class Allowance(Stored):
         lapsing = {self.number: own, self.number - 1: self.left - carried - own}
         self.number += 1
         self.granted = self.carried = carried
-        self.used, self.rollover_room = 0, cap - carried
+        self.kept, self.used, self.rollover_room = 0, 0, cap - carried
         return lapsing
 
 

@@ -37,6 +37,7 @@ CREDITS = Pot("c")  # given, not bought; never expire
 DEBT = Pot("d")  # negative
 LAPSING = Pot("x")  # refunded to a source that has expired; emptied in the same write
 UNSPENT = Pot("u")  # only ever a source: allowance that had expired when it was clawed back
+WITHHELD = Pot("f")  # only ever a source: allowance that had not been given yet
 
 
 class Source(_Text):
@@ -50,7 +51,7 @@ class Source(_Text):
     @property
     def pot(self) -> Pot:
         kind = self.partition(":")[0]
-        return Pot(kind if kind in (ALLOWANCE, DEBT, UNSPENT) else self)
+        return Pot(kind if kind in (ALLOWANCE, DEBT, UNSPENT, WITHHELD) else self)
 
     @property
     def number(self) -> int:

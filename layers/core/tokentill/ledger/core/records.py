@@ -99,7 +99,7 @@ class Receipt(Stored):
 
 
 class LaterPeriods(NamedTuple):
-    """The periods that start within an invoice's time, and what it gives in each."""
+    """Format 1 only: the periods that start within an invoice's time, and what it gives in each."""
 
     subscription: str
     first: int
@@ -118,12 +118,15 @@ class Payment(Stored):
     error_code: str | None = None
     credits: int = 0
     pot: Pot | None = None
-    period: int = 0  # an invoice's: the period that got `credits`
+    months: dict[int, int] | None = None  # an invoice's: what it bought, by period number
+    total_cents: int | None = None  # where the customer's balance at Stripe changed what was paid
+    period: int = 0  # format 1 only: the period that got `credits`
     later: LaterPeriods | None = None
+    forgone: int = 0  # what format 1 never gave, as the subscription had ended
     refunded_cents: int = 0
     lost_cents: int = 0
     disputed_cents: int = 0  # in disputes that are still open
-    taken: dict[int, Takings] = {}  # by period
+    taken: dict[int, Takings] = {}  # all under 0; format 1 kept an invoice's by period
     void: tuple[int, int] = (0, 1)  # the share of apps' earnings on it that is cancelled
 
 
@@ -134,7 +137,7 @@ class Record(Stored):
     reservation: Reservation | None = None
     receipt: Receipt | None = None
     payment: Payment | None = None
-    ended_in_period: int = 0
+    ended_in_period: int = 0  # the last for which an ended subscription gives allowance
     permanent: bool = False
 
     def remember(self, step: str, fingerprint: str, answer: Mapping[str, object]) -> None:

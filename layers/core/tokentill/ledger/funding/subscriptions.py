@@ -1,63 +1,56 @@
-"""Subscriptions. The account's plan is that of the newest paid invoice, and each counts once."""
+"""What an invoice, or a subscription's end, does to an account. Each invoice counts once."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
-from tokentill.ledger.allowances import clock, plans
-from tokentill.ledger.core import moves
+from tokentill.ledger.allowances import paid, periods, plans
 from tokentill.ledger.core.account import Subscription
-from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.records import LaterPeriods, Payment, Reason, ended_key, payment_key
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.core.books import Books, add
+from tokentill.ledger.core.records import Payment, Reason, ended_key, payment_key
+from tokentill.ledger.funding import invoices, recharge
+from tokentill.ledger.funding.invoices import Invoice, Line
 
 
 @dataclass(frozen=True)
-class Invoice:
-    id: str
-    subscription: str
-    created_at: int
-    amount_cents: int
-    plan: str | None  # None when it buys no allowance, such as a credit for a downgrade
-    price: str
-    start: int
-    end: int
-    upgrade_share: Fraction | None = None  # None when it pays for a whole billing period
-    opened_under: int | None = None  # the catalog version of its checkout
+class Outlook:
+    """What Stripe says will happen at the next renewal."""
+
+    cancel_at: int | None
+    next_plan: str | None
+    paused: bool
 
 
-def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool) -> None:
+def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) -> None:
     account, known = books.account, books.records.get(payment_key(invoice.id))
     if known and known.payment and known.payment.state == "paid":
         return
     payment = _record(books, invoice)
-    payment.state = "paid"
-    if (plan := invoice.plan) is None:
+    payment.state, payment.months = "paid", {}
+    if not invoice.lines:
+        _bought_nothing(books, invoice, "no_plan")
         return
-    subscription = account.subscription
-    has_ended = ended_key(invoice.subscription) in books.records
-    # Each of these says what the invoice gives in this period, and in each later one it covers.
-    if has_ended or (subscription and subscription.id != invoice.subscription):
-        now, later = _grant_stray(books, invoice, plan), 0
-    elif subscription is None:
-        books.pinned = (
-            books.catalogs.numbered(invoice.opened_under) if invoice.opened_under else None
-        )
-        now = later = _start(books, invoice, plan)
-        account.subscribed_under, books.pinned = (
-            invoice.opened_under or account.subscribed_under,
-            None,
-        )
+    periods.end_grace(books)
+    gives = _settle_credits(books, invoice)
+    if (line := invoice.bought) is None:
+        return
+    if account.subscription is None and ended_key(invoice.subscription) not in books.records:
+        account.subscription = _blank(invoice, line)
         recharge.rearm(books, card_saved=card_saved)
-    elif invoice.upgrade_share is not None:
-        now, later = _upgrade(books, subscription, invoice, plan, invoice.upgrade_share)
+    subscription = _own(books, invoice.subscription)
+    previous, is_running = account.plan, account.billed_subscription is not None
+    is_renewal = account.period.awaiting_invoice
+    if subscription:
+        _follow(books, subscription, invoice, line, gives.get(0, 0))
+    payment.months = {account.period.number + month: amount for month, amount in gives.items()}
+    payment.credits = gives[min(gives)] if gives else 0
+    paid.give(books, payment.months, for_good=subscription is None)
+    details = {"plan": line.plan, "stripe_invoice_id": invoice.id}
+    if account.plan == previous:
+        books.post_if_moved("subscription_refill", details=details)
     else:
-        now, later = _renew(books, subscription, invoice, plan)
-    if later and account.subscription:
-        so_far = account.subscription.allowance if invoice.upgrade_share is not None else 0
-        account.subscription.allowance = so_far + later
-    payment.credits, payment.period = now, account.period.number
-    if later and (numbers := clock.numbers_starting_within(books, invoice.start, invoice.end)):
-        payment.later = LaterPeriods(invoice.subscription, numbers[0], numbers[-1], later)
+        reason: Reason = "plan_change" if is_running and not is_renewal else "subscription_refill"
+        books.post(reason, details={**details, "previous_plan": previous})
+    if subscription and not (subscription.unpaid or account.billed_subscription):
+        _bought_nothing(books, invoice, "on_another_plan")
 
 
 def invoice_failed(books: Books, invoice: Invoice, error_code: str, event_id: str | None) -> None:
@@ -65,31 +58,51 @@ def invoice_failed(books: Books, invoice: Invoice, error_code: str, event_id: st
         return
     payment = _record(books, invoice)
     payment.state, payment.error_code = "failed", error_code
-    subscription = books.account.subscription
-    is_current = subscription and subscription.id == invoice.subscription
-    if subscription and is_current and invoice.upgrade_share is None:
-        subscription.past_due = invoice.start >= subscription.paid_through
-        if subscription.past_due:
-            clock.end_grace(books)
+    subscription, line = _own(books, invoice.subscription), invoice.bought
+    if subscription and line and line.start >= subscription.paid_through:  # so it is no upgrade
+        subscription.past_due = True
+        periods.end_grace(books)
     details = {"stripe_invoice_id": invoice.id, "stripe_event_id": event_id}
     books.post("payment_failed", details={**details, "error_code": error_code})
+
+
+def note_outlook(books: Books, subscription_id: str, outlook: Outlook) -> bool:
+    """Says whether it was news."""
+    if (subscription := _own(books, subscription_id)) is None:
+        return False
+    before = subscription.model_copy()
+    is_other = outlook.next_plan != subscription.plan and books.catalogs.has_plan(outlook.next_plan)
+    subscription.next_plan = outlook.next_plan if is_other else None
+    subscription.cancel_at, subscription.paused = outlook.cancel_at, outlook.paused
+    return subscription != before
 
 
 def subscription_ended(
     books: Books, subscription_id: str, cause: str | None, event_id: str | None
 ) -> None:
+    """Months that are paid for stay due, until a refund or a credit takes them."""
     account, key = books.account, ended_key(subscription_id)
     if key not in books.records:
         record = books.record(key)
-        record.permanent, record.ended_in_period = True, account.period.number
-    if account.subscription is None or account.subscription.id != subscription_id:
+        record.permanent = True
+        record.ended_in_period = max([account.period.number, *account.due])
+    if (subscription := _own(books, subscription_id)) is None:
         return
-    details = {"stripe_event_id": event_id, "error_code": cause, "plan": account.subscription.plan}
+    periods.end_grace(books)
     account.last_subscribed_period = account.period.number
+    account.period.anchor = subscription.anchor or account.period.anchor
     was_on_its_plan, account.subscription = account.billed_subscription, None
+    details = {"stripe_event_id": event_id, "error_code": cause, "plan": subscription.plan}
     books.post("subscription_cancelled", details=details)
     if was_on_its_plan:
-        plans.change_plan(books, books.catalogs.in_force(books.now).catalog.default_plan)
+        plans.change_plan(books, books.default_plan)
+    elif subscription.unpaid:
+        plans.note_subscriber(books)
+
+
+def _own(books: Books, subscription_id: str) -> Subscription | None:
+    subscription = books.account.subscription
+    return subscription if subscription and subscription.id == subscription_id else None
 
 
 def _record(books: Books, invoice: Invoice) -> Payment:
@@ -99,82 +112,76 @@ def _record(books: Books, invoice: Invoice) -> Payment:
         kind="invoice",
         created_at=invoice.created_at,
         amount_cents=invoice.amount_cents,
+        total_cents=None if invoice.total_cents == invoice.amount_cents else invoice.total_cents,
         number=books.account.seq,
-        item=invoice.plan,
+        item=invoice.bought.plan if invoice.bought else None,
         stripe_id=invoice.id,
     )
     return record.payment
 
 
-def _start(books: Books, invoice: Invoice, plan: str) -> int:
-    account, period = books.account, books.account.period
-    account.subscription = Subscription(
+def _bought_nothing(books: Books, invoice: Invoice, cause: str) -> None:
+    facts = {"stripe_invoice_id": invoice.id, "amount_cents": invoice.amount_cents}
+    books.announce("invoice.unmatched", **facts, cause=cause)
+
+
+def _settle_credits(books: Books, invoice: Invoice) -> dict[int, int]:
+    """Takes back what was credited, from months not yet given first. Returns what is left to give."""
+    account, line = books.account, invoice.bought
+    net = invoices.net_allowance(books, invoice)
+    gives = {month: amount for month, amount in net.items() if amount >= 0}
+    credited = {account.period.number + m: -amount for m, amount in net.items() if amount < 0}
+    for number in credited.keys() & account.due.keys():
+        withheld = min(credited[number], account.due[number])
+        add(account.due, number, -withheld)
+        credited[number] -= withheld
+    is_unlimited = line and invoices.allowance_of(books, invoice, line) is None
+    owed = 0 if is_unlimited else sum(credited.values())  # no limit covers any credit
+    for month in sorted(gives, reverse=True):
+        covered = min(owed, gives[month])
+        gives[month], owed = gives[month] - covered, owed - covered
+    paid.take_back(books, owed, credited)
+    books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
+    late = [gives.pop(month) for month in list(gives) if month <= 0]
+    return {0: sum(late), **gives} if late else gives
+
+
+def _blank(invoice: Invoice, line: Line) -> Subscription:
+    return Subscription(
         id=invoice.subscription,
-        plan=plan,
-        price=invoice.price,
-        paid_through=invoice.end,
-        invoiced_at=invoice.created_at,
+        plan=line.plan,
+        price=line.price,
+        paid_through=0,
+        invoiced_at=0,
+        anchor=0,
+        unpaid=True,
     )
-    is_calendar = books.catalogs.find_plan(plan, books.version.number).period == "calendar"
-    if is_calendar and account.last_subscribed_period < period.number:
-        used_before = period.spent
-        plans.change_plan(books, plan, "subscription_refill", stripe_invoice_id=invoice.id)
-        moves.note_lapsed(books, period.number, used_before)  # never given, so never taken back
-    else:  # a second subscription within a month is kept apart from the first, as a new period
-        clock.close_period(books)
-        previous = plans.move_to_plan(books, plan)
-        if not is_calendar:
-            period.anchor = period.start = invoice.start
-            period.end = clock.boundary_after(books, max(books.now, invoice.start))
-        clock.refill(books, stripe_invoice_id=invoice.id, previous_plan=previous)
-    clock.note_subscriber(books)
-    return books.quota or 0
 
 
-def _renew(
-    books: Books, subscription: Subscription, invoice: Invoice, plan: str
-) -> tuple[int, int]:
-    period = books.account.period
-    was_awaited, granted_before = period.awaiting_invoice, period.granted
-    if invoice.end > subscription.paid_through:
-        subscription.paid_through, subscription.past_due = invoice.end, False
+def _follow(
+    books: Books, subscription: Subscription, invoice: Invoice, line: Line, coming: int
+) -> None:
+    """The plan is that of the newest paid invoice, and the periods are the subscription's months."""
+    account, period = books.account, books.account.period
+    now, months = max(books.now, invoice.created_at), invoices.months_of(books, invoice, line)
+    old_plan, is_first = subscription.plan, not subscription.invoiced_at
+    subscription.paid_through = max(subscription.paid_through, line.end)
     if invoice.created_at >= subscription.invoiced_at:
-        subscription.invoiced_at, subscription.price = invoice.created_at, invoice.price
-        if plan != subscription.plan:  # a downgrade, or another billing interval
-            subscription.plan = plan
-            reason: Reason = "subscription_refill" if was_awaited else "plan_change"
-            plans.change_plan(books, plan, reason, stripe_invoice_id=invoice.id)
-    clock.refill_if_paid(books, stripe_invoice_id=invoice.id)
-    quota = (books.quota or 0) if books.account.billed_subscription else 0
-    refilled = was_awaited and not period.awaiting_invoice
-    return quota if refilled else max(0, period.granted - granted_before), quota
-
-
-def _upgrade(
-    books: Books, subscription: Subscription, invoice: Invoice, plan: str, share: Fraction
-) -> tuple[int, int]:
-    if invoice.created_at < subscription.invoiced_at:
-        return 0, 0
-    before = books.quota or 0
-    subscription.plan, subscription.price = plan, invoice.price
-    subscription.invoiced_at = invoice.created_at
-    previous = plans.move_to_plan(books, plan)
-    extra = max(0, (books.quota or 0) - before)
-    books.account.period.add(int(extra * share))
-    moves.fill_allowance(books)
-    details = {"plan": plan, "previous_plan": previous, "stripe_invoice_id": invoice.id}
-    books.post("plan_change", details=details)
-    return int(extra * share), extra
-
-
-def _grant_stray(books: Books, invoice: Invoice, plan: str) -> int:
-    """Paid after its subscription ended, or for a second one: it still gives what it was for."""
-    allowance = books.catalogs.find_plan(plan, books.version.number).allowance or 0
-    if invoice.upgrade_share is not None:
-        allowance = int(max(0, allowance - (books.quota or 0)) * invoice.upgrade_share)
-    clock.end_grace(books)
-    books.account.period.add_for_good(allowance)
-    moves.fill_allowance(books)
-    details = {"plan": plan, "stripe_invoice_id": invoice.id}
-    books.post_if_moved("subscription_refill", details=details)
-    return allowance
+        subscription.allowance = invoices.allowance_of(books, invoice, line) or 0
+        subscription.plan, subscription.price = line.plan, line.price
+        subscription.invoiced_at = invoice.created_at
+        if line.end > now:  # a change of interval can bring it nearer
+            subscription.paid_through = line.end
+    takes_up = subscription.unpaid and line.end > now
+    if takes_up:
+        periods.restart(books, months.end(now), coming)
+        subscription.unpaid, account.trial = False, "over" if account.trial else None
+    if line.end > now:
+        subscription.past_due, subscription.lapses_at, period.awaiting_invoice = False, None, False
+        if line.start < period.end <= months.end(now):  # a new anchor never cuts a period short
+            subscription.anchor, period.end = months.anchor, months.end(now)
+    if takes_up or (subscription.plan != old_plan and not subscription.unpaid):
+        account.plan = subscription.plan
+        paid.give_due(books)
+    if is_first or subscription.plan != old_plan:
+        account.subscribed_under = invoice.opened_under or books.catalogs.in_force(books.now).number

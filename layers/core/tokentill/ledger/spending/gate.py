@@ -2,6 +2,7 @@
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso_or_none
+from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
@@ -94,7 +95,7 @@ def _check_room(books: Books, work: Work, cost: int, tallies: dict[str, int]) ->
             )
             ends = counters.resets_at(books, limit.counter)
             raise _over_limit("limit_exceeded", limit.name, message, ends)
-    if cost and not books.unlimited and cost > books.available:
+    if cost and not books.unlimited and cost > books.available + renewals.advance(books):
         raise _insufficient(books, cost)
 
 
@@ -118,9 +119,15 @@ def _insufficient(books: Books, cost: int) -> Denied:
         current_balance=account.balance,
         available=books.available,
         required_cost=cost,
-        next_refill_at=iso_or_none(account.period.end if books.quota else None),
+        next_refill_at=iso_or_none(account.period.end if _will_refill(books) else None),
         plan=account.plan,
         upgrade_url=catalog.links.upgrade_url,
         refill_url=catalog.links.refill_url,
         recharge_pending=account.recharge.attempt is not None,
     )
+
+
+def _will_refill(books: Books) -> bool:
+    if renewals.plan_ends_with_period(books.account):
+        return bool(books.catalogs.find_plan(books.default_plan, books.version.number).allowance)
+    return bool(books.quota)

@@ -7,6 +7,7 @@ from pydantic import Field
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
+from tokentill.ledger.allowances import renewals, trials
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import ALLOWANCE
@@ -35,6 +36,15 @@ class SubscriptionView(Answer):
     plan: str
     paid_through: Time
     past_due: bool
+    unpaid: Annotated[bool, Field(description="The grace has ended, and the plan with it")]
+    paused: Annotated[bool, Field(description="Stripe's collection is paused")]
+    cancel_at: Time | None
+    next_plan: Annotated[str | None, Field(description="A change that waits for `paid_through`")]
+
+
+class TrialView(Answer):
+    plan: str
+    ends_at: Time
 
 
 class BalanceView(Answer):
@@ -61,6 +71,8 @@ class BalanceView(Answer):
     auto_recharge: recharge.AutoRechargeView
     alerts: budget_alerts.AlertsView
     subscription: SubscriptionView | None
+    trial: TrialView | None
+    can_start_trial: bool
     has_stripe_customer: bool
     email: str | None
     timezone: str
@@ -76,6 +88,7 @@ class BalanceView(Answer):
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
     allowance = account.pots.get(ALLOWANCE, 0)
+    offers_trials = any(other.trial_days for other in catalog.plans.values())
     return {
         "account": books.account_id,
         "current_balance": account.balance,
@@ -97,12 +110,16 @@ def balance_view(books: Books) -> BalanceView:
         "monthly_quota": books.quota,
         "billing_cycle_end": iso(account.period.end),
         "days_until_refill": (account.period.end - books.now) // DAY,
-        "suspended": not books.unlimited and account.balance <= 0,
+        "suspended": not books.unlimited and account.balance + renewals.advance(books) <= 0,
         "entitlements": entitlements(catalog, plan),
         "limits": {limit.name: _limit_view(books, limit) for limit in limits.account_limits(books)},
         "auto_recharge": recharge.settings_view(books),
         "alerts": budget_alerts.settings_view(books),
         "subscription": _subscription_view(books),
+        "trial": {"plan": account.plan, "ends_at": iso(account.period.end)}
+        if account.in_trial
+        else None,
+        "can_start_trial": offers_trials and trials.obstacle(books) is None,
         "has_stripe_customer": account.stripe_customer is not None,
         "email": account.email,
         "timezone": account.timezone,
@@ -132,4 +149,8 @@ def _subscription_view(books: Books) -> SubscriptionView | None:
         "plan": subscription.plan,
         "paid_through": iso(subscription.paid_through),
         "past_due": subscription.past_due,
+        "unpaid": subscription.unpaid,
+        "paused": subscription.paused,
+        "cancel_at": iso_or_none(subscription.cancel_at),
+        "next_plan": subscription.next_plan,
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from tokentill.ledger.allowances import clock, plans
+from tokentill.ledger.allowances import periods, plans
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
 from tokentill.ledger.standing.balance import BalanceView, balance_view
@@ -20,7 +20,7 @@ class UpdateAccount(Preparing[BalanceView]):
 
     def prepare(self, books: Books, *, is_new: bool) -> None:
         account = books.account
-        stranded = all(account.plan not in v.catalog.plans for v in books.catalogs.versions)
+        stranded = not books.catalogs.has_plan(account.plan)
         self._rescued = stranded and not is_new
         if is_new or stranded:  # a new account opens on these terms, not on the default plan's
             account.plan = self._plan(books)
@@ -39,9 +39,18 @@ class UpdateAccount(Preparing[BalanceView]):
             merged = {} if changes["limits"] is None else account.limits | changes["limits"]
             account.limits = {name: bound for name, bound in merged.items() if bound is not None}
         if (timezone := changes.get("timezone", account.timezone) or "UTC") != account.timezone:
-            clock.change_timezone(books, timezone)
-        if self._rescued or (plan, quota) != (account.plan, account.monthly_quota):
+            periods.change_timezone(books, timezone)
+        outlasts_trial = account.in_trial and "plan" in changes
+        if (
+            self._rescued
+            or outlasts_trial
+            or (plan, quota) != (account.plan, account.monthly_quota)
+        ):
             account.monthly_quota = quota
+            if outlasts_trial:
+                account.trial = "over"
+            if account.subscription and plan != account.plan:
+                account.subscription.unpaid = False
             plans.change_plan(books, plan, admin_user_id=self.admin_id)
         return balance_view(books)
 

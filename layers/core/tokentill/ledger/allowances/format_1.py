@@ -1,0 +1,51 @@
+"""Subscriptions and invoices as storage format 1 has them, brought up to date when they are read.
+
+Its clock granted any period that started before the paid-through date. Those periods become due,
+so that nobody loses a credit. A calendar plan was billed from the day of purchase: it gets the
+anchor 0, and refills on the 1st until its next invoice says where its months begin.
+"""
+
+from tokentill.ledger.allowances import periods, renewals
+from tokentill.ledger.core.books import Books, add
+from tokentill.ledger.core.pots import WITHHELD, Source
+from tokentill.ledger.core.records import Payment, ended_key
+
+
+def migrate_subscription(books: Books) -> None:
+    account, period = books.account, books.account.period
+    subscription = account.subscription
+    if subscription is None or subscription.anchor is not None:
+        return
+    is_billed = account.billed_subscription is not None
+    subscription.anchor = period.anchor if is_billed and books.plan.period != "calendar" else 0
+    if is_billed and not subscription.allowance:
+        subscription.allowance = books.plan.allowance or 0
+    number, boundary = period.number + (period.grace_until is not None), period.end
+    while boundary < subscription.paid_through:
+        number, boundary = number + 1, periods.following_boundary(books, boundary)
+        claims = subscription.withheld.values()
+        withheld = sum(amount for first, last, amount in claims if first <= number <= last)
+        add(account.due, number, max(0, subscription.allowance - withheld))
+    subscription.withheld = {}
+    if period.awaiting_invoice:  # no earlier than an entry that it may have stored since
+        subscription.lapses_at = max(period.start + renewals.GRACE, min(books.now, period.end))
+
+
+def migrate_invoice(books: Books, payment: Payment) -> None:
+    """Needs the record of its subscription's end, if there is one."""
+    if payment.kind != "invoice" or payment.months is not None:
+        return
+    payment.months = {payment.period: payment.credits}
+    taken = [taking for takings in payment.taken.values() for taking in takings]
+    if later := payment.later:
+        ended = books.records.get(ended_key(later.subscription))
+        cents = payment.refunded_cents + payment.lost_cents + payment.disputed_cents
+        withheld = later.credits * min(cents, payment.amount_cents) // payment.amount_cents
+        for number in range(later.first, later.last + 1):
+            if ended and number > ended.ended_in_period:
+                payment.forgone += later.credits
+                continue
+            add(payment.months, number, later.credits)
+            if withheld and number not in payment.taken:
+                taken.append((Source.numbered(WITHHELD, number), withheld))
+    payment.taken = {0: taken}

@@ -1,0 +1,55 @@
+"""The wait between the end of a subscriber's paid time and the payment for more."""
+
+from tokentill.base.times import DAY, HOUR
+from tokentill.ledger.allowances import periods, plans
+from tokentill.ledger.core import moves
+from tokentill.ledger.core.account import Account, Subscription
+from tokentill.ledger.core.books import Books
+
+GRACE = 3 * DAY
+_DRAFT = 2 * HOUR  # Stripe keeps a renewal as a draft for "about an hour"
+
+
+def await_invoice(books: Books, subscription: Subscription) -> None:
+    """The old remainder stays spendable, as far as paying will not then lower the balance."""
+    period = books.account.period
+    period.awaiting_invoice = True
+    is_ending = subscription.cancel_at is not None and subscription.cancel_at <= period.start
+    subscription.lapses_at = period.start + (0 if is_ending else GRACE)
+    period.grace_until = period.start if subscription.past_due else subscription.lapses_at
+    period.cut_to(_next_quota(books, subscription) + books.plan.rollover_cap)
+    moves.fill_allowance(books)
+    books.post_if_moved("expiry", details={"expired": "allowance"})
+
+
+def advance(books: Books) -> int:
+    """What a subscriber in good standing may spend ahead of a renewal that is still a draft."""
+    subscription, period = books.account.billed_subscription, books.account.period
+    if subscription is None or not period.awaiting_invoice or books.now >= period.start + _DRAFT:
+        return 0
+    return 0 if subscription.past_due or subscription.paused else _next_quota(books, subscription)
+
+
+def lapse(books: Books, subscription: Subscription) -> None:
+    """To the default plan until an invoice is paid. Prices that were promised still hold."""
+    account, promised = books.account, books.account.subscribed_under
+    subscription.lapses_at = None
+    if account.billed_subscription and account.period.awaiting_invoice:
+        periods.end_grace(books)
+        subscription.unpaid = True
+        plans.change_plan(books, books.default_plan)
+        account.subscribed_under = promised
+
+
+def plan_ends_with_period(account: Account) -> bool:
+    subscription = account.billed_subscription
+    cancel_at = subscription.cancel_at if subscription else None
+    return account.in_trial or (cancel_at is not None and cancel_at <= account.period.end)
+
+
+def _next_quota(books: Books, subscription: Subscription) -> int:
+    if subscription.next_plan and books.account.monthly_quota is None:
+        coming = books.catalogs.find_plan(subscription.next_plan, books.version.number).allowance
+        if coming is not None:
+            return coming
+    return books.quota or 0

@@ -1,0 +1,106 @@
+"""The law of subscriptions, as arithmetic.
+
+A paid line buys a span of time on a plan, and gives the plan's allowance for each month of that
+span, pro rata. A line that credits time takes the same share back. Money does not enter into it,
+so tax and coupons change nothing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from operator import attrgetter
+
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.calendar import Months
+
+
+@dataclass(frozen=True)
+class Line:
+    plan: str
+    price: str
+    price_cents: int | None
+    start: int
+    end: int
+    months: int = 1  # in one billing period of its price
+    quantity: int = 1
+    is_credit: bool = False
+    is_whole: bool = False  # it pays for one full billing period
+
+
+@dataclass(frozen=True)
+class Invoice:
+    id: str
+    subscription: str
+    created_at: int
+    amount_cents: int
+    total_cents: int  # before the customer's balance at Stripe
+    lines: tuple[Line, ...]
+    anchor: int  # the subscription's, as Stripe has it now
+    opened_under: int | None = None  # on a first invoice: the catalog version of its checkout
+
+    @property
+    def bought(self) -> Line | None:
+        """The line that says which plan the subscription is on afterwards."""
+        charges = (line for line in self.lines if not line.is_credit)
+        return max(charges, key=attrgetter("end", "start"), default=None)
+
+
+def net_allowance(books: Books, invoice: Invoice) -> dict[int, int]:
+    """What the lines give or take in each month. The one now running is 0, and the last -1."""
+    net: dict[int, int] = {}
+    for line in invoice.lines:
+        months = months_of(books, invoice, line)
+        running = months.index(max(books.now, invoice.created_at))
+        monthly = (allowance_of(books, invoice, line) or 0) * line.quantity
+        for index, amount in _spread(line, months, monthly):
+            month = index - running
+            net[month] = net.get(month, 0) + (-amount if line.is_credit else amount)
+    return net
+
+
+def allowance_of(books: Books, invoice: Invoice, line: Line) -> int | None:
+    """A month's, in the catalog that the line was sold under. None on an unlimited plan."""
+    subscription, catalogs = books.account.subscription, books.catalogs
+    if line.is_credit and subscription and subscription.plan == line.plan:
+        return subscription.allowance
+    likely = catalogs.numbered(invoice.opened_under) if invoice.opened_under else books.version
+    for version in (likely, catalogs.in_force(books.now), *reversed(catalogs.versions)):
+        plan = version.catalog.plans.get(line.plan)
+        if plan and plan.price_cents == line.price_cents:
+            return plan.allowance
+    return catalogs.find_plan(line.plan, likely.number).allowance  # a negotiated price
+
+
+def months_of(books: Books, invoice: Invoice, line: Line) -> Months:
+    """A credit is for time under the anchor that we knew, which its invoice may have moved."""
+    known = books.account.subscription.anchor if books.account.subscription else None
+    anchors = (known, invoice.anchor) if line.is_credit else (invoice.anchor, known)
+    candidates = [Months(anchor) for anchor in anchors if anchor]
+    ending = [months for months in candidates if months.has_boundary(line.end)]
+    starting = [m for m in candidates if m.has_boundary(line.start) and not line.is_credit]
+    return [*ending, *starting, Months(line.end)][0]
+
+
+def share_of(line: Line, months: Months) -> Fraction:
+    """Of a billing period, by the second, as Stripe prorates the price."""
+    after = months.index(line.end - 1) + 1
+    length = months.start(after) - months.start(after - line.months)
+    return Fraction(1) if line.is_whole else Fraction(line.end - line.start, length)
+
+
+def _spread(line: Line, months: Months, monthly: int) -> Iterator[tuple[int, int]]:
+    """Months differ in length, so the first takes up what the others leave of the line's share."""
+
+    def pro_rata(index: int) -> int:
+        start, end = months.start(index), months.start(index + 1)
+        return round(monthly * Fraction(min(end, line.end) - max(start, line.start), end - start))
+
+    first, last = months.index(line.start), months.index(line.end - 1)
+    if (share := share_of(line, months)) > 1:  # such as a long trial
+        yield from ((index, pro_rata(index)) for index in range(first, last + 1))
+        return
+    left = round(monthly * line.months * share)
+    for index in range(last, first, -1):
+        yield index, (amount := min(left, pro_rata(index)))
+        left -= amount
+    yield first, left

@@ -1,0 +1,104 @@
+"""The routes under /_dev/stripe/dashboard: what an operator would do in Stripe's Dashboard."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tokentill.base.values import Count, Flag, Id, Input
+from tokentill_tools.sandbox.control_routes import ControlRoutes
+from tokentill_tools.sandbox.stack import Stack
+from tokentill_tools.sandbox.stripe import billing, updates
+from tokentill_tools.sandbox.stripe.controls import PauseBody, locked
+from tokentill_tools.sandbox.stripe.invoices import item_of
+from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
+
+routes = ControlRoutes("/_dev/stripe/dashboard")
+
+
+class PriceBody(Input):
+    plan: Id | None = None
+    price_cents: Count | None = None  # a negotiated price, on the plan's product
+    own_product: Flag = False
+    proration_behavior: Literal["create_prorations", "always_invoice", "none"] = "create_prorations"
+
+
+class TrialBody(Input):
+    days: Annotated[int, Field(strict=True, ge=1, le=730)]
+
+
+class CouponBody(Input):
+    percent_off: Annotated[int, Field(strict=True, ge=0, le=100)]
+
+
+class AccountBody(Input):
+    denied_permissions: list[Id] = []
+    transfers_need_cards: Flag = False
+
+
+@routes.post("/subscriptions/{id}/price")
+def change_price(stack: Stack, id: str, body: PriceBody) -> None:
+    with locked(stack) as state:
+        item = item_of(state.get("subscription", id))
+        price = _price_of(state, body.plan) if body.plan else item["price"]
+        if body.price_cents is not None:
+            product = state.add("product", "prod")["id"] if body.own_product else price["product"]
+            same = {name: price[name] for name in ("currency", "recurring", "active")}
+            own: Object = {"unit_amount": body.price_cents, "lookup_key": None, "metadata": {}}
+            price = state.add("price", "price", product=product, **same, **own)
+        params: Object = {"items": [{"id": item["id"], "price": price["id"]}]}
+        if price["recurring"] != item["price"]["recurring"]:
+            params["billing_cycle_anchor"] = {"type": "now"}
+        updates.update(state, params | {"proration_behavior": body.proration_behavior}, id)
+
+
+@routes.post("/subscriptions/{id}/trial")
+def give_trial(stack: Stack, id: str, body: TrialBody) -> None:
+    with locked(stack) as state:
+        updates.give_trial(state, state.get("subscription", id), body.days)
+
+
+@routes.post("/subscriptions/{id}/coupon")
+def give_coupon(stack: Stack, id: str, body: CouponBody) -> None:
+    with locked(stack) as state:
+        updates.give_coupon(state, state.get("subscription", id), body.percent_off)
+
+
+@routes.post("/subscriptions/{id}/pause")
+def pause(stack: Stack, id: str, body: PauseBody) -> None:
+    with locked(stack) as state:
+        subscription = billing.live(state.get("subscription", id))
+        subscription["pause_collection"] = {"behavior": "void"} if body.paused else None
+        state.emit("customer.subscription.updated", subscription)
+
+
+@routes.post("/subscriptions/{id}/unpaid")
+def mark_unpaid(stack: Stack, id: str) -> None:
+    """What the setting for failed payments can do after the last retry, in place of cancelling."""
+    with locked(stack) as state:
+        subscription = state.get("subscription", id)
+        if subscription["status"] != "past_due":
+            raise StripeError("The subscription is not past due.")
+        subscription["status"] = "unpaid"
+        state.emit("customer.subscription.updated", subscription)
+
+
+@routes.post("/customers/{id}/delete")
+def delete_customer(stack: Stack, id: str) -> None:
+    with locked(stack) as state:
+        customer = state.customer(id)
+        for subscription in state.all("subscription", customer=id, ended_at=None):
+            billing.end(state, subscription)
+        customer.update(deleted=True, invoice_settings=None)
+
+
+@routes.post("/account")
+def configure(stack: Stack, body: AccountBody) -> None:
+    with locked(stack) as state:
+        state.denied = set(body.denied_permissions)
+        state.transfers_need_cards = body.transfers_need_cards
+
+
+def _price_of(state: State, plan: str) -> Object:
+    if found := state.all("price", metadata={"tokentill_plan": plan}):
+        return found[-1]
+    raise StripeError(f"plan: {plan} has no price yet. Open a checkout for it first.")
