@@ -3,23 +3,27 @@
 import argparse
 import time
 from collections import Counter
+from collections.abc import Callable
 from multiprocessing import Pool
 
-from evidence.simulation.planted import PLANTED
+from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS
 from evidence.simulation.run import OPERATIONS_PER_RUN, Outcome, simulate
+from evidence.simulation.subscribers.run import simulate_subscribers
 
 _SEEDS_TO_CATCH_ONE = 300
+_BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS
 
 
 def first_to_catch(planted: str) -> Outcome | None:
-    with PLANTED[planted]():
-        return next((o for o in map(simulate, range(_SEEDS_TO_CATCH_ONE)) if o.violation), None)
+    run = simulate if planted in PLANTED else simulate_subscribers
+    with _BUGS[planted]():
+        return next((o for o in map(run, range(_SEEDS_TO_CATCH_ONE)) if o.violation), None)
 
 
 def _show_planted() -> bool:
     with Pool() as pool:
-        caught = pool.map(first_to_catch, PLANTED, chunksize=1)
-    for name, outcome in zip(PLANTED, caught, strict=True):
+        caught = pool.map(first_to_catch, _BUGS, chunksize=1)
+    for name, outcome in zip(_BUGS, caught, strict=True):
         print(
             f"{name}: "
             + (f"seed {outcome.seed}: {outcome.violation!s:.110}" if outcome else "MISSED")
@@ -27,11 +31,11 @@ def _show_planted() -> bool:
     return all(caught)
 
 
-def _run(seeds: range) -> bool:
+def _run(run: Callable[[int], Outcome], seeds: range) -> bool:
     started, operations, failures = time.monotonic(), 0, 0
     injected, entries = Counter[str](), Counter[str]()
     with Pool() as pool:
-        for outcome in pool.imap_unordered(simulate, seeds):
+        for outcome in pool.imap_unordered(run, seeds):
             operations += outcome.operations
             injected += outcome.injected
             entries += outcome.entries
@@ -53,12 +57,19 @@ def main() -> bool:
     parser.add_argument("--operations", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, help="run this one alone")
     parser.add_argument("--planted", action="store_true", help="plant each bug, and catch it")
+    parser.add_argument("--kind", choices=["metering", "subscribers"], help="by default, both")
     options = parser.parse_args()
     if options.planted:
         return _show_planted()
-    if options.seed is not None:
-        return _run(range(options.seed, options.seed + 1))
-    return _run(range(-(-options.operations // OPERATIONS_PER_RUN)))
+    runs = -(-options.operations // OPERATIONS_PER_RUN)
+    kinds = {"metering": (simulate, runs), "subscribers": (simulate_subscribers, -(-runs // 4))}
+    passed = True
+    for kind, (run, count) in kinds.items():
+        if options.kind in (None, kind):
+            print(f"{kind}:", flush=True)
+            alone = options.seed is not None
+            passed &= _run(run, range(options.seed, options.seed + 1) if alone else range(count))
+    return passed
 
 
 if __name__ == "__main__":

@@ -99,7 +99,7 @@ class FakeDynamoDb:
 
 
 class FakeMessaging:
-    """SQS, EventBridge and SSM."""
+    """SQS, EventBridge, SNS and SSM."""
 
     def __init__(self, chaos: Chaos, secrets: dict[str, str]) -> None:
         self._chaos = chaos
@@ -117,6 +117,9 @@ class FakeMessaging:
     def put_events(self, **request: Any) -> Item:
         self._chaos.between_steps()
         return {"FailedEntryCount": 0}
+
+    def publish(self, **request: Any) -> None:
+        require(False, f"nothing calls for the operator: {request['Message']}")
 
     def get_parameter(self, **request: Any) -> Item:
         return {"Parameter": {"Value": self._secrets[request["Name"].rpartition("/")[2]]}}

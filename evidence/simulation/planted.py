@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 from unittest import mock
 
-from tokentill.ledger.funding import purchases
+from tokentill.ledger.allowances import periods, renewals
+from tokentill.ledger.funding import invoices, purchases, subscriptions
 from tokentill.payments import intents, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft
@@ -43,6 +45,36 @@ def _count_before_the_watermark() -> AbstractContextManager[Any]:
     return mock.patch.object(Progress, "model_validate_json", one_behind)
 
 
+def _refill_unpaid() -> AbstractContextManager[Any]:
+    def await_invoice(books: Any, _: Any) -> None:
+        periods.close_period(books)
+        periods.give_quota(books)
+        books.post_if_moved("subscription_refill")
+
+    return mock.patch.object(renewals, "await_invoice", await_invoice)
+
+
+def _ignore_credits() -> AbstractContextManager[Any]:
+    real = invoices.net_allowance
+
+    def net_allowance(books: Any, invoice: invoices.Invoice) -> dict[int, int]:
+        return real(
+            books, replace(invoice, lines=tuple(x for x in invoice.lines if not x.is_credit))
+        )
+
+    return mock.patch.object(invoices, "net_allowance", net_allowance)
+
+
+def _forget_months_at_the_end() -> AbstractContextManager[Any]:
+    real = subscriptions.subscription_ended
+
+    def ended(books: Any, **facts: Any) -> None:
+        real(books, **facts)
+        books.account.due.clear()
+
+    return mock.patch.object(subscriptions, "subscription_ended", ended)
+
+
 PLANTED: dict[str, Plant] = {
     "no version condition on the account": _without_conditions_on("A#"),
     "no condition on the replay record": _without_conditions_on("R#"),
@@ -54,4 +86,10 @@ PLANTED: dict[str, Plant] = {
         recharge, "_look_up", lambda *_: None
     ),
     "the watermark is off by one": _count_before_the_watermark,
+}
+
+PLANTED_IN_SUBSCRIPTIONS: dict[str, Plant] = {
+    "the clock refills a subscriber who has not paid": _refill_unpaid,
+    "credited time keeps its allowance": _ignore_credits,
+    "paid months are lost when the subscription ends": _forget_months_at_the_end,
 }

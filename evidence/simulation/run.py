@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evidence.simulation.actors import Actors
+from evidence.simulation.cast import Cast
 from evidence.simulation.chaos import Chaos, Violation, require
 from evidence.simulation.referee import PACK_CENTS, PACK_CREDITS
 from evidence.simulation.world import World
@@ -41,15 +42,21 @@ def simulate(seed: int, operations: int = OPERATIONS_PER_RUN) -> Outcome:
                 actors.act()
             with chaos.calm():
                 _come_to_rest(actors)
-                journals = {account: _journal(world, account) for account in actors.plans}
+                journals = {account: actors.journal(account) for account in actors.plans}
                 _check_books(actors, journals)
                 _check_payments(world, journals)
                 _check_rollups(world, journals)
         except Violation as broken:
             violation = str(broken)
+    return outcome_of(seed, actors, journals, violation)
+
+
+def outcome_of(
+    seed: int, cast: Cast, journals: dict[str, list[dict[str, Any]]], violation: str | None
+) -> Outcome:
     entries = Counter(entry["reason"] for journal in journals.values() for entry in journal)
     digest = short_hash(json.dumps(journals))
-    return Outcome(seed, actors.operations, chaos.injected, entries, digest, violation)
+    return Outcome(seed, cast.operations, cast.world.chaos.injected, entries, digest, violation)
 
 
 def _come_to_rest(actors: Actors) -> None:
@@ -62,25 +69,15 @@ def _come_to_rest(actors: Actors) -> None:
             checkout.finish_payment(state, intent, succeeds=True)
         for function in ("reconcile", "monthly_reset"):
             actors.run_schedule(function)
-        for _ in range(300):
-            if not (actors.stream or world.messaging.messages or state.unsent):
-                break
-            actors.deliver_stream()
-            actors.deliver_message()
-            actors.deliver_webhook()
+        actors.deliver_all()
         accounts = [world.table.partitions[f"A#{name}"]["ACCOUNT"] for name in actors.plans]
         is_due = any(int(a.get("due_at", {"N": 10**18})["N"]) <= world.clock() for a in accounts)
-        if day and not (is_due or actors.stream or world.messaging.messages or state.unsent):
+        if day and not (is_due or actors.has_deliveries):
             return
     raise Violation("all work ends once faults stop")
 
 
-def _journal(world: World, account: str) -> list[dict[str, Any]]:
-    items = sorted(world.table.partitions[f"A#{account}"].items())
-    return [json.loads(item["d"]["S"]) for key, item in items if key.startswith("E#")]
-
-
-def _delta(entry: dict[str, Any]) -> int:
+def delta(entry: dict[str, Any]) -> int:
     return sum(entry.get("moves", {}).values())
 
 
@@ -89,7 +86,7 @@ def _check_books(actors: Actors, journals: dict[str, list[dict[str, Any]]]) -> N
         path, expected = f"/v1/accounts/{account}", actors.referee.wallets[account].balance
         shown = actors.world.send("GET", f"{path}/balance").json()["current_balance"]
         require(
-            sum(map(_delta, journal)) == shown == expected,
+            sum(map(delta, journal)) == shown == expected,
             f"{account}'s journal sums to {expected}",
         )
         audit = actors.world.send("GET", f"{path}/audit").json()
@@ -143,7 +140,7 @@ def _check_payments(world: World, journals: dict[str, list[dict[str, Any]]]) -> 
             if e["details"]["payment_id"] == intent["metadata"]["tokentill_payment"]
         ]
         require(
-            sum(map(_delta, own)) == kept, f"a payment leaves what Stripe says: {kept}, in {own}"
+            sum(map(delta, own)) == kept, f"a payment leaves what Stripe says: {kept}, in {own}"
         )
 
 
@@ -162,6 +159,6 @@ def _check_rollups(world: World, journals: dict[str, list[dict[str, Any]]]) -> N
     spent = sum(entry["cost"] for entry in entries if entry["reason"] == "debit")
     totals = {
         f"tokentill_spent_total {spent}",
-        f"tokentill_credits_in_circulation {sum(map(_delta, entries))}",
+        f"tokentill_credits_in_circulation {sum(map(delta, entries))}",
     }
     require(totals <= set(metrics), "the shards' totals equal the journals")

@@ -78,7 +78,7 @@ class _Wire(stripe.HTTPClient):
 
 
 class World(ExitStack):
-    def __init__(self, chaos: Chaos) -> None:
+    def __init__(self, chaos: Chaos, catalog: str = "catalog.toml") -> None:
         super().__init__()
         self.chaos, self.clock = chaos, SandboxClock(START)
         self.table = FakeDynamoDb(chaos)
@@ -89,7 +89,7 @@ class World(ExitStack):
         )
 
         names = _Names(None, parameter_defaults())
-        names["Catalog"] = str(Path(__file__).with_name("catalog.toml"))
+        names["Catalog"] = str(Path(__file__).parent / catalog)
         self.functions = {f.name: f for f in load_functions(names, self._runtime)}
         self.gateway = Gateway(self.functions.values(), self.clock)
         self.consumers = {

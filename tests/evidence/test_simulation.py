@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from evidence.simulation.planted import PLANTED
+from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS
 from evidence.simulation.run import simulate
+from evidence.simulation.subscribers.run import simulate_subscribers
 from tests.support.sandbox import ROOT
 
 
@@ -20,6 +21,20 @@ def test_the_books_hold_under_faults(seed):
 def test_a_planted_bug_is_caught(bug):
     with PLANTED[bug]():
         assert any(simulate(seed).violation for seed in range(300))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_subscribers_are_given_what_they_paid_for(seed):
+    outcome = simulate_subscribers(seed)
+    assert outcome.violation is None, f'make simulate ARGS="--kind subscribers --seed {seed}"'
+    assert outcome.injected["crash"] and outcome.entries["subscription_refill"]
+
+
+@pytest.mark.parametrize("bug", PLANTED_IN_SUBSCRIPTIONS)
+def test_a_planted_bug_in_subscriptions_is_caught_by_stripes_takings(bug):
+    with PLANTED_IN_SUBSCRIPTIONS[bug]():
+        caught = next(filter(None, (simulate_subscribers(seed).violation for seed in range(30))))
+    assert "was given what it paid" in caught
 
 
 def test_a_seed_gives_the_same_run_in_another_process():

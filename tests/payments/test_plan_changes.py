@@ -19,7 +19,7 @@ def test_a_cancellation_shows_and_can_be_undone(cents):
     ada = Subscriber(cents, "small")
     ada.stripe("cancel", at_period_end=True)
     assert waiting(ada) == ("2026-02-15T12:00:00.000Z", None)
-    assert ada.charge(1001)["error"]["details"]["next_refill_at"] is None
+    assert ada.charge(1001)["next_refill_at"] is None
     assert (ada.choose("small"), waiting(ada)) == ("unchanged", (None, None))
     ada.renew()
     assert ada.view.pick("plan", "current_balance") == ("small", 1000)

@@ -61,7 +61,7 @@ def net_allowance(books: Books, invoice: Invoice) -> dict[int, int]:
 def allowance_of(books: Books, invoice: Invoice, line: Line) -> int | None:
     """A month's, in the catalog that the line was sold under. None on an unlimited plan."""
     subscription, catalogs = books.account.subscription, books.catalogs
-    if line.is_credit and subscription and subscription.plan == line.plan:
+    if line.is_credit and subscription and subscription.price == line.price:
         return subscription.allowance
     likely = catalogs.numbered(invoice.opened_under) if invoice.opened_under else books.version
     for version in (likely, catalogs.in_force(books.now), *reversed(catalogs.versions)):

@@ -1,0 +1,1 @@
+"""Runs with subscriptions, refereed by what Stripe was paid."""

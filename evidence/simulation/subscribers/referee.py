@@ -1,0 +1,39 @@
+"""What each account paid, by Stripe's objects alone. It knows nothing of plans, periods or shares."""
+
+from dataclasses import dataclass
+
+from tokentill_tools.sandbox.stripe.state import Object, State
+
+
+@dataclass
+class Takings:
+    net: int = 0  # cents that Stripe has kept
+    returned: int = 0  # refunded, charged back, or credited for unused time
+    roundings: int = 0
+
+
+def takings_from(state: State, account: str) -> Takings:
+    found = Takings()
+    for customer in state.all("customer"):
+        if customer["metadata"]["tokentill_account"] != account:
+            continue
+        for intent in state.all("payment_intent", customer=customer["id"], status="succeeded"):
+            found.net += intent["amount"] if intent["metadata"] else 0  # a pack
+        for invoice in state.all("invoice", customer=customer["id"], status="paid"):
+            claimed, lines = _claimed(state, invoice), invoice["lines"]["data"]
+            found.net += invoice["total"] - claimed
+            found.returned += claimed - sum(min(0, line["amount"]) for line in lines)
+            found.roundings += len(lines) + bool(claimed)
+    return found
+
+
+def _claimed(state: State, invoice: Object) -> int:
+    """No more than the payment, nor than the invoice: a payment may also settle a few old cents."""
+    cents = sum(
+        claim["amount"]
+        for link in state.all("invoice_payment", invoice=invoice["id"])
+        for kind in ("refund", "dispute")
+        for claim in state.all(kind, payment_intent=link["payment"]["payment_intent"])
+        if claim["status"] not in ("failed", "won")
+    )
+    return int(max(0, min(cents, invoice["amount_paid"], invoice["total"])))
