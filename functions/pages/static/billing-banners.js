@@ -1,7 +1,9 @@
 // What needs the customer's attention, and what to do about it.
 
+import { planBanner } from "./billing-plans.js";
 import { banner, button } from "./dom.js";
 import { date } from "./format.js";
+import { endsWithPeriod } from "./standing.js";
 
 const BUY_ONCE = "Buy a pack to save a card and turn it back on.";
 const PAUSES = {
@@ -27,9 +29,10 @@ export function banners(page, view, { packages, payments }) {
       monthly_cap_reached: () => go("Raise the ceiling", "recharge"),
       plan_required: () => go("See plans", "plans"),
     }[pause] ?? topUp;
-  const refill = view.monthly_quota
-    ? ` Your allowance refills on ${date(view.billing_cycle_end, view.timezone)}.`
-    : "";
+  const refill =
+    view.monthly_quota && !endsWithPeriod(view)
+      ? ` Your allowance refills on ${date(view.billing_cycle_end, view.timezone)}.`
+      : "";
   const owed = view.debt ? `${f.amount(view.debt)} will be taken from what you add next. ` : "";
   const reached = ["total", "monthly", "daily"].find(
     (name) => view.limits[name]?.limit != null && view.limits[name].used >= view.limits[name].limit,
@@ -51,13 +54,7 @@ export function banners(page, view, { packages, payments }) {
         resets ? `Requests start again on ${date(resets)}.` : "Ask us to raise it.",
       ),
     pause && banner("warn", "Auto-recharge is paused", PAUSES[pause], remedy()),
-    view.subscription?.past_due &&
-      banner(
-        "warn",
-        "Your plan's last payment failed",
-        "Update your card to get this month's allowance.",
-        button("Update card", page.openPortal),
-      ),
+    planBanner(page, view),
     (pending || payments.some((payment) => payment.state === "pending")) &&
       banner("", "A payment is on its way", "Your balance will update here when it arrives."),
     rise &&

@@ -2,8 +2,9 @@
 
 import { connect } from "./api.js";
 import { banners } from "./billing-banners.js";
+import { plansCard } from "./billing-plans.js";
 import { keysCard, alertsCard, rechargeCard } from "./billing-settings.js";
-import { packsCard, paymentCards, plansCard } from "./billing-shop.js";
+import { packsCard, paymentCards } from "./billing-shop.js";
 import { dailyChart, ranking, windowPicker } from "./charts.js";
 import { banner, button, card, fill, h, loadInto, region, toast } from "./dom.js";
 import { count, formatter } from "./format.js";
@@ -161,7 +162,7 @@ async function start() {
       [enabled, threshold, monthly_cap_cents, offered, spent_this_month_cents, packages],
       () => rechargeCard(page, view, packages),
     );
-    parts.plans.draw([view.plan, view.subscription], () => plansCard(page, view));
+    parts.plans.draw([view.plan, view.subscription, view.trial], () => plansCard(page, view));
     parts.payments.draw([payments, packages], () => paymentCards(page, view, shop));
     parts.alerts.draw([view.alerts, view.plan], () => alertsCard(page, view));
   }

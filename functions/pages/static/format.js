@@ -11,6 +11,9 @@ export const words = (name) =>
 export const date = (time, timeZone = "UTC") =>
   new Date(time).toLocaleDateString("en-US", { month: "short", day: "numeric", timeZone });
 
+export const fullDate = (time) =>
+  new Date(time).toLocaleDateString("en-US", { dateStyle: "medium", timeZone: "UTC" });
+
 export const moment = (time) =>
   new Date(time).toLocaleString("en-US", {
     month: "short",
@@ -47,7 +50,7 @@ function parseSteps(typed, size, label) {
 const trimmed = (text) => text.replace(/(\.\d*?)0+$/, "$1").replace(/\.$/, "");
 
 export function formatter({ unit, currency, minor_units }) {
-  const usual = minor_units === 100 ? 2 : 0;
+  const usual = Math.log10(minor_units);
   const inCurrency = (text, least, most = least) =>
     new Intl.NumberFormat("en-US", {
       style: "currency",
@@ -81,6 +84,6 @@ export function formatter({ unit, currency, minor_units }) {
       amount == null ? "" : unit.show_as_money ? trimmed(value(amount)) : String(amount),
     centsInput: (cents) => (cents == null ? "" : trimmed(centText(cents))),
     parseAmount: (typed, label) => parseSteps(typed, unit.show_as_money ? unit.price : "1", label),
-    parseCents: (typed, label) => parseSteps(typed, usual ? "0.01" : "1", label),
+    parseCents: (typed, label) => parseSteps(typed, decimalText(1n, usual), label),
   };
 }

@@ -5,6 +5,9 @@ import { count, date, words } from "./format.js";
 
 const SPENDING = { daily: "Today", monthly: "This month", total: "All time" };
 
+export const endsWithPeriod = ({ trial, subscription, billing_cycle_end: end }) =>
+  Boolean(trial || (subscription?.cancel_at && subscription.cancel_at <= end));
+
 export function balanceCard(view, f, hasPacks) {
   if (view.unlimited) {
     const used = view.limits.monthly ?? view.limits.total;
@@ -21,7 +24,8 @@ export function balanceCard(view, f, hasPacks) {
   }
   const { allowance_remaining: left, allowance_granted: granted } = view;
   const days = view.days_until_refill;
-  const refill = `Refills ${date(view.billing_cycle_end, view.timezone)}, in ${days < 1 ? "under a day" : days === 1 ? "1 day" : `${days} days`}`;
+  const refill = `${endsWithPeriod(view) ? "Ends" : "Refills"} ${date(view.billing_cycle_end, view.timezone)}, in ${days < 1 ? "under a day" : days === 1 ? "1 day" : `${days} days`}`;
+  const kind = view.trial ? "trial" : "monthly";
   const [expiring] = view.expiring_credits;
   const details = [
     granted > 0 &&
@@ -40,7 +44,7 @@ export function balanceCard(view, f, hasPacks) {
         "",
         h(
           ".row.spread",
-          h("span", `${f.number(left)} of ${f.number(granted)} monthly allowance left`),
+          h("span", `${f.number(left)} of ${f.number(granted)} ${kind} allowance left`),
           h("span.muted", refill),
         ),
         bar(left / granted, "Allowance left", left / granted < 0.2 ? "warn" : ""),

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.service import tokens
+from tests.support.subscribers import CENT_A_CREDIT, ON_THE_FIRST
 
 MARKUP = '<img src=x onerror="alert(1)">'
 
@@ -75,6 +76,38 @@ def test_subscribing_upgrading_and_the_portal(page, site):
     expect(card(page, "Top up")).to_contain_text("250,000 tokens")
     page.get_by_role("button", name="Manage billing").click()
     expect(page.get_by_role("button", name="Cancel the plan")).to_be_visible()
+
+
+def test_the_page_says_what_a_plan_costs_today_and_undoes_what_waits(page, site):
+    till, asked = site(ON_THE_FIRST), []
+    till.at("2026-01-16T12:00:00Z")
+    page.on("dialog", lambda dialog: asked.append(dialog.message))
+    open_billing(page, till.account())
+    expect(card(page, "Plans")).to_contain_text("Billed on the 1st")
+    page.get_by_role("button", name="Choose large", exact=True).click()
+    page.get_by_role("button", name="Pay", exact=True).click()
+    assert "Today you pay $50 and get 5,000 credits, prorated" in asked[0]
+    page.get_by_role("button", name="Choose small", exact=True).click()
+    expect(page.get_by_text("You move to small on Feb 1, 2026")).to_be_visible()
+    page.get_by_role("button", name="Keep large").click()
+    expect(page.get_by_role("button", name="Keep large")).to_have_count(0)
+    [subscription] = till.stripe.objects("subscription")
+    till.stripe.do(f"subscriptions/{subscription['id']}/cancel", at_period_end=True)
+    expect(card(page, "Balance")).to_contain_text("Ends Feb 1")
+    page.get_by_role("button", name="Keep large").click()
+    expect(card(page, "Balance")).to_contain_text("Refills Feb 1")
+    assert subscription["cancel_at"] is None
+
+
+def test_a_trial_is_started_on_the_page_and_subscribed_to(page, site):
+    catalog = CENT_A_CREDIT.replace("large = {", "large = { trial_days = 7, trial_allowance = 250,")
+    open_billing(page, site(catalog).account())
+    page.get_by_role("button", name="Try large for 7 days").click()
+    expect(page.get_by_text("Your trial of large ends on Jan 22")).to_be_visible()
+    expect(card(page, "Balance")).to_contain_text("250 of 250 trial allowance")
+    page.get_by_role("button", name="Choose large", exact=True).click()
+    page.get_by_role("button", name="Pay", exact=True).click()
+    expect(card(page, "Balance")).to_contain_text("10,000 credits")
 
 
 def test_markup_stays_text_in_notes_labels_ids_and_models(page, site):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.service import tokens
+from tests.support.subscribers import CENT_A_CREDIT, Subscriber
 from tokentill.runtime.secrets import STRIPE_WEBHOOK_SECRET
 from tokentill.store import layout
 from tokentill.store.catalogs import preset_names
@@ -137,12 +138,40 @@ def test_a_new_stack_from_its_first_key_to_a_clean_bill_of_health(cli, deployed,
     assert (len(stripe.objects("webhook_endpoint")), lacks()) == (1, [])
 
 
+def test_the_check_refuses_a_price_that_stripe_would(cli, tmp_path):
+    (file := tmp_path / "cheap.toml").write_text(CENT_A_CREDIT.replace("= 2000,", "= 10,"))
+    ran = cli("catalog", "check", str(file), "--json")
+    assert (ran.status, json.loads(ran.out)["problems"][0].split(":")[0]) == (
+        1,
+        "packs.pack.price_cents",
+    )
+
+
 def test_the_commands_that_need_aws_work_on_a_sandbox_too(cli, till):
     cli.use(till)
     assert [
         cli(*command).status
         for command in (("stripe", "setup"), ("doctor",), ("keys", "bootstrap"))
     ] == [0] * 3
+
+
+@pytest.mark.parametrize(
+    "fault", ["rak_invoice_read", "names no account", "buy nothing", "Stripe Tax"]
+)
+def test_the_doctor_finds_what_is_amiss_at_stripe(cli, deploy, fault):
+    till = cli.use(deploy(CENT_A_CREDIT))
+    ada = Subscriber(till, "small")
+    if fault == "rak_invoice_read":
+        till.stripe.do("dashboard/account", denied_permissions=[fault])
+    elif fault == "names no account":
+        ada.at_stripe["metadata"].clear()
+    elif fault == "buy nothing":
+        ada.dashboard("price", price_cents=800, own_product=True)
+    else:
+        till.publish("checkout.automatic_tax = true\n" + CENT_A_CREDIT).ok
+    checks = json.loads(cli("doctor", "--json").out)["checks"]
+    [lack] = (check["detail"] for check in checks if check["status"] == "missing")
+    assert fault in lack
 
 
 @pytest.mark.parametrize("preset", preset_names())

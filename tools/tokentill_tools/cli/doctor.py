@@ -7,6 +7,7 @@ import typer
 from botocore.exceptions import BotoCoreError, ClientError
 
 from tokentill.base.errors import Refusal
+from tokentill.payments import account_checks
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import endpoint_faults, find_endpoints
 from tokentill.pricing.checks import find_warnings
@@ -79,6 +80,10 @@ def _stripe(target: Target) -> Findings:
         yield MISSING if sells else NOTE, "There is no Stripe key: tokentill stripe setup"
         return
     stripe = Stripe(runtime, budget_seconds=60)
+    if lacking := list(account_checks.missing_permissions(stripe, catalog)):
+        yield from ((MISSING, cause) for cause in dict.fromkeys(lacking))
+        return
+    yield from ((MISSING, fault) for fault in account_checks.faults(stripe, catalog))
     endpoints = find_endpoints(stripe, f"{target.url}/webhooks/stripe")
     yield (
         (OK, "The key is live.") if stripe.livemode else (NOTE, "A test key: no real money moves.")

@@ -1,5 +1,6 @@
 """Another plan for a subscriber: the subscription changes, and the ledger follows its invoices."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NotRequired
@@ -51,6 +52,9 @@ def change_subscription(
             subscription = sync_subscription(runtime, stripe, subscription_id)
             books = runtime.ledger.read(subscription["metadata"]["tokentill_account"], or_new=True)
             change, url = _take(stripe, subscription, step_to(stripe, books, subscription, plan_id))
+            if change != "upgraded":  # so that the balance shows at once what waits
+                with suppress(Refusal):  # the change is made, and its events will follow
+                    sync_subscription(runtime, stripe, subscription_id)
     except UnderWay:
         raise _conflict("Another change of plan is under way.") from None
     return {"checkout_url": url or return_url, "session_id": None, "change": change}

@@ -140,6 +140,10 @@ ROUTES: dict[str, tuple[str, Serve]] = {
     "GET /v1/subscriptions/{id}": ("SubscriptionRetrieveParams", _retrieve("subscription")),
     "POST /v1/subscriptions/{id}": ("SubscriptionUpdateParams", updates.update),
     "DELETE /v1/subscriptions/{id}": ("SubscriptionCancelParams", _cancel_subscription),
+    "GET /v1/subscription_schedules": (
+        "SubscriptionScheduleListParams",
+        _list("subscription_schedule"),
+    ),
     "POST /v1/subscription_schedules": ("SubscriptionScheduleCreateParams", schedules.create),
     "GET /v1/subscription_schedules/{id}": (
         "SubscriptionScheduleRetrieveParams",
