@@ -6,10 +6,16 @@ from typing import Annotated
 
 import typer
 
+from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.importing import import_rows
 from tokentill_tools.cli.output import AsJson, print_json, print_table, tell
 from tokentill_tools.cli.sheet import read_sheet
-from tokentill_tools.cli.sheet_rows import DecimalMark, parse_rows
+from tokentill_tools.cli.sheet_balances import BalanceOptions
+from tokentill_tools.cli.sheet_columns import parse_chosen
+from tokentill_tools.cli.sheet_dates import DateOrder, parse_zone
+from tokentill_tools.cli.sheet_notes import notes
+from tokentill_tools.cli.sheet_numbers import DecimalMark, Rounding
+from tokentill_tools.cli.sheet_rows import parse_rows
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url, account_path
 
 app = typer.Typer(name="accounts", help="Look at accounts, grant credits, import balances.")
@@ -87,6 +93,22 @@ def import_balances(
     ] = False,
     money: Annotated[bool, typer.Option("--money", help="Balances are money, not units.")] = False,
     decimal: Annotated[DecimalMark | None, typer.Option(help="The file's decimal mark.")] = None,
+    rounding: Annotated[
+        Rounding | None, typer.Option("--round", help="What to do with a fraction of a unit.")
+    ] = None,
+    exact_exponents: Annotated[
+        bool, typer.Option("--exact-exponents", help="A number such as 1.2E+06 lost no digits.")
+    ] = False,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(help="Such as balance=tokenCredits, once for each column. plan= reads none."),
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="For dates and times with no offset, such as Europe/Berlin.")
+    ] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
     batch: Annotated[
         str, typer.Option(help="An account is credited once per batch name.")
@@ -97,16 +119,19 @@ def import_balances(
     as_json: AsJson = False,
 ) -> None:
     """Move existing balances in from a spreadsheet. Safe to run twice."""
-    sheet = read_sheet(file.read_bytes(), encoding)
+    sheet = read_sheet(file.read_bytes(), encoding, parse_chosen(column or ()))
     target = Target(url, key, stack)
-    rows = parse_rows(sheet, target.catalog(), decimal, money=money)
+    catalog, options = target.catalog(), BalanceOptions(money, decimal, rounding, exact_exponents)
+    rows = parse_rows(sheet, catalog, options, date_order, parse_zone(timezone))
+    for note in notes(sheet, catalog):
+        tell(f"note: {printable(note)}")
     outcomes = import_rows(target, rows, batch, dry_run=dry_run)
     new = [outcome for outcome in outcomes if outcome["status"] != "already imported"]
     total = sum(outcome["balance"] for outcome in new)
     if as_json:
         print_json({"dry_run": dry_run, "imported": len(new), "total": total, "accounts": outcomes})
         return
-    columns = ("account", "balance", "plan", "email", "status")
+    columns = ("account", "balance", "plan", "email", "expires_at", "status")
     print_table(columns, ([outcome[column] for column in columns] for outcome in outcomes[:20]))
     verb = "Would import" if dry_run else "Imported"
     tell(f"{verb} {len(new):,} of {len(outcomes):,} accounts, with {total:,} in all.")

@@ -1,19 +1,20 @@
 """`tokentill export`."""
 
 import json
-import sys
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from tokentill.reports.spreadsheet import COLUMNS, csv_text, transaction_row
+from tokentill_tools.cli.destination import is_file, opened
+from tokentill_tools.cli.escapes import printable, without_control_codes
 from tokentill_tools.cli.output import AsJson
+from tokentill_tools.cli.sheet_ids import id_cell
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url, account_path
 
-_ACCOUNT_COLUMNS = ("account", "plan", "email", "current_balance")
+ACCOUNT_COLUMNS = ("account", "plan", "email", "current_balance")
 
 
 def export(
@@ -41,12 +42,9 @@ def export(
                 f"{account_path(account_id)}/transactions", "transactions", days=days
             )
         )
-    with (
-        output.open("w", encoding="utf-8", newline="")
-        if output
-        else nullcontext(sys.stdout) as file
-    ):
-        file.writelines(_as_json(rows) if as_json else _as_csv(rows, balances))
+    with opened(output) as file:
+        shown = str if is_file(output) else printable if file.isatty() else without_control_codes
+        file.writelines(_as_json(rows) if as_json else _as_csv(rows, balances, shown))
 
 
 def _as_json(rows: Iterator[dict[str, Any]]) -> Iterator[str]:
@@ -55,12 +53,14 @@ def _as_json(rows: Iterator[dict[str, Any]]) -> Iterator[str]:
     yield "\n]\n"
 
 
-def _as_csv(rows: Iterator[dict[str, Any]], balances: bool) -> Iterator[str]:
-    yield csv_text([_ACCOUNT_COLUMNS if balances else ("account", *COLUMNS)])
+def _as_csv(
+    rows: Iterator[dict[str, Any]], balances: bool, shown: Callable[[str], str]
+) -> Iterator[str]:
+    yield csv_text([ACCOUNT_COLUMNS if balances else ("account", *COLUMNS)])
     for row in rows:
         cells = (
-            [row[c] for c in _ACCOUNT_COLUMNS]
+            [id_cell(row["account"]), *(row[column] for column in ACCOUNT_COLUMNS[1:])]
             if balances
             else [row["account"], *transaction_row(row)]
         )
-        yield csv_text([cells])
+        yield shown(csv_text([cells]).removesuffix("\r\n")) + "\r\n"

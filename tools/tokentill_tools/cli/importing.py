@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from tokentill.base.times import parse_time
+from tokentill.base.values import checked_id
 from tokentill_tools.cli.output import ApiFailure, Failure, listed, progress_bar
 from tokentill_tools.cli.sheet_rows import Row
 from tokentill_tools.cli.target import Target, account_path
@@ -24,7 +25,8 @@ class _Step:
 def import_rows(
     target: Target, rows: list[Row], batch: str, *, dry_run: bool
 ) -> list[dict[str, Any]]:
-    request_id, default_plan = f"import:{batch}", target.catalog().default_plan
+    request_id = checked_id("import:<batch>", f"import:{batch}")
+    default_plan = target.catalog().default_plan
     now = parse_time(target.request("GET", "/v1/admin/stats", days=1)["as_of"])
 
     def look(row: Row) -> _Step:
@@ -79,5 +81,5 @@ def _problem(step: _Step, now: int) -> str | None:
             f"{row.account} was imported with {step.imported:,} before. Use another --batch to add"
         )
     if not step.is_done and row.expires_at and parse_time(row.expires_at) <= now:
-        return "expires_at has passed"
+        return f"expires_at has passed: {row.expires_at}"
     return None

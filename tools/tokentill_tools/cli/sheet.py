@@ -3,21 +3,17 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tokentill.pricing.parse import unicode_encoding
+from tokentill.reports.spreadsheet import unguarded
+from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.output import Failure, tell
+from tokentill_tools.cli.sheet_columns import Chosen, candidates, columns, missing
+from tokentill_tools.cli.sheet_ids import trimmed
 
-# The first name of each is ours. With several in one file, the earliest here is used.
-_COLUMNS = {
-    "account": ("account", "accountid", "userid", "customerid", "user", "customer", "id"),
-    "balance": ("balance", "currentbalance", "credits", "tokens", "amount"),
-    "plan": ("plan",),
-    "email": ("email", "emailaddress"),
-    "expires_at": ("expiresat", "expires"),
-}
+_Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -30,20 +26,50 @@ class Line:
 @dataclass(frozen=True)
 class Sheet:
     delimiter: str
+    titles: list[tuple[int, str]]  # the lines above the header
+    header: Line
+    unread: list[str]
     lines: list[Line]
 
 
-def read_sheet(data: bytes, encoding: str | None) -> Sheet:
-    text = re.sub(r"\r+\n?", "\n", _decoded(data, encoding)).replace("\ufeff", "").rstrip("\x1a\0")
+def read_sheet(data: bytes, encoding: str | None, chosen: Chosen) -> Sheet:
+    text = re.sub(r"\r+\n?", "\n", _decoded(data, encoding)).rstrip("\x1a\0")
+    text = re.sub("(?m)^\ufeff+", "", text)
+    if not text.strip():
+        raise Failure("the file is empty")
+    delimiter, rows, start = _find_header(text, chosen)
+    number, header = rows[start]
+    try:
+        found = columns(header, chosen)
+    except ValueError as error:
+        raise Failure(printable(f"line {number}: {error}")) from None
+    if rows[-1][1]:
+        raise Failure(f"line {rows[-1][0]}: a quotation mark is never closed")
+    lines = [_line(at, row, header, found) for at, row in rows[start + 1 :] if any(row)]
+    if not lines:
+        raise Failure("the file has a header and no accounts")
+    return Sheet(
+        delimiter,
+        [(at, " ".join(row).strip()) for at, row in rows[:start]],
+        Line(number, {column: header[index] for column, index in found.items()}),
+        [cell for index, cell in enumerate(header) if cell and index not in found.values()],
+        lines,
+    )
+
+
+def _find_header(text: str, chosen: Chosen) -> tuple[str, _Rows, int]:
+    """A title, or Excel's `sep=` line, may come first. With no header, the line most like one."""
+    best: tuple[str, _Rows, int] = (",", [], 0)
+    best_score = (-1, -1)
     for delimiter in ",;\t|":
-        rows = _rows(text, delimiter)
-        for _, header in rows:  # a title, or Excel's `sep=` line, may come first
-            if columns := _columns(header):
-                lines = [_line(number, row, header, columns) for number, row in rows if any(row)]
-                if not lines:
-                    raise Failure("the file has a header and no accounts")
-                return Sheet(delimiter, lines)
-    raise Failure("no line of the file is a header with the columns account and balance")
+        rows = list(_rows(f"{text}\n\n", delimiter))  # the last is empty, unless a quote is open
+        for index, (_, row) in enumerate(rows):
+            found = candidates(row, chosen)
+            if not missing(found, chosen):
+                return delimiter, rows, index
+            if (score := (len(found), len(row))) > best_score:
+                best, best_score = (delimiter, rows, index), score
+    return best
 
 
 def _decoded(data: bytes, encoding: str | None) -> str:
@@ -70,36 +96,21 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader, start = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:
-            yield start, [_trimmed(cell) for cell in row]
+            yield start, [_text(cell) for cell in row]
             start = reader.line_num + 1
     except csv.Error as error:
         raise Failure(f"line {start}: {error}") from None
 
 
-def _trimmed(cell: str) -> str:
-    cell = cell.strip().strip("\u200b").strip()
-    return re.sub(r'^="(.*)"$', r"\1", cell)  # how exports keep Excel from eating leading zeros
+def _text(cell: str) -> str:
+    cell = trimmed(cell)
+    if kept := re.fullmatch(r'="(.*)"', cell):  # how exports keep Excel from eating leading zeros
+        return kept[1]
+    return unguarded(cell)
 
 
-def _name(cell: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", cell).casefold())
-
-
-def _columns(header: list[str]) -> dict[str, int] | None:
-    names, found = [_name(cell) for cell in header], {}
-    for column, aliases in _COLUMNS.items():
-        if alias := next((alias for alias in aliases if alias in names), None):
-            found[column] = names.index(alias)
-    if not {"account", "balance"} <= found.keys():
-        return None
-    for index in found.values():
-        if names.count(names[index]) > 1:
-            raise Failure(f'the header has two columns named "{header[index]}"')
-    return found
-
-
-def _line(number: int, row: list[str], header: list[str], columns: dict[str, int]) -> Line:
-    cells = {column: row[index] if index < len(row) else "" for column, index in columns.items()}
+def _line(number: int, row: list[str], header: list[str], found: dict[str, int]) -> Line:
+    cells = {column: row[index] if index < len(row) else "" for column, index in found.items()}
     named = max(index for index, cell in enumerate(header) if cell) + 1
     problem = None
     if any(row[named:]) or len(row) > len(header):

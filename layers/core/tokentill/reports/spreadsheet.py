@@ -54,10 +54,18 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
+def unguarded(cell: str) -> str:
+    """The text that `csv_text` wrote as this cell."""
+    return cell[1:] if cell.startswith("'") and _needs_guard(cell) else cell
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
-    is_formula = isinstance(value, str) and (
-        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r", "\n"))
-    )
-    return f"'{value}" if is_formula else value
+    return f"'{value}" if isinstance(value, str) and _needs_guard(value) else value
+
+
+def _needs_guard(text: str) -> bool:
+    """A formula does, and so does text that looks like a guarded one, or the two would be alike."""
+    text = text.lstrip("'")
+    return text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "\n"))

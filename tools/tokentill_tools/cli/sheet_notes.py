@@ -1,0 +1,25 @@
+"""What an import reads as it is told to, though it may not be what was meant."""
+
+import unicodedata
+from collections.abc import Iterator
+
+from tokentill.pricing.catalog import Catalog
+from tokentill_tools.cli.export import ACCOUNT_COLUMNS
+from tokentill_tools.cli.sheet import Sheet
+
+
+def notes(sheet: Sheet, catalog: Catalog) -> Iterator[str]:
+    if sheet.unread:
+        yield f"these columns are not read: {', '.join(sheet.unread)}. See --column."
+    ids = ((line.number, line.cells["account"]) for line in sheet.lines)
+    if number := next((n for n, text in ids if not unicodedata.is_normalized("NFC", text)), None):
+        yield (
+            f"line {number}: the id has an accent stored apart from its letter. It is kept so,"
+            " and is another account than the one that is typed the usual way."
+        )
+    is_export = set(sheet.header.cells.values()) == set(ACCOUNT_COLUMNS)
+    if is_export and any(plan.allowance for plan in catalog.plans.values()):
+        yield (
+            "an exported balance includes what was left of the allowance,"
+            " and is granted on top of the allowance here."
+        )
