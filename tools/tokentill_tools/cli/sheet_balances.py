@@ -38,6 +38,8 @@ class Balances:
         self._check_headings(sheet)
 
     def read(self, line: Line) -> int:
+        if not line.cells["balance"]:
+            raise ValueError(f'"{line.cells["account"]}" has no balance')
         what = f'the balance "{line.cells["balance"]}"'
         number = self._number(what, line.cells["balance"])
         if number.currency:
@@ -79,7 +81,7 @@ class Balances:
         numbers = {n.value: n for reading, n in found.items() if mark in (None, reading)}
         if not numbers:
             hint = f" with a decimal {mark}. See --decimal" if found else ""
-            raise ValueError(f"{what} is not a number{hint}" if text else "has no balance")
+            raise ValueError(f"{what} is not a number{hint}")
         if len(numbers) > 1:
             raise ValueError(f"{what} is ambiguous. Give --decimal point or --decimal comma")
         return numbers.popitem()[1]
