@@ -4,10 +4,10 @@ import os
 import platform
 import sys
 
-from evidence.bench import busy_account, cold_start, speed, units
+from evidence.bench import busy_account, cold_start, growth, speed, units
 from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
 
-PARTS = {"speed": speed, "cold": cold_start, "busy": busy_account, "units": units}
+PARTS = {"speed": speed, "cold": cold_start, "busy": busy_account, "units": units, "growth": growth}
 
 
 def main(names: list[str]) -> None:

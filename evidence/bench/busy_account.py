@@ -20,7 +20,7 @@ LEASED = 5000
 
 
 def measure(emulator: Emulator) -> Iterator[Row]:
-    rig = Rig(emulator)
+    rig = Rig(emulator.endpoint)
     rig.fund("user")
     yield _parallel_charges(rig)
     yield _lease(rig)

@@ -40,7 +40,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
 
 
 def _measure(emulator: Emulator, environment: dict[str, str]) -> Iterator[Row]:
-    plain, market = Rig(emulator), Rig(emulator, "dollar-wallet")
+    plain, market = Rig(emulator.endpoint), Rig(emulator.endpoint, "dollar-wallet")
     plain.fund("user")
     market.fund("user")
     work = {"model": "gpt-5", "usage": USAGE}

@@ -10,7 +10,6 @@ from typing import Any
 
 from tokentill.base.times import parse_time
 from tokentill.runtime.wiring import LambdaEvent
-from tokentill_tools.sandbox.emulator import Emulator
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.stack import Stack
 
@@ -71,11 +70,11 @@ class _Counted:
 
 
 class Rig:
-    def __init__(self, emulator: Emulator, catalog: str = "token-budget") -> None:
+    def __init__(self, endpoint: str, catalog: str = "token-budget") -> None:
         self.calls: list[Call] | None = None
         self.delay_seconds = 0.0
         self.stack = Stack(
-            emulator.endpoint,
+            endpoint,
             {"Catalog": catalog},
             now=parse_time("2026-01-15T12:00:00Z"),
             stripe_key="",

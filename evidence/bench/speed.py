@@ -22,7 +22,11 @@ Timed = Callable[[], object]
 
 
 def measure(emulator: Emulator) -> Iterator[Row]:
-    rig, market, batched = Rig(emulator), Rig(emulator, "dollar-wallet"), Rig(emulator)
+    rig, market, batched = (
+        Rig(emulator.endpoint),
+        Rig(emulator.endpoint, "dollar-wallet"),
+        Rig(emulator.endpoint),
+    )
     for each in (rig, market, batched):
         each.fund("user")
 
@@ -71,7 +75,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
 
 def _bare(emulator: Emulator) -> Callable[[], Timed]:
     """Records a hold's and a settle's requests, to send again with new ids and versions."""
-    rig = Rig(emulator)
+    rig = Rig(emulator.endpoint)
     rig.fund("user")
     for _ in range(2):
         with rig.counting() as recorded:

@@ -26,7 +26,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
 
 
 def _items(emulator: Emulator, scale: int) -> dict[str, tuple[float, float]]:
-    rig, accounts = Rig(emulator), [f"user-{n}" for n in range(10 * scale)]
+    rig, accounts = Rig(emulator.endpoint), [f"user-{n}" for n in range(10 * scale)]
     for account in accounts:
         rig.fund(account)
     for _ in range(10):
@@ -56,7 +56,7 @@ def _per(calls: list[Call], count: int) -> tuple[float, float]:
 
 
 def _cost(emulator: Emulator) -> Iterator[Row]:
-    rig, accounts = Rig(emulator), [f"user-{n:030}" for n in range(64)]
+    rig, accounts = Rig(emulator.endpoint), [f"user-{n:030}" for n in range(64)]
     for account in accounts:
         rig.fund(account)
 

@@ -62,7 +62,7 @@ def main() -> bool:
     if options.planted:
         return _show_planted()
     runs = -(-options.operations // OPERATIONS_PER_RUN)
-    kinds = {"metering": (simulate, runs), "subscribers": (simulate_subscribers, -(-runs // 4))}
+    kinds = {"metering": (simulate, runs), "subscribers": (simulate_subscribers, -(-runs // 5))}
     passed = True
     for kind, (run, count) in kinds.items():
         if options.kind in (None, kind):

@@ -162,7 +162,7 @@ class Cast:
 
     def _jump(self) -> None:
         if len(self._under_way) == 1:
-            self.wait(self.chance.choice([MINUTE, HOUR, 2 * DAY, 2 * DAY, 9 * DAY]))
+            self.wait(self.chance.choice([MINUTE, HOUR, 13 * HOUR, 21 * HOUR, 2 * DAY, 9 * DAY]))
 
     def wait(self, duration: int) -> None:
         """Reconciliation has to run within the 30 days for which Stripe lists an event."""

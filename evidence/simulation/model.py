@@ -18,6 +18,18 @@ def _next_month(now: int) -> int:
     return int(first.timestamp()) * 1000
 
 
+def _last(taken: Taken, amount: int) -> Taken:
+    """Removes the last `amount` of it."""
+    removed = []
+    while amount > 0:
+        source, size = taken.pop()
+        removed.append((source, min(size, amount)))
+        if size > amount:
+            taken.append((source, size - amount))
+        amount -= size
+    return removed
+
+
 @dataclass
 class Wallet:
     quota: int
@@ -31,8 +43,8 @@ class Wallet:
     _count: int = 0
     _debts: int = 0
     _repaid: list[tuple[int, Pot, int]] = field(default_factory=list)
-    _rollover_room: int = 0
-    _last_allowance: Pot | None = None
+    _rooms: dict[Pot, int] = field(default_factory=dict)  # what each past month could yet carry on
+    _kept: dict[str, Taken] = field(default_factory=dict)  # expired, and waiting for a hold
 
     def __post_init__(self) -> None:
         self._allowance: Pot = (ALLOWANCE, _next_month(self.now), 0)
@@ -40,7 +52,8 @@ class Wallet:
 
     @property
     def balance(self) -> int:
-        return sum(self.pots.values()) - self.debt
+        kept = sum(size for taken in self._kept.values() for _, size in taken)
+        return sum(self.pots.values()) + kept - self.debt
 
     @property
     def available(self) -> int:
@@ -49,21 +62,33 @@ class Wallet:
         )
 
     def advance(self, now: int) -> None:
-        while (end := self._allowance[1]) <= now:
-            carried = min(self.pots.get(self._allowance, 0), self.rollover_cap)
-            self._expire(end)
-            self._last_allowance, self._rollover_room = self._allowance, self.rollover_cap - carried
-            self._allowance = (ALLOWANCE, _next_month(end), 0)
-            self._give(self._allowance, carried + self.quota)
-        self._expire(now)
+        while (due := self._next_due()) <= now:
+            self.now = due
+            for name in [name for name in self._kept if self.holds[name][1] <= due]:
+                self._give_back(self._kept.pop(name))
+            for pot in sorted(pot for pot in self.pots if pot[0] == EXPIRING and pot[1] <= due):
+                self._expire(pot, sparing=0)
+            if self._allowance[1] <= due:
+                carried = self._expire(self._allowance, sparing=self.rollover_cap)
+                self._rooms = dict([*self._rooms.items()][-2:])  # a refund comes within 36 days
+                self._rooms[self._allowance] = self.rollover_cap - carried
+                self._allowance = (ALLOWANCE, _next_month(due), 0)
+                self._give(self._allowance, carried + self.quota)
+        self.now = now
 
     def grant(self, amount: int, expires_at: int | None) -> None:
         self._count += 1
         self._give((EXPIRING, expires_at, self._count) if expires_at else PLAIN, amount)
 
     def charge(self, name: str, amount: int) -> None:
+        kept = self._kept.get(name, [])
+        used = _last(kept, min(amount, sum(size for _, size in kept)))
+        self.charges[name] = used + self._take(amount - sum(size for _, size in used))
+        self.release(name)
+
+    def release(self, name: str) -> None:
         self.holds.pop(name, None)
-        self.charges[name] = self._take(amount)
+        self._give_back(self._kept.pop(name, []))
 
     def refund(self, name: str) -> None:
         self._give_back(self.charges.pop(name))
@@ -78,18 +103,23 @@ class Wallet:
         excess = sum(size for _, size in taken) - amount
         if excess < 0:
             taken += self._take(-excess, first=pot)
-        returned = []
-        while excess > 0:
-            source, size = taken.pop()
-            returned.append((source, min(size, excess)))
-            if size > excess:
-                taken.append((source, size - excess))
-            excess -= size
-        self._give_back(returned)
+        self._give_back(_last(taken, excess))
 
-    def _expire(self, now: int) -> None:
-        self.now = now
-        self.pots = {pot: amount for pot, amount in self.pots.items() if pot[1] > now}
+    def _next_due(self) -> int:
+        return min([*(pot[1] for pot in self.pots), *(self.holds[name][1] for name in self._kept)])
+
+    def _expire(self, pot: Pot, sparing: int) -> int:
+        """Returns what is spared. Holds stand in a row along the pots, and keep their ground."""
+        start = sum(amount for other, amount in self.pots.items() if other < pot)
+        spared = min(sparing, self.pots[pot])
+        end, reached = start + self.pots.pop(pot) - spared, 0
+        for name, (amount, until) in self.holds.items():
+            if until > self.now:
+                wanted = amount - sum(size for _, size in self._kept.get(name, []))
+                if (size := min(end, reached + wanted) - max(start, reached)) > 0:
+                    self._kept.setdefault(name, []).append((pot, size))
+                reached += wanted
+        return spared
 
     def _draw(self, amount: int, first: Pot | None = None) -> Taken:
         taken = []
@@ -130,8 +160,9 @@ class Wallet:
                     self._repaid[index], amount = (number, source, size - share), amount - share
             self._repaid = [repaid for repaid in self._repaid if repaid[2]]
             pot = PLAIN
-        elif pot == self._last_allowance:
-            pot, amount = self._allowance, min(amount, self._rollover_room)
-            self._rollover_room -= amount
+        while pot in self._rooms:
+            amount = min(amount, self._rooms[pot])
+            self._rooms[pot] -= amount
+            pot = (ALLOWANCE, _next_month(pot[1]), 0)
         if pot[1] > self.now:
             self.pots[pot] = self.pots.get(pot, 0) + amount

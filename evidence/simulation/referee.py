@@ -25,6 +25,7 @@ class Order:
     is_applied: bool = False
     answer: Any = None
     least_available: list[int] = field(default_factory=list)  # for each send that is in flight
+    was_live: list[bool] = field(default_factory=list)  # likewise, of a hold
 
 
 class Referee:
@@ -36,16 +37,25 @@ class Referee:
     def sending(self, order: Order) -> None:
         self.orders[order.request_id, order.step] = order
         order.least_available.append(self.wallets[order.account].available)
+        wallet = self.wallets[order.account]
+        until = wallet.holds.get(order.request_id, (0, 0))[1]
+        order.was_live.append(not order.is_applied or until > wallet.now)
         self._flying.append(order)
 
     def answered(self, order: Order, status: int | None, answer: Any) -> None:
         """`status` is None when no answer came."""
-        least = order.least_available.pop()
+        least, was_live = order.least_available.pop(), order.was_live.pop()
         self._flying.remove(order)
         if status == 200:
             require(order.is_applied, f"a success is stored: {order}")
-            require(order.answer in (None, answer), f"a replay gives the first answer: {order}")
-            order.answer = answer
+            if order.step == "hold" and "ended" in answer:
+                wallet = self.wallets[order.account]
+                until = wallet.holds.get(order.request_id, (0, 0))[1]
+                require(until <= wallet.now and not answer["held"], f"it has ended: {order}")
+            else:
+                require(order.answer in (None, answer), f"a replay gives the first answer: {order}")
+                require(order.step != "hold" or was_live, f"a dead hold says so: {order}")
+            order.answer = order.answer or answer
         elif status == 402:
             require(
                 order.is_gated and least < order.amount, f"only a lack of funds refuses: {order}"
@@ -92,7 +102,7 @@ class Referee:
                 wallet.now + (order.until or 0) * SECOND,
             )
         elif order.step == "release":
-            del wallet.holds[order.request_id]
+            wallet.release(order.request_id)
         elif order.step == "refund":
             wallet.refund(order.request_id)
         elif order.step == "grant":

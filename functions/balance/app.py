@@ -107,7 +107,8 @@ def note(call: Call, body: NoteBody) -> TransactionView:
 @api.route("PATCH /v1/accounts/{account}/alerts", CUSTOMER)
 def alerts(call: Call, body: AlertsBody) -> Result[budget_alerts.AlertsView]:
     """Change the settings of the budget mail."""
-    change = partial(budget_alerts.configure, changes=body.model_dump(exclude_unset=True))
+    changes, by_owner = body.model_dump(exclude_unset=True), call.caller.role in OWNER
+    change = partial(budget_alerts.configure, changes=changes, by_owner=by_owner)
     return call.runtime.ledger.write(call.account, Action(change))
 
 

@@ -18,7 +18,7 @@ from tokentill.base.errors import Refusal, invalid
 from tokentill.ledger.allowances import trials
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action, Result
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
 from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal
@@ -143,7 +143,7 @@ def buy_credits(call: Call, body: CreditsPurchaseBody) -> CreditsCheckout:
     """Open Stripe Checkout for the pack with this price."""
     books = call.runtime.ledger.read(account_for(call.caller, body.user_id or "me"), or_new=True)
     cents = body.pack_usd * books.catalog.minor_units
-    packs = [name for name, pack in books.catalog.packs.items() if pack.price_cents == cents]
+    packs = [name for name, pack in offers.packs(books).items() if pack.price_cents == cents]
     if not packs:
         raise invalid("pack_usd", "is not the price of a pack")
     opened = checkout(call, CheckoutBody(package_id=packs[0]))

@@ -82,9 +82,28 @@ def test_a_trial_given_at_stripe_is_time_on_the_plan(cents):
     assert ada.view.pick("plan", "current_balance") == ("large", 2258)  # 7 of 31 days
     ada.renew()
     assert ada.view.pick("current_balance", "billing_cycle_end") == (
-        12_258,
+        10_000,
         "2026-03-22T12:00:00.000Z",
     )
+
+
+@pytest.mark.parametrize("days", [2, 10, 40])
+def test_the_end_of_such_a_trial_is_a_renewal_like_any_other(cents, days):
+    ada = Subscriber(cents, "large")
+    cents.at("2026-02-15T11:00:00Z")  # so that next to nothing is credited
+    ada.dashboard("trial", days=days)
+    ada.renew(draft=True)
+    ada.spend()
+    assert ada.charge(1).status == 200
+    ada.stripe("renew", paid=False)
+    cents.wait(days=3)
+    assert ada.view["plan"] == "none"
+
+
+def test_an_upgrade_ends_such_a_trial(cents):
+    ada = Subscriber(cents, "small")
+    ada.dashboard("trial", days=20)
+    assert (ada.choose("large"), ada.view["plan"], ada.paid) == ("upgraded", "large", 10_000)
 
 
 def test_paused_collection_gives_nothing_until_an_invoice_is_paid_again(cents):

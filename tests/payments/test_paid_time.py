@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.subscribers import ON_THE_FIRST, Subscriber
+from tests.support.subscribers import CENT_A_CREDIT, ON_THE_FIRST, Subscriber
 from tokentill_tools.sandbox.gateway import json_reply
 
 
@@ -195,6 +195,88 @@ def test_an_upgrade_to_no_limit_leaves_no_debt(cents):
     ada.spend()
     ada.choose("endless")
     assert ada.view.pick("unlimited", "debt") == (True, 0)
+
+
+def test_passing_through_an_unlimited_plan_mints_nothing(cents):
+    ada = Subscriber(cents, "large")
+    spent = ada.spend()
+    ada.choose("endless")
+    ada.choose("large_yearly")
+    assert spent + ada.spend(months=12) == ada.paid == 120_000
+
+
+def test_time_that_was_bought_unlimited_stays_so_when_the_catalog_changes(calendar):
+    ada = Subscriber(calendar, "endless")
+    calendar.publish(ON_THE_FIRST.replace('"unlimited", price_cents = 5', "9, price_cents = 6")).ok
+    ada.renew()
+    assert (ada.payments[0]["amount_cents"], ada.view["unlimited"]) == (50_000, True)
+
+
+def test_the_advance_is_no_more_than_the_invoice_will_give(cents):
+    ada = Subscriber(cents, "small")
+    ada.spend()
+    cents.publish(
+        CENT_A_CREDIT.replace("1000, price_cents = 1000,", "5000, price_cents = 5000,")
+    ).ok
+    ada.renew(draft=True)
+    assert (ada.charge(1001).status, ada.charge(1000).status) == (402, 200)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"monthly_quota": 100}, {"monthly_quota": 9999}, {"plan": "none"}]
+)
+@pytest.mark.parametrize("refunded", [False, True])
+def test_undoing_an_admins_terms_brings_back_what_was_paid_for(calendar, terms, refunded):
+    ada = Subscriber(calendar, "large")
+    ada.put(**terms).ok
+    if refunded:
+        calendar.stripe.do(f"payments/{ada.first_payment}/refund", amount=1000)
+    assert ada.put(plan="large", monthly_quota=None)["current_balance"] == ada.paid
+
+
+def test_the_months_of_an_ended_year_outlast_a_later_subscription(cents):
+    Subscriber(cents, "large_yearly").stripe("cancel")
+    cents.wait(days=1)
+    ada = Subscriber(cents, "small")
+    ada.stripe("cancel", at_period_end=True)
+    assert ada.spend(months=13) == 110_000 + 1000
+
+
+def test_a_dispute_that_is_won_during_the_grace_loses_nothing(cents):
+    ada = Subscriber(cents, "small_yearly")
+    cents.stripe.do(f"payments/{ada.first_payment}/dispute", amount=3000)
+    spent = ada.spend(months=12)
+    ada.renew(draft=True)
+    cents.stripe.do(f"payments/{ada.first_payment}/dispute/close", won=True)
+    ada.stripe("renew")
+    assert (spent, ada.balance) == (9000, 4000)
+
+
+def test_nor_does_one_whose_debt_a_later_month_paid(cents):
+    ada = Subscriber(cents, "small")
+    spent = ada.spend()
+    cents.stripe.do(f"payments/{ada.first_payment}/dispute")
+    for _ in range(2):
+        ada.renew()
+        spent += ada.spend()
+    cents.stripe.do(f"payments/{ada.first_payment}/dispute/close", won=True)
+    assert spent + ada.balance == ada.paid == 3000 and ada.books_balance()
+
+
+def test_a_new_anchor_at_a_months_end_is_followed(cents):
+    cents.at("2026-01-28T12:00:00Z")
+    ada = Subscriber(cents, "small")
+    cents.at("2026-01-31T06:00:00Z")
+    ada.choose("large_yearly")
+    assert ada.spend(months=12) == ada.paid
+    assert ada.view["billing_cycle_end"] == ada.view["subscription"]["paid_through"]
+
+
+def test_a_quota_is_given_in_each_month_after_a_change_of_interval(cents):
+    ada = Subscriber(cents, "large")
+    ada.put(monthly_quota=300)
+    ada.choose("small_yearly")
+    assert ada.spend(months=12) == 3600
 
 
 def test_a_quota_from_an_admin_stands_in_for_the_paid_allowance(cents):

@@ -3,10 +3,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
 import tokentill_client as sdk
+from tokentill_client import _lease_book
 
 SPEND_IT_ALL = """
 import sys
@@ -119,3 +121,24 @@ def test_a_catalog_that_drops_an_operation_does_not_jam_it(deploy, connect):
         lease.spend(5, "old")
         lease.spend(1, "new")
     assert ada.balance == 84
+
+
+def test_a_lease_is_renewed_before_it_spends_in_the_second_half_of_its_life(
+    wallet, connect, monkeypatch
+):
+    ada, now = wallet.account(funds=1000), [0.0]
+    monkeypatch.setattr(_lease_book, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    with connect(wallet).lease("ada", 100, ttl_seconds=600) as lease:
+        now[0] = 299
+        lease.spend(3)
+        assert ada.balance == 1000
+        now[0] = 300
+        lease.spend(4)
+        assert ada.balance == 997
+
+
+def test_work_is_not_run_again_on_a_hold_that_has_ended(wallet, connect):
+    wallet.account(funds=1000).hold(100, request_id="job")
+    wallet.wait(hours=1)
+    with pytest.raises(sdk.Conflict, match="expired"):
+        connect(wallet).hold("ada", amount=100, request_id="job").__enter__()

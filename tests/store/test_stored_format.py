@@ -150,3 +150,14 @@ def test_its_year_can_be_refunded_further_and_its_subscriber_can_upgrade(busy):
 def test_its_unpaid_subscriber_loses_the_plan_when_the_grace_ends(busy):
     busy.wait(days=3)
     assert busy.account("past_due").view.pick("plan", "current_balance") == ("free", 100)
+
+
+@pytest.mark.parametrize("quota", [300, 50_000])
+def test_an_admins_quota_that_it_stored_is_not_taken_for_the_plans_allowance(deploy, quota):
+    stored = json.loads(json.dumps(BUSY))
+    [item] = (i for i in stored["items"] if (i["pk"]["S"], i["sk"]["S"]) == ("A#yearly", "ACCOUNT"))
+    account = json.loads(item["d"]["S"])
+    account["subscription"] |= {"allowance": quota, "withheld": {"x": [1, 12, quota // 10]}}
+    item["d"]["S"] = json.dumps(account)
+    till = restore(deploy(BUSY["catalog"], now="2027-06-01T00:00:00Z"), stored)
+    assert till.account("yearly").balance == 900

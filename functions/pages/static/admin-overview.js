@@ -40,7 +40,7 @@ export function overview({ api, f, catalog }) {
       h(
         "section.tiles",
         { "aria-label": "Totals" },
-        tile("Spent", f.total(stats.spent), f.worth(stats.spent) ?? f.inputUnit),
+        tile("Spent", f.total(stats.spent), f.worth(stats.spent_value) ?? f.inputUnit),
         tile(
           "Calls",
           count(stats.calls),

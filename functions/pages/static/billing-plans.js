@@ -56,7 +56,6 @@ export function plansCard(page, view) {
           : value !== false && `${words(name)}: ${value === null ? "unlimited" : count(value)}`,
       ),
     ];
-    const isProrated = plan.for_sale && plan.period === "calendar" && !view.subscription;
     const offersTrial = plan.trial_days && view.can_start_trial;
     const trialSize = plan.trial_allowance ? ` ${f.amount(plan.trial_allowance)} included.` : "";
     return h(
@@ -67,7 +66,6 @@ export function plansCard(page, view) {
         "ul.hint",
         points.filter(Boolean).map((point) => h("li", point)),
       ),
-      isProrated && h("p.hint", "Billed on the 1st. The first price and allowance are prorated."),
       offersTrial && h("p.hint", `A trial needs no card.${trialSize}`),
       isCurrent && h("span.badge", view.trial ? "On trial" : "Your plan"),
       offersTrial &&
@@ -81,7 +79,11 @@ export function plansCard(page, view) {
   }
   const through = view.subscription && fullDate(view.subscription.paid_through);
   const paid = through && h("span.hint", `Paid through ${through}`);
-  return card("Plans", paid, h(".tiles.roomy", catalog.plans.map(tile)));
+  const prorated = catalog.plans.filter((plan) => plan.for_sale && plan.period === "calendar");
+  const names = prorated.map((plan) => plan.display_name).join(", ");
+  const terms = `Billed on the 1st, with the first price and allowance prorated: ${names}.`;
+  const note = !view.subscription && prorated.length > 0 && h("p.hint", terms);
+  return card("Plans", paid, h(".tiles.roomy", catalog.plans.map(tile)), note);
 }
 
 /** A trial's end, or what waits for the end of the billing period. */

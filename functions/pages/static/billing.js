@@ -7,7 +7,7 @@ import { keysCard, alertsCard, rechargeCard } from "./billing-settings.js";
 import { packsCard, paymentCards } from "./billing-shop.js";
 import { dailyChart, ranking, windowPicker } from "./charts.js";
 import { banner, button, card, fill, h, loadInto, region, toast } from "./dom.js";
-import { count, formatter } from "./format.js";
+import { count, formatter, sumOf } from "./format.js";
 import { balanceCard, limitCards } from "./standing.js";
 import { transactionsCard } from "./transactions.js";
 
@@ -31,20 +31,20 @@ function showExpired() {
 function usageCard(f, isBilledByUse) {
   const body = h(".stack");
   let days = 30;
-  const describe = (amount) =>
-    [f.totalWithUnit(amount), isBilledByUse && f.worth(amount)].filter(Boolean).join(" · ");
+  const describe = (amount, cost) =>
+    [f.totalWithUnit(amount), isBilledByUse && f.worth(cost)].filter(Boolean).join(" · ");
   async function load() {
     const usage = await api.get(`${ME}/usage?days=${days}`);
     const sum = (name) => usage.daily.reduce((total, day) => total + day[name], 0);
     const rankings = [
       ranking(
         "By endpoint",
-        usage.top_endpoints.map((row) => [row.endpoint, row.tokens]),
+        usage.top_endpoints.map((row) => [row.endpoint, row.tokens, row.cost]),
         describe,
       ),
       ranking(
         "By model",
-        usage.by_model.map((row) => [row.model, row.tokens]),
+        usage.by_model.map((row) => [row.model, row.tokens, row.cost]),
         describe,
       ),
     ];
@@ -52,14 +52,17 @@ function usageCard(f, isBilledByUse) {
       usage.daily.length > 0 &&
         h(
           "p",
-          h("span.large", describe(sum("tokens_consumed"))),
+          h(
+            "span.large",
+            describe(sum("tokens_consumed"), sumOf(usage.daily.map((day) => day.cost))),
+          ),
           h("span.muted", ` in ${count(sum("calls"))} calls`),
         ),
       dailyChart(
         new Map(usage.daily.map((day) => [day.day, day.tokens_consumed])),
         days,
         usage.as_of,
-        describe,
+        (amount, day) => describe(amount, usage.daily.find((row) => row.day === day)?.cost),
       ),
       rankings.some(Boolean) && h(".columns.apart", rankings),
     ];

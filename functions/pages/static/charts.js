@@ -24,7 +24,7 @@ export function dailyChart(values, days, asOf, describe) {
   const most = Math.max(...points.map((point) => point.amount));
   if (!most) return empty("Nothing has been used in this period.");
 
-  const peak = `Highest day: ${describe(most)}`;
+  const peak = `Highest day: ${describe(most, points.find((point) => point.amount === most)?.day)}`;
   const readout = h("p.hint", { "aria-live": "polite" }, peak);
   let picked = null;
   function pick(index) {
@@ -32,7 +32,9 @@ export function dailyChart(values, days, asOf, describe) {
     picked = index;
     columns[picked]?.classList.add("picked");
     readout.textContent =
-      index === null ? peak : `${date(points[index].day)}: ${describe(points[index].amount)}`;
+      index === null
+        ? peak
+        : `${date(points[index].day)}: ${describe(points[index].amount, points[index].day)}`;
   }
   const columns = points.map(({ amount }, index) => {
     const filled = h("");
@@ -70,10 +72,10 @@ export function dailyChart(values, days, asOf, describe) {
 /** Each row is [label, amount], largest first. */
 export function ranking(title, rows, describe) {
   if (!rows.length) return null;
-  const line = ([label, amount]) =>
+  const line = ([label, amount, cost]) =>
     h(
       "",
-      h(".row.spread", h("span", label), h("span.muted.tight", describe(amount))),
+      h(".row.spread", h("span", label), h("span.muted.tight", describe(amount, cost))),
       bar(amount / rows[0][1], null, "thin"),
     );
   return h(".stack", h("h3", title), rows.slice(0, 10).map(line));

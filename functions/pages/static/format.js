@@ -35,6 +35,15 @@ function decimalText(digits, places) {
   return `${digits < 0n ? "-" : ""}${text.slice(0, text.length - places)}${fraction}`;
 }
 
+/** The exact sum of decimal texts; null if any is. */
+export function sumOf(texts) {
+  if (texts.includes(null)) return null;
+  const parts = texts.map(scaled);
+  const most = Math.max(0, ...parts.map(([, places]) => places));
+  const total = parts.reduce((sum, [n, places]) => sum + n * 10n ** BigInt(most - places), 0n);
+  return decimalText(total, most);
+}
+
 /** What a person typed, as a whole number of steps of `size`. Empty is null. */
 function parseSteps(typed, size, label) {
   const text = typed.trim();
@@ -74,8 +83,8 @@ export function formatter({ unit, currency, minor_units }) {
     /** For totals, where a millionth of a dollar is noise. */
     total: (amount) => (unit.show_as_money ? money(value(amount)) : count(amount)),
     totalWithUnit: (amount) => (unit.show_as_money ? money(value(amount)) : named(amount)),
-    /** What an amount is worth, where that says something that the amount does not. */
-    worth: (amount) => (unit.price && !unit.show_as_money ? money(value(amount)) : null),
+    /** What the service says that some use is worth, where the amount does not say it already. */
+    worth: (cost) => (cost != null && !unit.show_as_money ? money(cost) : null),
     cents: (cents) => inCurrency(centText(cents), cents % minor_units ? usual : 0),
     plural: unit.show_as_money ? "credit" : unit.plural,
     inputUnit: unit.show_as_money ? currency : unit.plural,

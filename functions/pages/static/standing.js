@@ -13,7 +13,7 @@ export function balanceCard(view, f, hasPacks) {
     const used = view.limits.monthly ?? view.limits.total;
     const title = view.limits.monthly ? "Used this month" : "Used so far";
     const isCapped = Object.keys(SPENDING).some((name) => view.limits[name]?.limit != null);
-    const remark = [used && f.worth(used.used), !isCapped && "No limit on this account"]
+    const remark = [used && f.worth(used.cost), !isCapped && "No limit on this account"]
       .filter(Boolean)
       .join(" · ");
     return summary(
@@ -26,13 +26,10 @@ export function balanceCard(view, f, hasPacks) {
   const days = view.days_until_refill;
   const refill = `${endsWithPeriod(view) ? "Ends" : "Refills"} ${date(view.billing_cycle_end, view.timezone)}, in ${days < 1 ? "under a day" : days === 1 ? "1 day" : `${days} days`}`;
   const kind = view.trial ? "trial" : "monthly";
+  const bought = view.credits_remaining - view.held_over;
   const [expiring] = view.expiring_credits;
   const details = [
-    granted > 0 &&
-      (hasPacks || view.credits_remaining > 0) && [
-        "Purchased and bonus",
-        f.amount(view.credits_remaining),
-      ],
+    granted > 0 && (hasPacks || bought > 0) && ["Purchased and bonus", f.amount(bought)],
     view.held > 0 && ["Reserved for work in progress", f.amount(view.held)],
     expiring && [`Expires ${date(expiring.expires_at, view.timezone)}`, f.amount(expiring.amount)],
   ];
@@ -74,7 +71,7 @@ export function limitCards(view, f) {
     : null;
 }
 
-function limitCard(name, { limit, used, resets_at }, f) {
+function limitCard(name, { limit, used, cost, resets_at }, f) {
   const isSpending = name in SPENDING;
   const [title, number] = isSpending ? [SPENDING[name], f.number] : [`${words(name)} uses`, count];
   const share = limit ? used / limit : 1;
@@ -93,7 +90,7 @@ function limitCard(name, { limit, used, resets_at }, f) {
     limit !== null && bar(share, title, share >= 1 ? "bad" : share >= 0.8 ? "warn" : ""),
     h(
       "p.hint",
-      [isSpending && f.worth(used), resets_at ? `Resets ${date(resets_at)}` : "Never resets"]
+      [isSpending && f.worth(cost), resets_at ? `Resets ${date(resets_at)}` : "Never resets"]
         .filter(Boolean)
         .join(" · "),
     ),

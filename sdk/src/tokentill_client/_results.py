@@ -65,6 +65,7 @@ class Held(Result):
     held: int
     expires_at: str
     available: int
+    ended: str  # not in every answer
 
 
 class Balance(Result):
@@ -75,6 +76,7 @@ class Balance(Result):
     allowance_remaining: int
     allowance_granted: int
     credits_remaining: int
+    held_over: int
     expiring_credits: list[Result]
     debt: int
     unit: str

@@ -98,9 +98,9 @@ def _read(kind: type[R], reply: httpx.Response | httpx.RequestError) -> R | Toke
     except ValueError:
         body = None
     if "Hold-Released" in reply.headers:
-        return Conflict(
-            "A hold with this request_id was released. Use a new id.", "hold_released", 409
-        )
+        ended = reply.headers.get("Hold-Ended", "released")
+        message = f"A hold with this request_id has ended ({ended}). Use a new id."
+        return Conflict(message, "hold_settled" if ended == "settled" else "hold_released", 409)
     if reply.status_code == 200 and isinstance(body, dict):
         result = kind(body)
         result.replayed = "Idempotent-Replayed" in reply.headers

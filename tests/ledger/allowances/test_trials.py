@@ -73,7 +73,7 @@ def test_it_is_for_a_plan_that_has_one_and_an_account_on_the_default_plan(till):
 
 @pytest.mark.parametrize(("plan", "days"), [("pro", 11), ("short", 1)])
 def test_a_mail_and_an_event_come_beforehand_once(till, plan, days):
-    ada = till.account(email="ada@example.com")
+    ada = till.account(email=f"{plan}-trial@example.com")
     ends_at = ada.post("/trial", plan=plan)["trial"]["ends_at"]
     till.wait(days=days, seconds=-1)
     assert notices(till) == []
@@ -82,7 +82,7 @@ def test_a_mail_and_an_event_come_beforehand_once(till, plan, days):
         assert [(notice["plan"], notice["ends_at"]) for notice in notices(till)] == [
             (plan, ends_at)
         ]
-    [mail] = till.sent("emails")
+    [mail] = (mail for mail in till.sent("emails") if f"{plan}-trial@" in str(mail))
     assert f"ends on {ends_at[:10]}" in str(mail)
 
 

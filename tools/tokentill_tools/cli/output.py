@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tokentill.base.errors import Refusal
+from tokentill_tools.cli.escapes import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -78,4 +79,4 @@ def progress_bar() -> Progress:
 def _cell(value: Any) -> Text:
     """Customers' text is neither markup nor a terminal's control codes."""
     text = "" if value is None else f"{value:,}" if type(value) is int else str(value)
-    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text))
+    return Text(printable(text))

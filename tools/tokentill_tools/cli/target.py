@@ -13,7 +13,7 @@ import typer
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.parse import parse_catalog
 from tokentill.runtime.wiring import Runtime, aws_client
-from tokentill_tools.cli.output import ApiFailure, Failure
+from tokentill_tools.cli.output import ApiFailure, Failure, tell
 from tokentill_tools.sandbox.emulator import local_client
 
 SANDBOX_PORT = 8787
@@ -86,7 +86,10 @@ class Target:
                 return
 
     def account_ids(self) -> list[str]:
-        return [row["account"] for row in self.pages("/v1/admin/accounts", "accounts")]
+        found = [row["account"] for row in self.pages("/v1/admin/accounts", "accounts")]
+        if "me" in found:
+            tell('warning: the account "me" is left out, since no route can name it')
+        return [account for account in found if account != "me"]
 
     @property
     def is_reachable_by_stripe(self) -> bool:

@@ -63,13 +63,13 @@ def account_for(caller: Caller, named: str) -> str:
         if named == "me":
             raise invalid("account", '"me" is for a customer\'s own credential; give an account id')
         return named
-    if caller.account is None:
+    if caller.account in (None, "me"):  # an app could be stored with that developer
         raise Refusal(
             "forbidden", "The app has no developer, and no user's token came with its key."
         )
     if named not in ("me", caller.account):
         raise Refusal("forbidden", "This credential is for another account.")
-    return caller.account
+    return str(caller.account)
 
 
 def _from_credential(runtime: Runtime, secret: str) -> Caller:

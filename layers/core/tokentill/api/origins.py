@@ -6,6 +6,8 @@ from tokentill.base.errors import invalid
 from tokentill.base.values import split_list
 from tokentill.runtime.wiring import LambdaEvent, Runtime
 
+_EXPOSED = "Idempotent-Replayed, Retry-After, X-Next-Cursor, Hold-Released, Hold-Ended"
+
 
 def own_origin(runtime: Runtime, event: LambdaEvent) -> str:
     configured = runtime.settings["PUBLIC_URL"].rstrip("/")
@@ -24,7 +26,7 @@ def cors_headers(runtime: Runtime, event: LambdaEvent) -> dict[str, str]:
     return {
         "Vary": "Origin",
         "Access-Control-Allow-Origin": origin,
-        "Access-Control-Expose-Headers": "Idempotent-Replayed, Retry-After, X-Next-Cursor",
+        "Access-Control-Expose-Headers": _EXPOSED,
     }
 
 

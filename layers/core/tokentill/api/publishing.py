@@ -65,6 +65,7 @@ def publish(
             toml=toml,
             effective_at=start,
             grandfather_days=grandfather_days,
+            published_at=now,
         )
         if not dry_run:
             runtime.catalogs.add(version)

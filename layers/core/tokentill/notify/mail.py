@@ -1,6 +1,7 @@
 """Mail to customers, through SES. It is plain text, and no customer's words reach a header."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from tokentill.base.times import MINUTE
@@ -20,8 +21,10 @@ _CAUSES = {
 
 def send_mail(runtime: Runtime, event: Mapping[str, Any]) -> None:
     books = runtime.ledger.read(event["account"])
-    sender, to = runtime.settings["MAIL_FROM"], books.account.alerts.email or books.account.email
-    if not (sender and to):
+    sender, alerts = runtime.settings["MAIL_FROM"], books.account.alerts
+    copy = alerts.key_email if event["type"] == "budget.threshold_reached" else None
+    addresses = dict.fromkeys(filter(None, (alerts.email or books.account.email, copy)))
+    if not (sender and addresses):
         return
     subject, text = MAILED_EVENTS[event["type"]](books.catalog, event["data"])
     content = {
@@ -29,12 +32,14 @@ def send_mail(runtime: Runtime, event: Mapping[str, Any]) -> None:
         "Body": {"Text": {"Data": text, "Charset": "UTF-8"}},
     }
 
-    def send() -> None:  # SES has no idempotency token
+    def send(to: str) -> None:  # SES has no idempotency token
         runtime.client("sesv2").send_email(
             FromEmailAddress=sender, Destination={"ToAddresses": [to]}, Content={"Simple": content}
         )
 
-    once(runtime.table, f"mail:{event['id']}", runtime.clock(), 5 * MINUTE, send)
+    for number, to in enumerate(addresses):
+        name = f"mail:{event['id']}{':copy' * number}"
+        once(runtime.table, name, runtime.clock(), 5 * MINUTE, partial(send, to))
 
 
 def _when(time: str) -> str:

@@ -10,6 +10,7 @@ from tokentill.base.answers import Link
 from tokentill.base.errors import Refusal, invalid
 from tokentill.base.times import to_datetime
 from tokentill.ledger.core.books import Books
+from tokentill.ledger.funding import offers
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.customers import customer_of
 from tokentill.payments.plan_change import CheckoutView, change_subscription
@@ -32,10 +33,10 @@ class ReturnUrls:
 
 def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> CheckoutView:
     catalog = books.catalog
-    pack = named(catalog.packs, pack_id, "package_id")
-    if not books.plan.packs:
+    named(catalog.packs | books.todays.packs, pack_id, "package_id")
+    if (pack := offers.pack(books, pack_id)) is None:
         raise books.plan_required("packs", package_id=pack_id)
-    credits = catalog.pack_credits(pack, books.plan)
+    credits = pack.credits
     stripe = Stripe(runtime)
     tag = stripe.tag(
         books.account_id,
@@ -61,7 +62,7 @@ def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> 
 
 
 def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> CheckoutView:
-    version = books.catalogs.in_force(books.now)
+    version = books.todays_version
     catalog, plan = version.catalog, plan_on_offer(books, plan_id)
     stripe = Stripe(runtime)
     customer = customer_of(runtime, stripe, books)
@@ -114,7 +115,7 @@ def open_portal(runtime: Runtime, books: Books, return_url: str) -> Link:
 def plan_on_offer(books: Books, plan_id: str) -> Plan | None:
     """None for a subscriber's own plan that is no longer sold, which they may still stay on."""
     plans, subscription = (
-        books.catalogs.in_force(books.now).catalog.plans,
+        books.todays.plans,
         books.account.subscription,
     )
     if plan_id in plans and plans[plan_id].for_sale:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Literal, TypeVar
 
@@ -53,11 +54,14 @@ def sync_intent(
         return
 
     def apply(seen: PackPayment) -> None:
-        if seen.card_saved:  # before the credit, which may start a recharge on this card
+        if seen.kind == "purchase" and seen.state == "paid":
             known = runtime.payments.by_ids(tag["account"], [seen.id]).get(seen.id)
             if known is None or known.state != "paid":
-                saved = save_card(stripe, intent["customer"], _reusable_method(fetch()))
-                seen = replace(seen, card_saved=saved)
+                # The card is saved before the credit, which may start a recharge on it.
+                saved = seen.card_saved and save_card(
+                    stripe, intent["customer"], _reusable_method(fetch())
+                )
+                seen = replace(seen, card_saved=saved, paid_share=_paid_share(stripe, intent_id))
         apply_pack(runtime, tag["account"], seen, event_id)
 
     _converge(_seen(stripe, tag, intent), lambda: _seen(stripe, tag, fetch()), apply)
@@ -118,6 +122,14 @@ def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
     if error and error.get("decline_code") == "authentication_required":
         return replace(seen, error_code="authentication_required")
     return replace(seen, error_code=error.get("code") if error else None)
+
+
+def _paid_share(stripe: Stripe, intent_id: str) -> Fraction:
+    """The payment's own amount has tax in it too."""
+    for session in stripe.call("v1.checkout.sessions.list", payment_intent=intent_id)["data"]:
+        discount = (session.get("total_details") or {}).get("amount_discount", 0)
+        return 1 - Fraction(discount, session["amount_subtotal"])
+    return Fraction(1)
 
 
 def _reusable_method(intent: Object) -> str:

@@ -71,12 +71,14 @@ def step_to(stripe: Stripe, books: Books, subscription: Object, plan_id: str) ->
         return Step("unchanged", item["price"]["id"] if is_next else paid.price)
     if is_next:
         return Step("at_period_end", item["price"]["id"])
-    catalog = books.catalogs.in_force(books.now).catalog
+    catalog = books.todays
     wanted, price = catalog.plans[plan_id], plan_price(stripe, catalog, plan_id)
     old = stripe.call("v1.prices.retrieve", paid.price)  # not today's fee
     if (wanted.months_per_invoice, wanted.price_cents) <= (months_in(old), old["unit_amount"] or 0):
         return Step("at_period_end", price)
     terms: Object = {"items": with_price(item, price), "proration_behavior": "always_invoice"}
+    if subscription["status"] == "trialing":  # nothing would be invoiced until the trial's end
+        return Step("now", price, terms | {"trial_end": "now"})
     if _was_paid_back(stripe, subscription["id"], books.now):
         terms["proration_behavior"] = "none"  # Stripe would credit that time a second time
     # In flexible billing mode, Stripe starts a new period only if told to.

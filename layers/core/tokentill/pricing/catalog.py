@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 from tokentill.base.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate
 from tokentill.pricing import kinds
 from tokentill.pricing.model_names import bare_name
-from tokentill.pricing.patterns import by_specificity, model_pattern, operation_pattern
+from tokentill.pricing.patterns import OperationMatcher, by_specificity, model_pattern
 
 LimitName = Literal["daily", "monthly", "total"]
 LIMIT_NAMES: tuple[LimitName, ...] = ("daily", "monthly", "total")
@@ -220,8 +220,8 @@ class Catalog(Input):
         """The catalog's name for an operation, which reports group by."""
         if text in self.operations:
             return text
-        path = text.partition("?")[0]
-        return next((name for rule, name in self._operation_rules if rule.fullmatch(path)), None)
+        matcher, names = self._operation_rules
+        return names.get(matcher.find(text.partition("?")[0]) or "")
 
     def find_model(self, model: str) -> ModelRates | None:
         rank = self.model_rank(model)
@@ -235,9 +235,9 @@ class Catalog(Input):
         return len(self.models) if (bare := bare_name(model)) == model else self.model_rank(bare)
 
     @cached_property
-    def _operation_rules(self) -> list[tuple[re.Pattern[str], str]]:
+    def _operation_rules(self) -> tuple[OperationMatcher, dict[str, str]]:
         names = {text: name for name, op in self.operations.items() for text in (name, *op.match)}
-        return [(operation_pattern(text), names[text]) for text in by_specificity(names)]
+        return OperationMatcher(by_specificity(names)), names
 
     @cached_property
     def _model_rules(self) -> list[tuple[re.Pattern[str], ModelRates]]:

@@ -1,15 +1,18 @@
 """What can be wrong, or unwise, between a catalog's keys."""
 
 import difflib
+import heapq
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from fractions import Fraction
+from functools import lru_cache
 
 from tokentill.base.values import MAX_AMOUNT
 from tokentill.pricing.catalog import LIMIT_NAMES, RATE_KEYS, Addon, Catalog, ModelRates, Operation
 from tokentill.pricing.kinds import KINDS, TOKEN_KINDS
 
+_LIKELY, _LONGEST_WORD, _MOST_NAMES = 3, 64, 1000
 _STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
 
 
@@ -20,9 +23,21 @@ def key_path(*parts: str | int) -> str:
     )
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), list(known), n=1)
+def suggest(word: str, known: Collection[str]) -> str:
+    """A mistake must cost no more than a success, so difflib sees only the likeliest names."""
+    if len(known) > _MOST_NAMES or len(word) > _LONGEST_WORD:
+        return ""
+    word, pairs = word.lower(), _pairs(word.lower())
+    likely = heapq.nlargest(
+        _LIKELY, known, key=lambda name: 2 * len(pairs & _pairs(name)) - len(name)
+    )
+    close = difflib.get_close_matches(word, likely, n=1)
     return f'; did you mean "{close[0]}"?' if close else ""
+
+
+@lru_cache(maxsize=8192)
+def _pairs(name: str) -> frozenset[str]:
+    return frozenset(f" {name} "[index : index + 2] for index in range(len(name) + 1))
 
 
 def find_mistakes(catalog: Catalog) -> Iterator[str]:
@@ -61,7 +76,7 @@ def find_warnings(catalog: Catalog) -> Iterator[str]:
                 )
 
 
-def _reference(key: str, value: str, known: Iterable[str], kind: str) -> Iterator[str]:
+def _reference(key: str, value: str, known: Collection[str], kind: str) -> Iterator[str]:
     if value not in known:
         yield f'{key}: there is no {kind} "{value}"{suggest(value, known)}'
 

@@ -6,17 +6,16 @@ from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog import Catalog
 
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
-_EXACT = Context(prec=80)
+EXACT = Context(prec=80)
 
 
 def money_value(catalog: Catalog, amount: int) -> Decimal | None:
     """What an amount is worth in the catalog's currency, if its unit has a price."""
-    return None if catalog.unit.price is None else _EXACT.multiply(catalog.unit.price, amount)
+    return None if catalog.unit.price is None else EXACT.multiply(catalog.unit.price, amount)
 
 
-def money_text(catalog: Catalog, amount: int) -> str | None:
-    """`money_value` for JSON: exact, and with two places at least."""
-    value = money_value(catalog, amount)
+def money_text(value: Decimal | None) -> str | None:
+    """For JSON: exact, and with two places at least."""
     return None if value is None else f"{value:.{max(2, _places(value))}f}"
 
 

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from tokentill.pricing.bounds import excess
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.checks import find_mistakes, find_unsellable, key_path, suggest
 
@@ -46,6 +47,9 @@ def decode_catalog(data: bytes) -> str:
 
 
 def parse_new_catalog(text: str) -> Catalog:
+    """With the checks that a catalog already in use is spared."""
+    if problem := excess(_plain(text)):
+        raise CatalogError([problem])
     catalog = parse_catalog(text)
     if mistakes := list(find_unsellable(catalog)):
         raise CatalogError(mistakes)
@@ -53,7 +57,7 @@ def parse_new_catalog(text: str) -> Catalog:
 
 
 def parse_catalog(text: str) -> Catalog:
-    text = re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+    text = _plain(text)
     try:
         document = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError, ArithmeticError) as error:
@@ -65,6 +69,10 @@ def parse_catalog(text: str) -> Catalog:
     if mistakes := list(find_mistakes(catalog)):
         raise CatalogError(mistakes)
     return catalog
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
 
 
 def _quoted_line(text: str, message: str) -> str:

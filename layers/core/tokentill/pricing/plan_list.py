@@ -48,7 +48,7 @@ def entitlements(catalog: Catalog, plan: Plan) -> Entitlements:
         "requests_per_minute": plan.requests_per_minute,
     }
     return {
-        **{feature: feature in plan.features for feature in catalog.features},
+        **{feature: feature in plan.features for feature in (*catalog.features, *plan.features)},
         **{name: size for name, size in sizes.items() if size is not None},
         **plan.entitlements,
     }

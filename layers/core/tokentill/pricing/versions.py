@@ -1,12 +1,17 @@
 """A deployment's catalogs over time, and which one applies to whom."""
 
+from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from decimal import Decimal
+from functools import cache, cached_property, lru_cache
+from operator import attrgetter
 
 from tokentill.base.errors import Refusal
 from tokentill.base.times import DAY
 from tokentill.base.values import Stored
 from tokentill.pricing.catalog import Catalog, Plan
+from tokentill.pricing.changes import rises
 from tokentill.pricing.parse import parse_catalog
 
 _parse_once = lru_cache(maxsize=32)(parse_catalog)
@@ -21,6 +26,7 @@ class Version(Stored):
     toml: str
     effective_at: int = 0
     grandfather_days: int = 0
+    published_at: int = 0
 
     @property
     def catalog(self) -> Catalog:
@@ -30,9 +36,17 @@ class Version(Stored):
     def grandfathered_until(self) -> int:
         return self.effective_at + self.grandfather_days * DAY
 
+    def calls_off(self, earlier: "Version") -> bool:
+        """It starts sooner than that one, or at the same instant while that one was waiting."""
+        if self.effective_at == earlier.effective_at:
+            return self.published_at < earlier.effective_at
+        return self.effective_at < earlier.effective_at
+
 
 @dataclass(frozen=True)
 class CatalogHistory:
+    """What a request asks of it takes the same time however many versions there are."""
+
     versions: tuple[Version, ...]  # numbered from 1, in the order of publication
 
     def numbered(self, number: int) -> Version:
@@ -42,32 +56,42 @@ class CatalogHistory:
 
     def in_force(self, at: int, subscribed_under: int | None = None) -> Version:
         """The newest effective version, or the one that a subscriber was promised for now."""
-        current = self.versions[0]
-        for version in self.versions[1:]:
-            if version.effective_at > at or self.superseded(version):
-                continue
-            protected = subscribed_under is not None and subscribed_under < version.number
-            if protected and at < version.grandfathered_until:
-                break
-            current = version
-        return current
+        applied = self._applied
+        end = bisect_right(applied, at, lo=1, key=attrgetter("effective_at"))
+        if subscribed_under is not None:
+            start = max(
+                bisect_right(applied, subscribed_under, lo=1, key=attrgetter("number")),
+                bisect_right(applied, at - self._longest_promise, key=attrgetter("effective_at")),
+            )
+            end = next((n for n in range(start, end) if at < applied[n].grandfathered_until), end)
+        return applied[end - 1]
 
     def find_plan(self, name: str, number: int) -> Plan:
         """In that version, or failing that the newest: a subscriber may move to a newer plan."""
-        for version in (self.numbered(number), *reversed(self.versions)):
-            if plan := version.catalog.plans.get(name):
-                return plan
+        if plan := self.numbered(number).catalog.plans.get(name) or self._newest_plan(name):
+            return plan
         message = f"The account is on the plan {name}, which the catalog no longer has."
         raise Refusal("unknown_plan", message, plan=name)
 
+    def promised_plan(self, name: str, number: int, todays: int) -> Plan:
+        """As it was promised, with the features, meters and entitlements that it has gained."""
+        plan = self.find_plan(name, number)
+        now = self.numbered(todays).catalog.plans.get(name) if todays != number else None
+        if now is None:
+            return plan
+        gained = {
+            "features": list(dict.fromkeys([*plan.features, *now.features])),
+            "meters": now.meters | plan.meters,
+            "entitlements": now.entitlements | plan.entitlements,
+        }
+        return plan.model_copy(update=gained)
+
     def has_plan(self, name: str | None) -> bool:
-        return any(name in version.catalog.plans for version in reversed(self.versions))
+        return name is not None and self._newest_plan(name) is not None
 
     def before(self, version: Version) -> Version:
         """The one that it replaces."""
-        return next(
-            v for v in reversed(self.versions[: version.number - 1]) if not self.superseded(v)
-        )
+        return self._applied[self._places[version.number] - 1]
 
     def applies_at(self, version: Version, subscribed_under: int | None) -> int:
         if subscribed_under is None:
@@ -77,6 +101,45 @@ class CatalogHistory:
         return max(promised, default=version.effective_at)
 
     def superseded(self, version: Version) -> bool:
-        """A later publication took effect before this one did, so it never applies."""
-        later = self.versions[version.number :]
-        return any(other.effective_at < version.effective_at for other in later)
+        """A later publication called it off, so it never applies."""
+        return version.number not in self._places
+
+    @cached_property
+    def rises(self) -> Callable[[int, str], list[str]]:
+        """What the version with this number makes dearer on this plan."""
+
+        def find(number: int, plan: str) -> list[str]:
+            version = self.numbered(number)
+            return rises(self.before(version).catalog, version.catalog, plan)
+
+        return cache(find)
+
+    @cached_property
+    def first_unit_price(self) -> Decimal | None:
+        return next(filter(None, (v.catalog.unit.price for v in self._applied)), None)
+
+    @cached_property
+    def _newest_plan(self) -> Callable[[str], Plan | None]:
+        def find(name: str) -> Plan | None:
+            found = (version.catalog.plans.get(name) for version in reversed(self.versions))
+            return next(filter(None, found), None)
+
+        return cache(find)
+
+    @cached_property
+    def _applied(self) -> list[Version]:
+        """Those that are not called off, which is also the order of their starts."""
+        applied = [self.versions[0]]
+        for version in self.versions[1:]:
+            while len(applied) > 1 and version.calls_off(applied[-1]):
+                applied.pop()
+            applied.append(version)
+        return applied
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        return {version.number: place for place, version in enumerate(self._applied)}
+
+    @cached_property
+    def _longest_promise(self) -> int:
+        return max(version.grandfather_days for version in self._applied) * DAY

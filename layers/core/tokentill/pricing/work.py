@@ -84,12 +84,17 @@ class Basis(Stored):
         return int(sum(part.counts.get(name, 0) for part in self.parts))
 
 
+def is_label(catalog: Catalog, work: Work) -> bool:
+    """Whether the work has a price even if the catalog lacks its operation."""
+    return catalog.any_operation_label and (work.amount is not None or bool(work.model))
+
+
 def find_operation(catalog: Catalog, work: Work) -> tuple[str | None, Operation | None]:
     if work.operation is None:
         return None, None
     if name := catalog.find_operation(work.operation):
         return name, catalog.operations[name]
-    if catalog.any_operation_label and (work.amount is not None or work.model):
+    if is_label(catalog, work):
         return work.operation, None
     hint = suggest(work.operation, catalog.operations) or "."
     message = f'The catalog has no operation "{work.operation}"{hint}'

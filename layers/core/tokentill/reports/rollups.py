@@ -20,12 +20,14 @@ class Subtotal(NamedTuple):
     calls: int = 0
     input_tokens: int = 0
     output_tokens: int = 0
+    repriced: int = 0
 
     @classmethod
     def of(cls, entry: Entry) -> "Subtotal":
         assert entry.spend is not None
         tokens = entry.spend.basis.tokens
-        return cls(entry.cost, entry.spend.calls, tokens("input_tokens"), tokens("output_tokens"))
+        counts = tokens("input_tokens"), tokens("output_tokens")
+        return cls(entry.cost, entry.spend.calls, *counts, entry.repriced)
 
     def plus(self, other: "Subtotal") -> "Subtotal":
         return Subtotal(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))

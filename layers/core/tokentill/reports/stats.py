@@ -1,6 +1,7 @@
 """Totals for the operator, from the shards' rollups. They trail the ledger by the stream's lag."""
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import reduce
 from typing import Literal
@@ -8,8 +9,8 @@ from typing import Literal
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, to_datetime, utc_day
 from tokentill.base.values import decimal_text
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import money_value
+from tokentill.pricing import worth
+from tokentill.pricing.display import money_text
 from tokentill.reports.rollups import ShardDay, ShardTotal, Subtotal
 from tokentill.reports.usage import ranked, rolled_up_days
 from tokentill.runtime.wiring import Runtime
@@ -19,6 +20,7 @@ from tokentill.store.documents import DocumentBatch, read_range
 TOP_CUSTOMERS = 10
 
 Span = Literal["today", "week", "month"]
+Valuer = Callable[[Subtotal], Decimal | None]
 
 
 class _Sums(Answer):
@@ -56,6 +58,7 @@ class TopCustomer(Answer):
 
 class Stats(_Sums, _Margin):
     window_days: int
+    spent_value: DecimalText | None
     credits_in_circulation: int
     average_per_request: DecimalText
     daily: list[DailyStats]
@@ -85,7 +88,7 @@ def shard_totals(runtime: Runtime) -> list[ShardTotal]:
 
 def statistics(runtime: Runtime, window_days: int) -> Stats:
     now = runtime.clock()
-    catalog, today = runtime.catalogs.get().in_force(now).catalog, utc_day(now)
+    catalogs, today = runtime.catalogs.get(), utc_day(now)
     first = utc_day(now - (window_days - 1) * DAY)
     starts: dict[Span, str] = {
         "today": today,
@@ -97,31 +100,39 @@ def statistics(runtime: Runtime, window_days: int) -> Stats:
     def since(start: str) -> list[ShardDay]:
         return [part for day, parts in days.items() if day >= start for part in parts]
 
+    def value_of(amount: Subtotal) -> Decimal | None:
+        return worth.value(catalogs, catalogs.in_force(now).catalog, amount.cost, amount.repriced)
+
     window = since(first)
     totals = _sums(window)
     return {
         "window_days": window_days,
         "credits_in_circulation": sum(shard.balance for shard in shard_totals(runtime)),
         **totals,
+        "spent_value": money_text(value_of(_sum(part.total for part in window))),
         "average_per_request": _ratio(totals["spent"], totals["calls"]),
         "daily": [
             {"day": day, **_sums(days[day]), "accounts": sum(part.accounts for part in days[day])}
             for day in sorted(days, reverse=True)
             if day >= first
         ],
-        "providers": _providers(catalog, window),
+        "providers": _providers(value_of, window),
         "spend_by_provider": {
             name: {provider: t.cost for provider, t in ranked(p.providers for p in since(start))}
             for name, start in starts.items()
         },
-        **_margin(catalog, window, None),
+        **_margin(value_of, window, None),
         "top_customers": _top_customers(runtime, window, first, today),
         "as_of": iso(now),
     }
 
 
+def _sum(amounts: Iterable[Subtotal]) -> Subtotal:
+    return reduce(Subtotal.plus, amounts, Subtotal())
+
+
 def _sums(parts: list[ShardDay]) -> _Sums:
-    total = reduce(Subtotal.plus, (part.total for part in parts), Subtotal())
+    total = _sum(part.total for part in parts)
     return {
         "spent": total.cost,
         "calls": total.calls,
@@ -130,7 +141,7 @@ def _sums(parts: list[ShardDay]) -> _Sums:
     }
 
 
-def _providers(catalog: Catalog, parts: list[ShardDay]) -> list[ProviderStats]:
+def _providers(value_of: Valuer, parts: list[ShardDay]) -> list[ProviderStats]:
     providers = ranked(part.providers for part in parts)
     spent = sum(amount.cost for _, amount in providers)
     return [
@@ -140,20 +151,20 @@ def _providers(catalog: Catalog, parts: list[ShardDay]) -> list[ProviderStats]:
             "calls": amount.calls,
             "tokens": amount.input_tokens + amount.output_tokens,
             "share_percent": _ratio(100 * amount.cost, spent),
-            **_margin(catalog, parts, name),
+            **_margin(value_of, parts, name),
         }
         for name, amount in providers
     ]
 
 
-def _margin(catalog: Catalog, parts: list[ShardDay], provider: str | None) -> _Margin:
+def _margin(value_of: Valuer, parts: list[ShardDay], provider: str | None) -> _Margin:
     """Over the calls whose provider cost is known, valued at the unit's price."""
-    sold = sum(t.cost for p in parts for name, t in p.costed.items() if provider in (None, name))
+    sold = _sum(t for p in parts for name, t in p.costed.items() if provider in (None, name))
     nanos = sum(
         n for p in parts for name, n in p.provider_nanos.items() if provider in (None, name)
     )
-    revenue, cost = money_value(catalog, sold), Decimal(nanos).scaleb(-9)
-    known = revenue is not None and sold > 0
+    revenue, cost = value_of(sold), Decimal(nanos).scaleb(-9)
+    known = revenue is not None and sold.cost > 0
     margin = (revenue or 0) - cost
     return {
         "revenue": decimal_text(revenue or Decimal()) if known else None,

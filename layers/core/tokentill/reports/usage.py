@@ -8,6 +8,7 @@ from pydantic import Field
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, utc_day
 from tokentill.ledger.core.books import Books
+from tokentill.pricing import worth
 from tokentill.pricing.display import money_text
 from tokentill.reports.rollups import Day, Subtotal
 from tokentill.reports.watermark import read_progress
@@ -65,7 +66,8 @@ def usage_report(runtime: Runtime, books: Books, window_days: int) -> UsageView:
             days.setdefault(day, Day()).count(entry)
 
     def spend(amount: Subtotal) -> _Spend:
-        return {"calls": amount.calls, "cost": money_text(catalog, amount.cost)}
+        value = worth.value(books.catalogs, catalog, amount.cost, amount.repriced)
+        return {"calls": amount.calls, "cost": money_text(value)}
 
     endpoints = ranked(day.endpoints for day in days.values())[:TOP_ENDPOINTS]
     return {

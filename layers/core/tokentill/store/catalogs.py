@@ -31,6 +31,7 @@ class CatalogStore:
         self._table = table
         self._cache = cache
         self._deployed = Version(number=1, toml=deployed_toml)
+        self._published = CatalogHistory(())
 
     def get(self) -> CatalogHistory:
         return self._cache.get("catalogs", self._load)
@@ -46,7 +47,10 @@ class CatalogStore:
         self._cache.clear()
 
     def _load(self) -> CatalogHistory:
-        first = layout.catalog_key(1)
+        """A version never changes, so only newer ones are read."""
+        known = self._published
+        first = layout.catalog_key(len(known.versions) + 1)
         items = self._table.query(first.pk, first.sk, layout.LAST)
-        published = tuple(Version.model_validate_json(item.body) for item in items)
-        return CatalogHistory(published or (self._deployed,))
+        if newer := tuple(Version.model_validate_json(item.body) for item in items):
+            known = self._published = CatalogHistory(known.versions + newer)
+        return known if known.versions else CatalogHistory((self._deployed,))

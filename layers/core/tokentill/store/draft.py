@@ -38,6 +38,7 @@ class Draft:
             account = Account.model_validate_json(stored.body)
             if int(stored.attributes["catalog"]) > len(catalogs.versions):
                 raise StaleCatalogs
+            now = max(now, int(stored.attributes.get("at", 0)))  # another function's may be ahead
         else:
             account = clock.blank_account(catalogs, now)
         records = {
@@ -94,6 +95,7 @@ class Draft:
         shard = layout.shard_of(books.account_id)
         attributes: dict[str, str | int | bool] = {
             "catalog": len(books.catalogs.versions),
+            "at": books.now,
             "list_pk": f"accounts#{shard}",
             "list_sk": books.account_id,
             "plan": account.plan,

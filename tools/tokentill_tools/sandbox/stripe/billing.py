@@ -169,7 +169,7 @@ def apply_update(state: State, subscription: Object, update: Object) -> None:
     item_of(subscription)["price"] = update["subscription_items"][0]["price"]
     subscription["pending_update"] = None
     if anchor := update.get("billing_cycle_anchor"):
-        subscription["billing_cycle_anchor"] = anchor
+        subscription.update(billing_cycle_anchor=anchor, trial_end=None, status="active")
         start_period(state, subscription, anchor)
 
 

@@ -71,6 +71,8 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
         intent = None
     else:
         session["amount_total"] = total or session["amount_total"]
+        added = session["amount_total"] - session["amount_subtotal"]
+        session["total_details"] = {"amount_discount": max(0, -added), "amount_tax": max(0, added)}
         intent = _pay_once(state, session, params.get("payment_intent_data", {}), behaviour)
     if intent is None:
         session.update(status="complete", payment_status="no_payment_required", amount_total=0)

@@ -88,6 +88,7 @@ def _update_of(state: State, subscription: Object, params: Object) -> Object:
         raise StripeError("Without the item's id, this would add a second item.")
     price = state.get("price", params["items"][0]["price"])
     restarts = params.get("billing_cycle_anchor", {}).get("type") == "now"
+    restarts |= params.get("trial_end") == "now"
     if price["recurring"] != item["price"]["recurring"] and not restarts:
         raise StripeError("The stand-in changes the interval only with a new billing_cycle_anchor.")
     anchor = max(state.now, item["current_period_start"]) if restarts else None

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tokentill.api.bodies.fields import Email, InputTime, Label, Note
 from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, PositiveRate, Rate
+from tokentill.pricing.bounds import MAX_CHARACTERS
 
 
 def _known_zone(name: str) -> str:
@@ -17,8 +18,15 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _not_reserved(account: str) -> str:
+    if account == "me":
+        raise ValueError('"me" is for a customer\'s own credential; give an account id')
+    return account
+
+
+AccountId = Annotated[Id, AfterValidator(_not_reserved)]
 Zone = Annotated[Id, AfterValidator(_known_zone)]
-Toml = Annotated[str, Field(max_length=80_000)]  # at four bytes each, still one item
+Toml = Annotated[str, Field(max_length=MAX_CHARACTERS)]
 
 
 class LimitsBody(Input):
@@ -79,4 +87,6 @@ class WhatIfBody(Input):
 
 class AppBody(Input):
     markup_percent: Rate | None = None
-    developer: Id | None = Field(None, description="The account that the app's own keys spend")
+    developer: AccountId | None = Field(
+        None, description="The account that the app's own keys spend"
+    )

@@ -1,7 +1,7 @@
 """What time does to an account: periods, expiries and dead holds."""
 
 from tokentill.ledger.allowances import format_1, periods, plans, renewals, trials
-from tokentill.ledger.core import moves
+from tokentill.ledger.core import held_over, moves
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.command import Command
@@ -31,7 +31,7 @@ def open_account(books: Books) -> None:
     books.account.period.end = periods.boundary_after(books, books.now)
     plans.note_subscriber(books)
     if len(books.catalogs.versions) > 1:  # it has known no earlier prices
-        books.account.price_notice = books.catalogs.in_force(books.now).number
+        books.account.price_notice = books.todays_version.number
     periods.give_quota(books)
     books.post_if_moved("signup_grant", details={"plan": books.account.plan})
     moves.give(books, CREDITS, books.catalog.rewards.signup)
@@ -63,6 +63,7 @@ def next_due(account: Account) -> int:
         account.recharge.paused_until,
         account.subscription.lapses_at if account.subscription else None,
         trials.notice_at(account),
+        *(account.holds[key].expires_at for key in account.held_over),
         *(pot.expires_at for pot in account.expiring_pots()),
     )
     return min(time for time in times if time is not None)
@@ -73,7 +74,7 @@ def matters(books: Books) -> bool:
     account, period = books.account, books.account.period
     has_allowance = books.quota or period.granted or account.due
     waits = account.subscription or account.in_trial or account.recharge.paused_until
-    return bool(has_allowance or waits or account.expiring_pots())
+    return bool(has_allowance or waits or account.held_over or account.expiring_pots())
 
 
 def _apply_due(books: Books, catching_up_to: int) -> None:
@@ -82,9 +83,13 @@ def _apply_due(books: Books, catching_up_to: int) -> None:
     def has_come(time: int | None) -> bool:
         return time is not None and time <= books.now
 
+    for key in list(account.held_over):
+        if has_come(account.holds[key].expires_at):
+            held_over.let_go(books, key)
     for pot in account.expiring_pots():
         if has_come(pot.expires_at):
-            books.move(pot, -account.pots[pot])
+            held_over.set_aside(books, pot, account.pots[pot])
+            books.move(pot, -account.pots.get(pot, 0))
     books.post_if_moved("expiry", details={"expired": "grant"})
     if has_come(period.grace_until):
         periods.end_grace(books)
@@ -103,7 +108,7 @@ def _next_period(books: Books) -> None:
     periods.end_grace(books)
     if account.in_trial:
         trials.end(books)
-    period.start, period.end = period.end, periods.following_boundary(books, period.end)
+    periods.advance(books)
     subscription = account.billed_subscription
     if subscription and period.start >= subscription.paid_through:
         renewals.await_invoice(books, subscription)

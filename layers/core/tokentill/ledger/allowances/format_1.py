@@ -5,7 +5,10 @@ so that nobody loses a credit. A calendar plan was billed from the day of purcha
 anchor 0, and refills on the 1st until its next invoice says where its months begin.
 """
 
+from fractions import Fraction
+
 from tokentill.ledger.allowances import periods, renewals
+from tokentill.ledger.core.account import Subscription
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import WITHHELD, Source
 from tokentill.ledger.core.records import Payment, ended_key
@@ -18,14 +21,21 @@ def migrate_subscription(books: Books) -> None:
         return
     is_billed = account.billed_subscription is not None
     subscription.anchor = period.anchor if is_billed and books.plan.period != "calendar" else 0
-    if is_billed and not subscription.allowance:
-        subscription.allowance = books.plan.allowance or 0
+    # It stored an admin's quota here, and its clock granted the catalog's allowance.
+    stored = subscription.allowance
+    if books.catalogs.has_plan(subscription.plan):
+        listed = books.catalogs.find_plan(subscription.plan, books.version.number).allowance
+        subscription.allowance, subscription.unlimited = listed or 0, listed is None
+    if stored and stored != subscription.allowance:
+        subscription.rescaled = subscription.allowance, stored
+    if not account.gets_what_it_paid_for and period.start < subscription.paid_through:
+        period.add_paid(subscription.allowance)
     number, boundary = period.number + (period.grace_until is not None), period.end
     while boundary < subscription.paid_through:
         number, boundary = number + 1, periods.following_boundary(books, boundary)
         claims = subscription.withheld.values()
         withheld = sum(amount for first, last, amount in claims if first <= number <= last)
-        add(account.due, number, max(0, subscription.allowance - withheld))
+        add(account.due, number, max(0, subscription.allowance - _rescaled(subscription, withheld)))
     subscription.withheld = {}
     if period.awaiting_invoice:  # no earlier than an entry that it may have stored since
         subscription.lapses_at = max(period.start + renewals.GRACE, min(books.now, period.end))
@@ -40,12 +50,20 @@ def migrate_invoice(books: Books, payment: Payment) -> None:
     if later := payment.later:
         ended = books.records.get(ended_key(later.subscription))
         cents = payment.refunded_cents + payment.lost_cents + payment.disputed_cents
-        withheld = later.credits * min(cents, payment.amount_cents) // payment.amount_cents
+        share = Fraction(min(cents, payment.amount_cents), payment.amount_cents)
+        live = books.account.subscription
         for number in range(later.first, later.last + 1):
             if ended and number > ended.ended_in_period:
                 payment.forgone += later.credits
                 continue
-            add(payment.months, number, later.credits)
-            if withheld and number not in payment.taken:
+            is_due = live and live.id == later.subscription and number > books.account.period.number
+            credits = _rescaled(live, later.credits) if live and is_due else later.credits
+            add(payment.months, number, credits)
+            if (withheld := int(credits * share)) and number not in payment.taken:
                 taken.append((Source.numbered(WITHHELD, number), withheld))
     payment.taken = {0: taken}
+
+
+def _rescaled(subscription: Subscription, amount: int) -> int:
+    now, stored = subscription.rescaled or (1, 1)
+    return amount * now // stored

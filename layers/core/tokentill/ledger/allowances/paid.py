@@ -2,29 +2,46 @@
 
 from collections.abc import Mapping
 
-from tokentill.ledger.core import moves
-from tokentill.ledger.core.account import MAX_LAPSED_PERIODS
+from tokentill.ledger.core import held_over, moves
+from tokentill.ledger.core.account import MAX_LAPSED_PERIODS, Account
 from tokentill.ledger.core.books import Books, add
-from tokentill.ledger.core.pots import ALLOWANCE, UNSPENT, WITHHELD, Pot, Source, Takings, total
+from tokentill.ledger.core.pots import (
+    ALLOWANCE,
+    LAPSING,
+    UNSPENT,
+    WITHHELD,
+    Pot,
+    Source,
+    Takings,
+    total,
+)
 
 Shares = Mapping[int, int]  # amounts by period number
 
 
 def give(books: Books, months: Shares, *, for_good: bool = False) -> None:
-    """A month that is still to come waits in `due`. One that has begun, or passed, is usable now."""
-    account = books.account
-    begun = [amount for number, amount in months.items() if number <= account.period.number]
+    """A month that is still to come waits in `due`. Any other is usable now."""
+    account, period, begun = books.account, books.account.period, []
+    is_closing = period.grace_until is not None
     for number, amount in months.items():
-        if number > account.period.number:
-            add(account.due, number, amount)
+        if number > period.number or is_closing:
+            add(account.due, max(number, period.number + 1), amount)
+        else:
+            begun.append(amount)
     if begun:
         _give_now(books, sum(begun), for_good)
 
 
 def give_due(books: Books) -> None:
-    account = books.account
-    if (number := account.period.number) in account.due:
-        _give_now(books, account.due.pop(number), for_good=False)
+    """What is beyond the subscription's own month was paid for by another, and outlasts it."""
+    account, subscription = books.account, books.account.subscription
+    amount, own = account.due.pop(account.period.number, 0), 0
+    if subscription and account.period.start < subscription.paid_through:
+        own = min(amount, subscription.allowance)
+    if own:
+        _give_now(books, own, for_good=False)
+    if amount > own:
+        _give_now(books, amount - own, for_good=True)
 
 
 def take_back(books: Books, amount: int, own: Shares) -> Takings:
@@ -47,7 +64,9 @@ def take_back(books: Books, amount: int, own: Shares) -> Takings:
     for n in latest_first:
         is_forgotten = n <= current - MAX_LAPSED_PERIODS  # too old to tell, so it counts as unspent
         lapsed = amount if is_forgotten else account.lapsed.get(n, 0)
-        moves.note_lapsed(books, n, -draw(UNSPENT, n, min(room.get(n, 0), lapsed)))
+        _note_unspent(books, n, -draw(UNSPENT, n, min(room.get(n, 0), lapsed)))
+        most = max(0, min(amount - total(taken), room.get(n, 0)))
+        draw(ALLOWANCE, n, held_over.reclaim(books, Source.numbered(ALLOWANCE, n), most))
     running = max(0, min(amount - total(taken), room.get(current, 0)))
     taken += moves.take_from(books, running, [ALLOWANCE])
     for n in sorted(account.due, reverse=True):
@@ -56,23 +75,43 @@ def take_back(books: Books, amount: int, own: Shares) -> Takings:
 
 
 def give_back(books: Books, takings: Takings) -> None:
-    """Undoes `take_back`. After posting that, call `moves.expire_lapsing`."""
-    moves.give_back(books, [taking for taking in takings if taking[0].pot != WITHHELD])
+    """Undoes `take_back`. What has expired meanwhile could not be used, and so is usable now."""
+    account, lapsed = books.account, dict(books.account.lapsed)
+    moves.give_back(books, [t for t in takings if t[0].pot not in (WITHHELD, UNSPENT)])
+    account.lapsed = lapsed
+    if expired := account.pots.get(LAPSING, 0):
+        books.move(LAPSING, -expired)
+        give(books, {account.period.number: expired}, for_good=True)
     for source, amount in takings:
         if source.pot == WITHHELD:
             give(books, {source.number: amount})
+        elif source.pot == UNSPENT:
+            _note_unspent(books, source.number, amount)
+
+
+def _note_unspent(books: Books, number: int, amount: int) -> None:
+    moves.note_lapsed(books, number, amount)
+    if number == books.account.period.number and _is_on_an_admins_terms(books.account):
+        books.account.period.add_paid(amount)
+
+
+def _is_on_an_admins_terms(account: Account) -> bool:
+    subscription = account.subscription
+    return bool(subscription and not (subscription.unpaid or account.gets_what_it_paid_for))
 
 
 def _give_now(books: Books, amount: int, for_good: bool) -> None:
     """An admin's quota or plan stands in for what was paid for, which then counts as unspent."""
     account, period = books.account, books.account.period
     before = period.left
-    if for_good or account.subscription is None or account.subscription.unpaid:
+    if _is_on_an_admins_terms(account) and not for_good:
+        period.add_paid(amount)
+        if account.billed_subscription:
+            period.set_own(account.monthly_quota or 0)
+    elif account.gets_what_it_paid_for and not for_good:
+        period.add(amount)
+    else:
         period.keep(amount)
         account.last_subscribed_period = period.number
-    elif account.billed_subscription and account.monthly_quota is None:
-        period.add(amount)
-    elif account.billed_subscription:
-        period.set_own(account.monthly_quota or 0)
     moves.give(books, ALLOWANCE, given := period.left - before)
     moves.note_lapsed(books, period.number, max(0, amount - given))

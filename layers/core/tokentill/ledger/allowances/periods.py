@@ -2,13 +2,12 @@
 
 from tokentill.base.times import DAY
 from tokentill.ledger.allowances import paid
-from tokentill.ledger.core import calendar, moves
+from tokentill.ledger.core import calendar, counters, held_over, moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import ALLOWANCE
 
-# A change of time zone or of period kind moves a boundary by days. Looking for the next one from
-# half a month away finds the nearest, so no such change can squeeze in an extra period.
-_HALF_MONTH = 14 * DAY
+_HALF_MONTH = 14 * DAY  # looking from this far away finds the nearest boundary
+_ZONES = 2 * DAY  # more than a change of time zone can move a boundary
 
 
 def boundary_after(books: Books, instant: int) -> int:
@@ -24,19 +23,45 @@ def following_boundary(books: Books, boundary: int) -> int:
     return boundary_after(books, boundary + _HALF_MONTH)
 
 
+def advance(books: Books) -> None:
+    """Sets the next period's span. However its kind is switched, no refill comes ahead of time."""
+    period = books.account.period
+    period.start = period.end
+    if books.account.subscription:
+        period.end, period.on_time_end = following_boundary(books, period.end), None
+        return
+    on_time = calendar.Months(period.on_time_end or period.end).start(1)
+    period.end = boundary_after(books, max(period.start, on_time - _ZONES))
+    # A boundary that a short month has pulled forward is up to three days later in the next.
+    period.on_time_end = on_time if period.end > on_time + 3 * DAY + _ZONES else None
+
+
+def move_end(books: Books, end: int) -> None:
+    books.account.period.end = end
+    counters.follow_period(books)
+
+
 def change_timezone(books: Books, timezone: str) -> None:
     period = books.account.period
     books.account.timezone = timezone
     moved = boundary_after(books, period.end - _HALF_MONTH)
     # One that is further off ends a period of an earlier plan's kind.
-    if abs(moved - period.end) < 5 * DAY and not books.account.in_trial:
-        period.end = max(moved, books.now + 1)
+    if abs(moved - period.end) < _ZONES and not books.account.in_trial:
+        move_end(books, max(moved, books.now + 1))
 
 
-def close_period(books: Books, carry_at_least: int = 0) -> None:
+def rollover_cap(books: Books) -> int:
+    return max(books.plan.rollover_cap, books.account.period.carry)
+
+
+def close_period(books: Books, replaced_by: int | None = None) -> None:
     """Rolls over what the plan allows, and expires the rest."""
-    period = books.account.period
-    lapsing = period.roll_over(max(books.plan.rollover_cap, carry_at_least))
+    period, cap = books.account.period, rollover_cap(books)
+    if replaced_by is not None:
+        not_free = min(period.left, period.carried + period.kept)
+        cap = max(cap, not_free, period.left - replaced_by)
+    held_over.set_aside(books, ALLOWANCE, period.left - cap)
+    lapsing = period.roll_over(cap, replaced_by)
     books.move(ALLOWANCE, -sum(lapsing.values()))
     books.post_if_moved("expiry", details={"expired": "allowance"})
     for number, amount in lapsing.items():
@@ -46,10 +71,9 @@ def close_period(books: Books, carry_at_least: int = 0) -> None:
 
 def restart(books: Books, end: int, coming: int) -> None:
     """Begins a period now, in which `coming` will be given. That never leaves a lower balance."""
-    period = books.account.period
-    not_free = min(period.left, period.carried + period.kept)
-    close_period(books, carry_at_least=max(not_free, period.left - coming))
-    period.start, period.end = books.now, end
+    close_period(books, replaced_by=coming)
+    books.account.period.start, books.account.period.on_time_end = books.now, None
+    move_end(books, end)
 
 
 def end_grace(books: Books) -> None:
@@ -59,7 +83,11 @@ def end_grace(books: Books) -> None:
 
 
 def give_quota(books: Books) -> None:
-    books.account.period.set_own(books.quota or 0)
+    period = books.account.period
+    quota = period.take_paid() if books.account.gets_what_it_paid_for else books.quota or 0
+    if quota < period.own:
+        held_over.set_aside(books, ALLOWANCE, period.left)
+    period.set_own(quota)
     moves.fill_allowance(books)
 
 

@@ -17,6 +17,18 @@ def change_plan(books: Books, plan: str, **details: Any) -> None:
     books.post("plan_change", details={"plan": plan, "previous_plan": previous, **details})
 
 
+def set_terms(books: Books, plan: str, quota: int | None, admin_id: str) -> None:
+    """What a subscriber paid for is remembered, and comes back with its plan and no quota."""
+    account = books.account
+    periods.end_grace(books)
+    if account.gets_what_it_paid_for:
+        account.period.add_paid(account.period.own)
+    if account.subscription and plan != account.plan:
+        account.subscription.unpaid = False
+    account.monthly_quota = quota
+    change_plan(books, plan, admin_user_id=admin_id)
+
+
 def move_to_plan(books: Books, plan: str) -> str:
     previous, books.account.plan = books.account.plan, plan
     if plan != previous:
@@ -26,7 +38,7 @@ def move_to_plan(books: Books, plan: str) -> str:
 
 def note_subscriber(books: Books) -> None:
     """Taking up a plan is done at today's prices, which a later version may then grandfather."""
-    version = books.catalogs.in_force(books.now)
+    version = books.todays_version
     on_default = books.account.plan == version.catalog.default_plan
     subscribed = books.account.billed_subscription or not on_default
     books.account.subscribed_under = version.number if subscribed else None

@@ -2,9 +2,10 @@
 
 from tokentill.base.times import DAY, HOUR
 from tokentill.ledger.allowances import periods, plans
-from tokentill.ledger.core import moves
+from tokentill.ledger.core import held_over, moves
 from tokentill.ledger.core.account import Account, Subscription
 from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import ALLOWANCE
 
 GRACE = 3 * DAY
 _DRAFT = 2 * HOUR  # Stripe keeps a renewal as a draft for "about an hour"
@@ -17,7 +18,9 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     is_ending = subscription.cancel_at is not None and subscription.cancel_at <= period.start
     subscription.lapses_at = period.start + (0 if is_ending else GRACE)
     period.grace_until = period.start if subscription.past_due else subscription.lapses_at
-    period.cut_to(_next_quota(books, subscription) + books.plan.rollover_cap)
+    most = _next_quota(books, subscription) + periods.rollover_cap(books)
+    held_over.set_aside(books, ALLOWANCE, period.left - most)
+    period.cut_to(most)
     moves.fill_allowance(books)
     books.post_if_moved("expiry", details={"expired": "allowance"})
 
@@ -48,8 +51,11 @@ def plan_ends_with_period(account: Account) -> bool:
 
 
 def _next_quota(books: Books, subscription: Subscription) -> int:
-    if subscription.next_plan and books.account.monthly_quota is None:
-        coming = books.catalogs.find_plan(subscription.next_plan, books.version.number).allowance
-        if coming is not None:
-            return coming
-    return books.quota or 0
+    """The catalog may have changed since the last invoice, and Stripe's fee with it or not."""
+    if books.account.monthly_quota is not None:
+        return books.account.monthly_quota
+    plan = subscription.next_plan or subscription.plan
+    listed = books.catalogs.find_plan(plan, books.version.number).allowance
+    if listed is None:
+        return subscription.allowance
+    return listed if subscription.next_plan else min(listed, subscription.allowance)

@@ -25,7 +25,7 @@ def start(books: Books, plan_id: str) -> None:
     account = books.account
     if account.in_trial and account.plan == plan_id:
         return
-    plan = named(books.catalogs.in_force(books.now).catalog.plans, plan_id, "plan")
+    plan = named(books.todays.plans, plan_id, "plan")
     if plan.trial_days is None:
         raise invalid("plan", f"{plan_id} has no trial")
     if cause := obstacle(books):

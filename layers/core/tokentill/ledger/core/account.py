@@ -9,13 +9,14 @@ from pydantic import Field
 from tokentill.base.values import Stored
 from tokentill.ledger.core.by_period import ByPeriod
 from tokentill.ledger.core.period import Period
-from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source
+from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source, Takings
 from tokentill.pricing.catalog import LimitName
 
 MAX_EXPIRING_GRANTS = 100
 MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are one transaction
 MAX_REPAYMENTS = 6
 MAX_LAPSED_PERIODS = 16  # a year, and the 120 days in which its payment can be disputed
+MAX_BACKINGS = 8
 MAX_CUSTOMER_KEYS = 50
 
 
@@ -36,6 +37,11 @@ class Repayment(NamedTuple):
     amount: int
 
 
+class Backing(NamedTuple):
+    kept: int  # the credits whose money has not gone back
+    spent: int
+
+
 class Subscription(Stored):
     id: str
     plan: str
@@ -43,6 +49,8 @@ class Subscription(Stored):
     paid_through: int
     invoiced_at: int  # when the invoice that set `plan` was created
     allowance: int = 0  # what a month of `plan` was last bought for
+    unlimited: bool = False  # as it was last bought
+    waived: int = 0  # credited allowance that the last invoice's unlimited time stands in for
     anchor: int | None = None  # of its months. None or 0: see `allowances.format_1`
     past_due: bool = False
     lapses_at: int | None = None  # when the plan ends, unless the renewal is paid
@@ -51,6 +59,7 @@ class Subscription(Stored):
     next_plan: str | None = None
     paused: bool = False
     withheld: dict[str, tuple[int, int, int]] = {}  # format 1 only
+    rescaled: tuple[int, int] | None = None  # from format 1: a month's allowance now, and as stored
 
 
 class Attempt(Stored):
@@ -79,6 +88,7 @@ class Alerts(Stored):
     enabled: bool = False
     threshold_percent: int = 80
     email: str | None = None
+    key_email: str | None = None  # from a key with a limit: it gets a copy of the budget mail alone
     sent_at: int | None = None
 
 
@@ -89,6 +99,7 @@ class Account(Stored):
     seq: int = 0  # the number of its last entry
     pots: dict[Pot, int] = {}
     holds: dict[str, Hold] = {}
+    held_over: dict[str, Takings] = {}  # by hold: where its part of that pot came from
     counters: dict[str, Counter] = {}
     debt_number: int = 0
     repayments: list[Repayment] = []
@@ -114,6 +125,7 @@ class Account(Stored):
     trial: Literal["running", "ending", "over"] | None = None  # it lasts one period
     recharge: Recharge = Field(default_factory=Recharge)
     disputes: int = 0
+    backing: dict[Pot, Backing] = {}  # of its last purchases that have a claim on them
 
     @property
     def balance(self) -> int:
@@ -132,6 +144,11 @@ class Account(Stored):
         """The subscription, while the account is on its plan because of it."""
         found = self.subscription
         return found if found and found.plan == self.plan and not found.unpaid else None
+
+    @property
+    def gets_what_it_paid_for(self) -> bool:
+        """Not so once an admin has given it a quota, or another plan."""
+        return self.billed_subscription is not None and self.monthly_quota is None
 
     @property
     def in_trial(self) -> bool:

@@ -32,7 +32,7 @@ class Books:
         self.changed_records: set[str] = set()
         self.attachments: list[ApiKey] = []  # stored in the same write
         self._moves: dict[str, int] = {}
-        self._in_force, self._find_plan = cache(catalogs.in_force), cache(catalogs.find_plan)
+        self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
 
     @property
     def version(self) -> Version:
@@ -43,19 +43,31 @@ class Books:
         return self.version.catalog
 
     @property
+    def todays_version(self) -> Version:
+        """Newer than `version` while that is grandfathered."""
+        return self._in_force(self.now, None)
+
+    @property
+    def todays(self) -> Catalog:
+        return self.todays_version.catalog
+
+    @property
     def plan(self) -> Plan:
-        return self._find_plan(self.account.plan, self.version.number)
+        return self._plan(self.account.plan, self.version.number, self.todays_version.number)
 
     @property
     def quota(self) -> int | None:
         """The allowance of a period; None on an unlimited plan."""
         if self.account.monthly_quota is not None:
             return self.account.monthly_quota
-        return self.plan.trial_quota if self.account.in_trial else self.plan.allowance
+        plan, bought = self.plan, self.account.billed_subscription
+        if bought and plan.allowance is not None:
+            return None if bought.unlimited else bought.allowance
+        return plan.trial_quota if self.account.in_trial else plan.allowance
 
     @property
     def default_plan(self) -> str:
-        return self.catalogs.in_force(self.now).catalog.default_plan
+        return self.todays.default_plan
 
     @property
     def unlimited(self) -> bool:

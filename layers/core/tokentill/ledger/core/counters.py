@@ -10,6 +10,7 @@ RECHARGE_CENTS = "recharge"
 _METER = "m:"
 _ONCE = "o:"
 _KEY = "k:"
+_REPRICED = "r:"
 
 
 def meter_counter(meter: str) -> str:
@@ -24,6 +25,11 @@ def key_counter(key_id: str) -> str:
     return _KEY + key_id
 
 
+def repriced_counter(limit: str) -> str:
+    """Runs beside a limit's own, once the unit's price has changed. See `pricing.worth`."""
+    return _REPRICED + limit
+
+
 def used(books: Books, counter: str) -> int:
     found = books.account.counters.get(counter)
     return found.used if found else 0
@@ -32,6 +38,7 @@ def used(books: Books, counter: str) -> int:
 def resets_at(books: Books, counter: str) -> int | None:
     if found := books.account.counters.get(counter):
         return found.resets_at
+    counter = counter.removeprefix(_REPRICED)
     if counter == "total":
         return None
     if counter == REQUESTS:
@@ -50,12 +57,21 @@ def count(books: Books, counter: str, amount: int) -> int | None:
     return window
 
 
-def uncount(books: Books, counted: dict[str, Counter]) -> list[str]:
+def follow_period(books: Books) -> None:
+    """Side meters end with the period, wherever its end is moved to."""
+    account = books.account
+    for name, counter in account.counters.items():
+        if name.startswith(_METER):
+            account.counters[name] = counter._replace(resets_at=account.period.end)
+
+
+def uncount(books: Books, counted: dict[str, Counter], counted_at: int) -> list[str]:
     """Frees only the windows that are still the ones counted in."""
     freed = []
     for name, (amount, window) in counted.items():
         current = books.account.counters.get(name)
-        if current and current.resets_at == window:
-            books.account.counters[name] = Counter(current.used - amount, window)
+        has_moved = name.startswith(_METER) and counted_at >= books.account.period.start
+        if current and (current.resets_at == window or has_moved):
+            books.account.counters[name] = current._replace(used=current.used - amount)
             freed.append(name)
     return freed

@@ -10,7 +10,6 @@ from tokentill.ledger.core.pots import (
     CREDITS,
     DEBT,
     LAPSING,
-    UNSPENT,
     Pot,
     Source,
     Takings,
@@ -108,8 +107,6 @@ def _return(books: Books, source: Source, amount: int) -> None:
         note_lapsed(books, source.number, amount - kept)
     elif pot == DEBT:
         _return_debt(books, source.number, amount)
-    elif pot == UNSPENT:
-        note_lapsed(books, source.number, amount)
     elif pot.expires_at:
         books.move(_expiring_pot(books, pot), amount)
     else:

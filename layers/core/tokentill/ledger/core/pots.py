@@ -1,5 +1,6 @@
 """The parts of a balance, and where an amount was taken from. Only this file reads their text."""
 
+from fractions import Fraction
 from typing import Any, Self
 
 from pydantic_core import core_schema
@@ -18,8 +19,8 @@ class Pot(_Text):
         return cls(f"g:{expires_at}:{seq}")
 
     @classmethod
-    def purchased(cls, seq: int) -> Self:
-        return cls(f"p:{seq}")
+    def purchased(cls, seq: int, paid_share: Fraction | int = 1) -> Self:
+        return cls(f"p:{seq}" if paid_share == 1 else f"p:{seq}:{paid_share}")
 
     @property
     def expires_at(self) -> int:
@@ -29,12 +30,19 @@ class Pot(_Text):
     @property
     def purchase_seq(self) -> int:
         """0 for any pot but a purchase's."""
-        return int(self[2:]) if self.startswith("p:") else 0
+        return int(self.split(":")[1]) if self.startswith("p:") else 0
+
+    @property
+    def paid_share(self) -> Fraction | int:
+        """Of a purchase's price, after a coupon."""
+        share = self[2:].partition(":")[2]
+        return Fraction(share) if share else 1
 
 
 ALLOWANCE = Pot("a")
 CREDITS = Pot("c")  # given, not bought; never expire
 DEBT = Pot("d")  # negative
+HELD_OVER = Pot("h")  # would have expired, and is kept for the live holds that count on it
 LAPSING = Pot("x")  # refunded to a source that has expired; emptied in the same write
 UNSPENT = Pot("u")  # only ever a source: allowance that had expired when it was clawed back
 WITHHELD = Pot("f")  # only ever a source: allowance that had not been given yet
@@ -63,3 +71,15 @@ Takings = list[tuple[Source, int]]  # in the order in which they were taken
 
 def total(takings: Takings) -> int:
     return sum(amount for _, amount in takings)
+
+
+def split_off(takings: Takings, amount: int) -> Takings:
+    """Removes up to `amount`, the last taken first, and returns it."""
+    removed = []
+    while amount and takings:
+        source, size = takings.pop()
+        if size > amount:
+            takings.append((source, size - amount))
+        removed.append((source, min(size, amount)))
+        amount -= min(size, amount)
+    return removed

@@ -57,6 +57,7 @@ class Entry(Stored):
     balance_after: int = 0
     moves: dict[str, int] = {}  # by pot
     cost: int = 0
+    repriced: int = 0  # see `pricing.worth`
     endpoint: str | None = None
     response_status: int | None = None
     key_id: str | None = None
@@ -81,6 +82,7 @@ class Reservation(Stored):
 
     terms: Terms
     work: dict[str, Any] = {}
+    unlimited: bool = False  # the account was, when the hold was taken
 
 
 class Receipt(Stored):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from tokentill.ledger.allowances import format_1, paid
 from tokentill.ledger.core import moves
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE, UNSPENT, WITHHELD, Takings, total
+from tokentill.ledger.core.pots import ALLOWANCE, UNSPENT, WITHHELD, Takings, split_off, total
 from tokentill.ledger.core.records import Payment, payment_key
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import backing, recharge
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,12 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
     if (more := _share(payment, claims.cents) - total(taken)) > 0:
         taken += _take(books, payment, more)
     else:
-        paid.give_back(books, _untake(taken, -more))
+        give_back = moves.give_back if payment.pot else paid.give_back
+        give_back(books, split_off(taken, -more))
     details = {"payment_id": payment_id, "stripe_event_id": event_id}
     books.post_if_moved("clawback" if more > 0 else "clawback_reversal", details=details)
     moves.expire_lapsing(books)
-    _cancel_earnings(books, payment)
+    backing.note_claim(books, payment, _share(payment, claims.refunded_cents + claims.lost_cents))
     if claims.cents > before.cents:
         recharge.pause(books, "payment_reversed")
     if claims.disputed_cents + claims.lost_cents > before.disputed_cents + before.lost_cents:
@@ -69,27 +70,3 @@ def _take(books: Books, payment: Payment, amount: int) -> Takings:
         if source.pot in (ALLOWANCE, UNSPENT, WITHHELD) and source.number in own:
             own[source.number] -= size
     return paid.take_back(books, amount, own)
-
-
-def _untake(taken: Takings, amount: int) -> Takings:
-    """The last taken is the first returned."""
-    returned = []
-    while amount:
-        source, size = taken.pop()
-        if size > amount:
-            taken.append((source, size - amount))
-        returned.append((source, min(size, amount)))
-        amount -= min(size, amount)
-    return returned
-
-
-def _cancel_earnings(books: Books, payment: Payment) -> None:
-    """Voids apps' earnings on the spent credits whose payment is gone for good."""
-    if not (payment.pot and payment.pot.purchase_seq):
-        return
-    unspent = sum(size for source, size in payment.taken[0] if source.pot == payment.pot)
-    gone = _share(payment, payment.refunded_cents + payment.lost_cents)
-    share = (gone - unspent, payment.credits - unspent) if gone > unspent else (0, 1)
-    if share != payment.void:
-        payment.void = share
-        books.post("notice", cancels=(payment.pot, *share))

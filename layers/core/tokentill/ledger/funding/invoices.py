@@ -8,6 +8,7 @@ so tax and coupons change nothing.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from operator import attrgetter
 
 from tokentill.ledger.core.books import Books
@@ -64,7 +65,7 @@ def allowance_of(books: Books, invoice: Invoice, line: Line) -> int | None:
     if line.is_credit and subscription and subscription.price == line.price:
         return subscription.allowance
     likely = catalogs.numbered(invoice.opened_under) if invoice.opened_under else books.version
-    for version in (likely, catalogs.in_force(books.now), *reversed(catalogs.versions)):
+    for version in chain((likely, books.todays_version), reversed(catalogs.versions)):
         plan = version.catalog.plans.get(line.plan)
         if plan and plan.price_cents == line.price_cents:
             return plan.allowance

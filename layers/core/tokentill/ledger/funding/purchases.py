@@ -1,6 +1,7 @@
 """Packs, bought by hand or automatically. Each payment credits once, however often it is seen."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 from tokentill.base.answers import Answer
@@ -8,7 +9,7 @@ from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import CREDITS, Pot
 from tokentill.ledger.core.records import Payment, payment_key
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
 from tokentill.pricing.display import display
 
@@ -28,6 +29,7 @@ class PackPayment:
     error_code: str | None = None
     card_saved: bool = False
     claims: Claims | None = None
+    paid_share: Fraction | int = 1  # of its price, after a coupon
 
 
 def apply_pack_payment(books: Books, seen: PackPayment, event_id: str | None) -> None:
@@ -59,7 +61,7 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
     if ends_attempt:
         state.attempt = None
     if seen.state == "paid":
-        bought = moves.purchase_pot(books, Pot.purchased(books.account.seq + 1))
+        bought = moves.purchase_pot(books, Pot.purchased(books.account.seq + 1, seen.paid_share))
         payment.pot = bought if seen.amount_cents else CREDITS  # a free pack earns no markup
         moves.give(books, payment.pot, seen.credits)
         details = {
@@ -93,18 +95,16 @@ class PackageList(Answer):
 
 
 def packages_view(books: Books) -> PackageList:
-    catalog, plan = books.catalog, books.plan
-    packs = catalog.packs if plan.packs else {}
-    sizes = {name: catalog.pack_credits(pack, plan) for name, pack in packs.items()}
+    catalog = books.catalog
     return {
         "packages": [
             {
                 "id": name,
-                "price_cents": packs[name].price_cents,
+                "price_cents": price_cents,
                 "credits": credits,
                 "display": display(catalog, credits),
             }
-            for name, credits in sizes.items()
+            for name, (price_cents, credits) in offers.packs(books).items()
         ],
         "currency": catalog.currency,
     }

@@ -10,6 +10,7 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.account import Attempt
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Payment, payment_key
+from tokentill.ledger.funding import offers
 
 CEILING = "monthly_cap_reached"
 NO_CARD = "no_payment_method"
@@ -29,16 +30,17 @@ class AutoRechargeView(Answer):
 
 
 def offered(books: Books) -> bool:
-    return bool(books.catalog.auto_recharge and books.plan.auto_recharge and books.plan.packs)
+    offer = offers.auto_recharge(books)
+    return bool(offer and books.plan.auto_recharge and offers.pack(books, offer.pack))
 
 
 def threshold(books: Books) -> int | None:
-    offer = books.catalog.auto_recharge
+    offer = offers.auto_recharge(books)
     return books.account.recharge.threshold or (offer.threshold if offer else None)
 
 
 def cap_cents(books: Books) -> int | None:
-    state, offer = books.account.recharge, books.catalog.auto_recharge
+    state, offer = books.account.recharge, offers.auto_recharge(books)
     if state.uncapped or offer is None:
         return None
     return offer.monthly_cap_cents if state.monthly_cap_cents is None else state.monthly_cap_cents
@@ -62,12 +64,11 @@ def review(books: Books, refused_cost: int | None = None) -> None:
     state = books.account.recharge
     if not state.enabled or state.attempt or state.paused_reason or books.unlimited:
         return
-    offer = books.catalog.auto_recharge
-    if offer is None or not offered(books):
+    offer = offers.auto_recharge(books)
+    pack = offers.pack(books, offer.pack) if offer and books.plan.auto_recharge else None
+    if offer is None or pack is None:
         return
-    pack = books.catalog.packs[offer.pack]
-    credits = books.catalog.pack_credits(pack, books.plan)
-    would_cover = refused_cost is not None and refused_cost <= books.available + credits
+    would_cover = refused_cost is not None and refused_cost <= books.available + pack.credits
     if books.available >= (threshold(books) or 0) and not would_cover:
         return
     if not state.has_card:
@@ -87,7 +88,7 @@ def review(books: Books, refused_cost: int | None = None) -> None:
             id=attempt_id,
             pack=offer.pack,
             price_cents=pack.price_cents,
-            credits=credits,
+            credits=pack.credits,
             started_at=books.now,
         )
 
@@ -113,7 +114,7 @@ def rearm(books: Books, *, card_saved: bool) -> None:
 
 
 def configure(books: Books, changes: dict[str, Any]) -> AutoRechargeView:
-    state, offer = books.account.recharge, books.catalog.auto_recharge
+    state, offer = books.account.recharge, offers.auto_recharge(books)
     if offer is None or (changes.get("enabled") and not offered(books)):
         raise books.plan_required("auto-recharge", feature="auto_recharge")
     wanted = changes.get("threshold")
@@ -169,7 +170,7 @@ def abandon(books: Books, attempt_id: str) -> None:
 
 
 def settings_view(books: Books) -> AutoRechargeView:
-    state, offer = books.account.recharge, books.catalog.auto_recharge
+    state, offer = books.account.recharge, offers.auto_recharge(books)
     return {
         "enabled": state.enabled,
         "threshold": threshold(books),

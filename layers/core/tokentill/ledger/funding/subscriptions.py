@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from tokentill.ledger.allowances import paid, periods, plans
 from tokentill.ledger.core.account import Subscription
-from tokentill.ledger.core.books import Books, add
+from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Payment, Reason, ended_key, payment_key
-from tokentill.ledger.funding import invoices, recharge
+from tokentill.ledger.funding import credited_time, invoices, recharge
 from tokentill.ledger.funding.invoices import Invoice, Line
 
 
@@ -29,7 +29,7 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         _bought_nothing(books, invoice, "no_plan")
         return
     periods.end_grace(books)
-    gives = _settle_credits(books, invoice)
+    gives = credited_time.settle(books, invoice)
     if (line := invoice.bought) is None:
         return
     if account.subscription is None and ended_key(invoice.subscription) not in books.records:
@@ -125,27 +125,6 @@ def _bought_nothing(books: Books, invoice: Invoice, cause: str) -> None:
     books.announce("invoice.unmatched", **facts, cause=cause)
 
 
-def _settle_credits(books: Books, invoice: Invoice) -> dict[int, int]:
-    """Takes back what was credited, from months not yet given first. Returns what is left to give."""
-    account, line = books.account, invoice.bought
-    net = invoices.net_allowance(books, invoice)
-    gives = {month: amount for month, amount in net.items() if amount >= 0}
-    credited = {account.period.number + m: -amount for m, amount in net.items() if amount < 0}
-    for number in credited.keys() & account.due.keys():
-        withheld = min(credited[number], account.due[number])
-        add(account.due, number, -withheld)
-        credited[number] -= withheld
-    is_unlimited = line and invoices.allowance_of(books, invoice, line) is None
-    owed = 0 if is_unlimited else sum(credited.values())  # no limit covers any credit
-    for month in sorted(gives, reverse=True):
-        covered = min(owed, gives[month])
-        gives[month], owed = gives[month] - covered, owed - covered
-    paid.take_back(books, owed, credited)
-    books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
-    late = [gives.pop(month) for month in list(gives) if month <= 0]
-    return {0: sum(late), **gives} if late else gives
-
-
 def _blank(invoice: Invoice, line: Line) -> Subscription:
     return Subscription(
         id=invoice.subscription,
@@ -161,27 +140,31 @@ def _blank(invoice: Invoice, line: Line) -> Subscription:
 def _follow(
     books: Books, subscription: Subscription, invoice: Invoice, line: Line, coming: int
 ) -> None:
-    """The plan is that of the newest paid invoice, and the periods are the subscription's months."""
+    """The plan is the newest paid invoice's, and the periods are the subscription's months."""
     account, period = books.account, books.account.period
     now, months = max(books.now, invoice.created_at), invoices.months_of(books, invoice, line)
     old_plan, is_first = subscription.plan, not subscription.invoiced_at
     subscription.paid_through = max(subscription.paid_through, line.end)
-    if invoice.created_at >= subscription.invoiced_at:
-        subscription.allowance = invoices.allowance_of(books, invoice, line) or 0
+    if is_newest := invoice.created_at >= subscription.invoiced_at:
+        allowance = invoices.allowance_of(books, invoice, line)
+        subscription.allowance, subscription.unlimited = allowance or 0, allowance is None
         subscription.plan, subscription.price = line.plan, line.price
         subscription.invoiced_at = invoice.created_at
-        if line.end > now:  # a change of interval can bring it nearer
-            subscription.paid_through = line.end
     takes_up = subscription.unpaid and line.end > now
     if takes_up:
         periods.restart(books, months.end(now), coming)
+        paid.give_due(books)
         subscription.unpaid, account.trial = False, "over" if account.trial else None
     if line.end > now:
         subscription.past_due, subscription.lapses_at, period.awaiting_invoice = False, None, False
-        if line.start < period.end <= months.end(now):  # a new anchor never cuts a period short
-            subscription.anchor, period.end = months.anchor, months.end(now)
+    if line.end > now and is_newest:
+        subscription.paid_through = line.end  # a change of interval can bring it nearer
+        if line.start < period.end:
+            if months.end(now) < period.end:
+                period.carry_what_is_left()
+            subscription.anchor = months.anchor
+            periods.move_end(books, months.end(now))
     if takes_up or (subscription.plan != old_plan and not subscription.unpaid):
         account.plan = subscription.plan
-        paid.give_due(books)
     if is_first or subscription.plan != old_plan:
-        account.subscribed_under = invoice.opened_under or books.catalogs.in_force(books.now).number
+        account.subscribed_under = invoice.opened_under or books.todays_version.number

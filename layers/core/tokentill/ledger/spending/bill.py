@@ -11,7 +11,7 @@ from tokentill.pricing.itemise import Doubt, doubts
 from tokentill.pricing.model_names import is_same_model, says_more_of_its_seller
 from tokentill.pricing.price import Price, Terms, price
 from tokentill.pricing.versions import Version
-from tokentill.pricing.work import Basis, Work, measure
+from tokentill.pricing.work import Basis, Work, is_label, measure
 
 Markups = dict[str, Decimal]  # by app, for the apps that a request names and that exist
 
@@ -66,12 +66,12 @@ def version_for(books: Books, promised: int, work: Work) -> Version:
         (work.model and not catalog.find_model(work.model))
         or (
             work.operation
-            and not (catalog.any_operation_label or catalog.find_operation(work.operation))
+            and not (is_label(catalog, work) or catalog.find_operation(work.operation))
         )
         or not set(work.addons or ()) <= catalog.addons.keys()
         or not set(work.factors or ()) <= catalog.factors.keys()
     )
-    return books.catalogs.in_force(books.now) if is_new else older
+    return books.todays_version if is_new else older
 
 
 def make_bill(

@@ -25,11 +25,16 @@ class Gauge(Answer):
     resets_at: Time | None
 
 
-def configure(books: Books, changes: dict[str, Any]) -> AlertsView:
+def configure(books: Books, changes: dict[str, Any], *, by_owner: bool) -> AlertsView:
+    """An address from a key with a limit is added to the owner's, and never replaces it."""
     alerts = books.account.alerts
     for name, value in changes.items():
-        if value is not None or name == "email":
+        if name != "email" and value is not None:
             setattr(alerts, name, value)
+    if "email" in changes and not by_owner:
+        alerts.key_email = changes["email"]
+    elif "email" in changes and not (alerts.key_email and changes["email"] == alerts.key_email):
+        alerts.email, alerts.key_email = changes["email"], None  # not a form that was sent back
     return settings_view(books)
 
 
@@ -38,7 +43,7 @@ def settings_view(books: Books) -> AlertsView:
     return {
         "enabled": alerts.enabled,
         "threshold_percent": alerts.threshold_percent,
-        "email": alerts.email,
+        "email": alerts.key_email or alerts.email,
     }
 
 
@@ -74,7 +79,8 @@ def over_threshold(books: Books) -> list[Gauge]:
 def alert_due_at(books: Books) -> int | None:
     """None for an account that the hourly job need not visit."""
     account, alerts = books.account, books.account.alerts
-    if not (alerts.enabled and (alerts.email or account.email) and over_threshold(books)):
+    has_address = alerts.key_email or alerts.email or account.email
+    if not (alerts.enabled and has_address and over_threshold(books)):
         return None
     return 0 if alerts.sent_at is None else alerts.sent_at + DAY
 

@@ -1,19 +1,27 @@
 """Writing a debit into the books."""
 
 from collections.abc import Iterator
-from typing import Literal, NotRequired
+from fractions import Fraction
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import Field
 
 from tokentill.base.answers import Answer, Error, Time
-from tokentill.ledger.core import counters, moves
+from tokentill.base.values import short_hash
+from tokentill.ledger.core import counters, held_over, moves
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books, add
-from tokentill.ledger.core.pots import Takings
+from tokentill.ledger.core.pots import Takings, total
 from tokentill.ledger.core.records import Receipt, Spend, request_key
+from tokentill.ledger.funding import backing
 from tokentill.ledger.spending.bill import Bill
 from tokentill.ledger.spending.refunds import refund
+from tokentill.pricing import worth
+from tokentill.pricing.catalog import LIMIT_NAMES
 from tokentill.pricing.itemise import Doubt
 
 Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
+HoldEnd = Literal["expired", "settled", "released"]
 
 
 class Held(Answer):
@@ -21,6 +29,7 @@ class Held(Answer):
     held: int
     expires_at: Time
     available: int
+    ended: NotRequired[Annotated[HoldEnd, Field(description="On a replay: nothing is held now")]]
 
 
 class Charged(Answer):
@@ -35,14 +44,20 @@ class Charged(Answer):
     next_hold_error: NotRequired[Error]
 
 
-def debit(books: Books, request_id: str, bills: list[Bill], *, remember: bool) -> Charged:
+def debit(
+    books: Books, request_id: str, bills: list[Bill], *, remember: bool, unlimited: bool = False
+) -> Charged:
     """Debits finished work. Free work that moves no counter leaves no record unless told to."""
     previous = books.account.balance
     cost = sum(bill.cost for bill in bills)
-    books.ensure_room(0 if books.unlimited else -cost)
+    unlimited = unlimited or books.unlimited
+    books.ensure_room(0 if unlimited else -cost)
     receipt = Receipt(at=books.now, cost=cost, key_id=bills[0].work.key_id, app=bills[0].work.app)
     for bill in bills:
-        _debit_line(books, request_id, bill, receipt)
+        _debit_line(books, request_id, bill, receipt, unlimited)
+    backing.note_spending(books, receipt.sources, 1)
+    if books.account.held_over:
+        held_over.let_go(books, short_hash(request_id))
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
     has_failed = False
     if remember or receipt.counted or doubts:
@@ -75,14 +90,18 @@ def _cautions(books: Books, charged: int) -> Iterator[Caution]:
         yield "large_charge"
 
 
-def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> None:
-    for counter, amount in bill.tallies.items():
+def _debit_line(
+    books: Books, request_id: str, bill: Bill, receipt: Receipt, unlimited: bool
+) -> None:
+    repriced = worth.repriced(books.catalogs, bill.terms.catalog_version, bill.cost)
+    beside = {counters.repriced_counter(name): repriced for name in LIMIT_NAMES if repriced}
+    for counter, amount in (bill.tallies | beside).items():
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
     if not (bill.cost or bill.doubts):
         return
     work, basis, price = bill.work, bill.basis, bill.price
-    sources = [] if books.unlimited else moves.take(books, bill.cost)
+    sources = [] if unlimited else _pay(books, request_id, bill.cost)
     earned = _earnings(bill, sources)
     flat = basis.amount is None and not basis.parts and basis.quantity > 1
     cost_tier = -(-bill.cost // basis.quantity) if flat else bill.cost
@@ -90,6 +109,7 @@ def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> 
     books.post(
         "debit",
         cost=bill.cost,
+        repriced=repriced,
         endpoint=basis.operation,
         response_status=work.response_status,
         key_id=work.key_id,
@@ -116,13 +136,18 @@ def _debit_line(books: Books, request_id: str, bill: Bill, receipt: Receipt) -> 
         add(receipt.earned, pot, amount)
 
 
+def _pay(books: Books, request_id: str, cost: int) -> Takings:
+    kept = held_over.draw(books, short_hash(request_id), cost) if books.account.held_over else []
+    return kept + moves.take(books, cost - total(kept))
+
+
 def _earnings(bill: Bill, sources: Takings) -> dict[str, int]:
-    """An app earns its markup on the purchased share alone, so free credits cannot be cashed."""
+    """An app earns its markup on what money paid for, so free credits cannot be cashed."""
     earned: dict[str, int] = {}
-    purchased = 0
+    purchased: Fraction | int = 0
     for source, amount in sources:
         if source.pot.purchase_seq:
-            purchased += amount
+            purchased += amount * source.pot.paid_share
             add(earned, source, bill.price.markup * purchased // bill.cost - sum(earned.values()))
     return earned
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 from tokentill.base.answers import Answer, error_of
 from tokentill.base.errors import Denied, Refusal, not_found
-from tokentill.base.times import SECOND, iso
+from tokentill.base.times import SECOND, iso, parse_time
 from tokentill.base.values import short_hash
+from tokentill.ledger.core import held_over
 from tokentill.ledger.core.account import Hold
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Kept, Once, Result, fingerprint_of
@@ -20,11 +21,10 @@ from tokentill.ledger.spending.bill import (
     current_terms,
     make_bill,
     markup_of,
-    settling_bill,
 )
-from tokentill.ledger.spending.debits import Charged, Held, debit
+from tokentill.ledger.spending.debits import Charged, Held, HoldEnd, debit
 from tokentill.ledger.spending.refunds import Refunded, refund
-from tokentill.pricing.kinds import is_a_statement
+from tokentill.ledger.spending.settling import settled_bills
 from tokentill.pricing.work import Line, Work
 
 _INHERITED = {
@@ -85,6 +85,7 @@ class Request(Once[Kept]):
     def execute(self, books: Books) -> Result[Kept]:
         result = super().execute(books)
         if result.replayed:
+            self._check_app(books.records[self.key])
             result.answer = cast(Kept, {"request_id": self.request_id, **result.answer})
         elif not self.follows and self.key in books.changed_records:
             books.records[self.key].by_app = self.by_app
@@ -144,9 +145,21 @@ class OpenHold(_WorkRequest[Held]):
     def execute(self, books: Books) -> Result[Held]:
         """The first answer would let a retried job run with nothing held, and never be billed."""
         result = super().execute(books)
-        if "release" in books.records[self.key].answers:
-            result.headers["Hold-Released"] = "true"
+        if result.replayed:
+            result.answer = self.as_it_stands(books, result.answer)
+        if ended := result.answer.get("ended"):
+            result.headers |= {"Hold-Released": "true", "Hold-Ended": ended}
         return result
+
+    def as_it_stands(self, books: Books, first: Held) -> Held:
+        """By the record alone: the account may have been read from before a twin's write."""
+        steps = books.records[self.key].answers if self.key in books.records else {}
+        ended: HoldEnd = "settled" if "settle" in steps else "released"
+        if not steps.keys() & {"settle", "release"}:
+            if books.now < parse_time(first["expires_at"]):
+                return first
+            ended = "expired"
+        return {**first, "held": 0, "available": books.available, "ended": ended}
 
     def run(self, books: Books) -> Held:
         bill = gate.admit_or_recharge(books, self.work, self.markups, in_advance=True)
@@ -157,7 +170,9 @@ class OpenHold(_WorkRequest[Held]):
         books.account.holds[short_hash(self.request_id)] = hold
         inherited = self.work.model_dump(include=_INHERITED, exclude_none=True)
         record = books.record(self.key)
-        record.reservation = Reservation(terms=bill.terms, work=inherited)
+        record.reservation = Reservation(
+            terms=bill.terms, work=inherited, unlimited=books.unlimited
+        )
         return {
             "request_id": self.request_id,
             "held": bill.cost,
@@ -176,6 +191,15 @@ class Settle(_WorkRequest[Charged]):
     def record_keys(self) -> Sequence[str]:
         return [*super().record_keys(), *(self.next_hold.record_keys() if self.next_hold else ())]
 
+    def execute(self, books: Books) -> Result[Charged]:
+        result = super().execute(books)
+        if result.replayed and self.next_hold and (opened := result.answer.get("next_hold")):
+            result.answer = {
+                **result.answer,
+                "next_hold": self.next_hold.as_it_stands(books, opened),
+            }
+        return result
+
     def run(self, books: Books) -> Charged:
         record = self._hold_record(books, unless="release")
         assert record.reservation is not None
@@ -183,9 +207,9 @@ class Settle(_WorkRequest[Charged]):
             message = "next_hold.request_id was already used."
             raise Refusal("idempotency_conflict", message)
         bills = self._bills(books, record.reservation)
-        record.reservation = None
-        books.account.holds.pop(short_hash(self.request_id), None)
-        answer = debit(books, self.request_id, bills, remember=True)
+        was_live = books.account.holds.pop(short_hash(self.request_id), None) is not None
+        unlimited, record.reservation = was_live and record.reservation.unlimited, None
+        answer = debit(books, self.request_id, bills, remember=True, unlimited=unlimited)
         if self.next_hold is None:
             return answer
         try:
@@ -195,37 +219,11 @@ class Settle(_WorkRequest[Charged]):
         return {**answer, "available": books.available, "next_hold": opened}
 
     def _bills(self, books: Books, reservation: Reservation) -> list[Bill]:
-        terms, bills = reservation.terms, list[Bill]()
+        terms = reservation.terms
         if self.work.app not in (None, reservation.work.get("app")):
             markup = markup_of(books.catalog, self.work.app, self.markups)
             terms = terms.model_copy(update={"markup_percent": markup})
-        common = _inherit(reservation.work, self.work)
-        if not self.lines:
-            held = reservation.work
-            work = Work.model_construct(**common)
-            return [settling_bill(books, work, terms, held.get("model"), held.get("provider"))]
-        common.pop("quantity", None)
-        for line in self.lines:
-            work = Work.model_construct(**_inherit(common, line))
-            bills.append(make_bill(books, work, terms, in_advance=False, earlier=bills))
-            common.pop("addons", None)  # the request's add-ons are billed once, not once a line
-        return bills
-
-
-def _inherit(inherited: dict[str, Any], own: Line) -> dict[str, Any]:
-    given = {name: value for name, value in own if value is not None and name in Work.model_fields}
-    for name in ("service_tier", "residency"):
-        if not is_a_statement(given.get(name, "")):
-            given.pop(name, None)
-    fields = inherited | given
-    for name, dependant in (("model", "provider"), ("operation", "quantity")):
-        if name in inherited and fields[name] != inherited[name] and dependant not in given:
-            fields.pop(dependant, None)
-    if inherited.get("service_tier") == "batch":  # a batch's responses state another tier
-        fields.setdefault("batch", True)
-    if "metadata" in given:
-        fields["metadata"] = inherited.get("metadata", {}) | given["metadata"]
-    return fields
+        return settled_bills(books, terms, reservation.work, self.work, self.lines or ())
 
 
 class Release(Request[Released]):
@@ -236,6 +234,7 @@ class Release(Request[Released]):
         self._hold_record(books, unless="settle")
         books.record(self.key).reservation = None
         books.account.holds.pop(short_hash(self.request_id), None)
+        held_over.let_go(books, short_hash(self.request_id))
         return {"request_id": self.request_id, "available": books.available}
 
 

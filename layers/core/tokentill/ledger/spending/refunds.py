@@ -4,6 +4,7 @@ from tokentill.base.answers import Answer
 from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import request_key
+from tokentill.ledger.funding import backing
 from tokentill.pricing.catalog import LIMIT_NAMES
 
 
@@ -18,7 +19,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
     record = books.record(request_key(request_id))
     receipt, record.receipt = record.receipt, None
     assert receipt is not None
-    freed = counters.uncount(books, receipt.counted)
+    freed = counters.uncount(books, receipt.counted, receipt.at)
     if receipt.cost:
         moves.give_back(books, receipt.sources)
         books.post(
@@ -35,6 +36,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
             earned={pot: -amount for pot, amount in receipt.earned.items()},
         )
         moves.expire_lapsing(books, request_id=request_id)
+        backing.note_spending(books, receipt.sources, -1)
     return {
         "request_id": request_id,
         "refunded": receipt.cost,

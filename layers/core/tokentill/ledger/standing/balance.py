@@ -10,10 +10,11 @@ from tokentill.base.values import decimal_text
 from tokentill.ledger.allowances import renewals, trials
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE
+from tokentill.ledger.core.pots import ALLOWANCE, HELD_OVER
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts, limits
 from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
+from tokentill.pricing import worth
 from tokentill.pricing.catalog import LIMIT_NAMES
 from tokentill.pricing.display import display, money_text
 from tokentill.pricing.plan_list import Entitlements, entitlements
@@ -55,6 +56,9 @@ class BalanceView(Answer):
     allowance_remaining: int
     allowance_granted: int
     credits_remaining: int
+    held_over: Annotated[
+        int, Field(description="Of `credits_remaining`: expired, and kept for live holds")
+    ]
     expiring_credits: list[ExpiringCredit]
     debt: int
     unit: str
@@ -88,7 +92,7 @@ class BalanceView(Answer):
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
     allowance = account.pots.get(ALLOWANCE, 0)
-    offers_trials = any(other.trial_days for other in catalog.plans.values())
+    offers_trials = any(other.trial_days for other in books.todays.plans.values())
     return {
         "account": books.account_id,
         "current_balance": account.balance,
@@ -97,6 +101,7 @@ def balance_view(books: Books) -> BalanceView:
         "allowance_remaining": allowance,
         "allowance_granted": account.period.granted,
         "credits_remaining": account.balance + account.debt - allowance,
+        "held_over": account.pots.get(HELD_OVER, 0),
         "expiring_credits": [
             {"amount": account.pots[pot], "expires_at": iso(pot.expires_at)}
             for pot in account.expiring_pots()
@@ -133,11 +138,13 @@ def balance_view(books: Books) -> BalanceView:
 
 def _limit_view(books: Books, limit: limits.Limit) -> LimitView:
     used = counters.used(books, limit.counter)
+    repriced = counters.used(books, counters.repriced_counter(limit.counter))
+    value = worth.value(books.catalogs, books.catalog, used, repriced)
     return {
         "limit": limit.bound,
         "used": used,
         "resets_at": iso_or_none(counters.resets_at(books, limit.counter)),
-        "cost": money_text(books.catalog, used) if limit.name in LIMIT_NAMES else None,
+        "cost": money_text(value) if limit.name in LIMIT_NAMES else None,
     }
 
 

@@ -3,7 +3,6 @@
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import iso
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.changes import rises
 from tokentill.pricing.versions import Version
 
 
@@ -17,8 +16,7 @@ def rise_for(books: Books, version: Version) -> PriceRise | None:
     account = books.account
     if books.catalogs.superseded(version):
         return None
-    before = books.catalogs.before(version).catalog
-    if not (dearer := rises(before, version.catalog, account.plan)):
+    if not (dearer := books.catalogs.rises(version.number, account.plan)):
         return None
     applies_at = books.catalogs.applies_at(version, account.subscribed_under)
     return {"catalog_version": version.number, "applies_at": iso(applies_at), "rises": dearer[:20]}

@@ -46,18 +46,15 @@ class UpdateAccount(Preparing[BalanceView]):
             or outlasts_trial
             or (plan, quota) != (account.plan, account.monthly_quota)
         ):
-            account.monthly_quota = quota
             if outlasts_trial:
                 account.trial = "over"
-            if account.subscription and plan != account.plan:
-                account.subscription.unpaid = False
-            plans.change_plan(books, plan, admin_user_id=self.admin_id)
+            plans.set_terms(books, plan, quota, self.admin_id)
         return balance_view(books)
 
     def _plan(self, books: Books) -> str:
         if "plan" not in self.changes or self.changes["plan"] == books.account.plan:
             return books.account.plan
-        catalog = books.catalogs.in_force(books.now).catalog
+        catalog = books.todays
         plan: str = self.changes["plan"] or catalog.default_plan
         named(catalog.plans, plan, "plan")
         return plan

@@ -1,0 +1,40 @@
+"""Taking back the allowance of time that an invoice credits, from months not yet given first."""
+
+from tokentill.ledger.allowances import paid
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import total
+from tokentill.ledger.funding import invoices
+from tokentill.ledger.funding.invoices import Invoice
+
+
+def settle(books: Books, invoice: Invoice) -> dict[int, int]:
+    """Returns what the invoice has left to give, by months from now. 0 has the past ones too."""
+    account, current = books.account, books.account.period.number
+    net = invoices.net_allowance(books, invoice)
+    gives = {month: amount for month, amount in net.items() if amount >= 0}
+    credited = {current + month: -amount for month, amount in net.items() if amount < 0}
+    for number, amount in credited.items():  # what that same month has not given
+        ungiven = account.lapsed.get(number, 0) if number == current else account.due.get(number, 0)
+        credited[number] -= total(paid.take_back(books, min(amount, ungiven), {number: amount}))
+    owed = _after_unlimited_time(books, invoice, sum(credited.values()))
+    for month in sorted(gives, reverse=True):
+        covered = min(owed, gives[month])
+        gives[month], owed = gives[month] - covered, owed - covered
+    paid.take_back(books, owed, credited)
+    books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
+    begun = [gives.pop(month) for month in list(gives) if month <= 0]
+    return {0: sum(begun), **gives} if begun else gives
+
+
+def _after_unlimited_time(books: Books, invoice: Invoice, owed: int) -> int:
+    """Unlimited time covers what is owed, for as long as it is not credited in its turn."""
+    subscription = books.account.subscription
+    if subscription is None or subscription.id != invoice.subscription:
+        return owed
+    span = max(1, subscription.paid_through - subscription.invoiced_at)
+    for line in invoice.lines:
+        if line.is_credit and line.price == subscription.price:
+            owed += subscription.waived * min(span, line.end - line.start) // span
+    is_unlimited = invoice.bought and invoices.allowance_of(books, invoice, invoice.bought) is None
+    subscription.waived = owed if is_unlimited else 0
+    return owed - subscription.waived

@@ -1,0 +1,30 @@
+"""What an account may buy: what its own catalog has, and what is new since at today's prices."""
+
+from typing import NamedTuple
+
+from tokentill.ledger.core.books import Books
+from tokentill.pricing.catalog import AutoRecharge
+
+
+class Offer(NamedTuple):
+    price_cents: int
+    credits: int
+
+
+def pack(books: Books, name: str) -> Offer | None:
+    for version in (books.version, books.todays_version):
+        catalog = version.catalog
+        plan = books.catalogs.find_plan(books.account.plan, version.number)
+        found = catalog.packs.get(name) if plan.packs else None
+        if found and (found.credits or plan.refill_price_per_1k):
+            return Offer(found.price_cents, catalog.pack_credits(found, plan))
+    return None
+
+
+def packs(books: Books) -> dict[str, Offer]:
+    names = books.catalog.packs | books.todays.packs
+    return {name: offer for name in names if (offer := pack(books, name))}
+
+
+def auto_recharge(books: Books) -> AutoRecharge | None:
+    return books.catalog.auto_recharge or books.todays.auto_recharge
