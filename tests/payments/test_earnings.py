@@ -38,7 +38,7 @@ def test_a_coupon_lowers_the_earnings_and_tax_does_not_raise_them(till, total, e
     assert earned(till) == expected and ada.books_balance()
 
 
-@pytest.mark.parametrize("order", itertools.permutations(["half", "charge", "quarter"]))
+@pytest.mark.parametrize("order", [*itertools.permutations(["half", "charge", "quarter"])])
 def test_the_order_of_refunds_does_not_change_the_earnings(till, order):
     ada = till.account()
     payment = ada.buy("pack")

@@ -1,4 +1,4 @@
-"""What each account paid, by Stripe's objects alone. It knows nothing of plans, periods or shares."""
+"""What each account paid, by Stripe's objects alone. It knows nothing of plans or periods."""
 
 from dataclasses import dataclass
 

@@ -37,7 +37,7 @@ def missing_permissions(stripe: Stripe, catalog: Catalog) -> Iterator[str]:
 def faults(stripe: Stripe, catalog: Catalog) -> Iterator[str]:
     wants_tax = catalog.checkout.automatic_tax
     if wants_tax and stripe.call("v1.tax.settings.retrieve")["status"] != "active":
-        yield "The catalog has automatic_tax, and Stripe Tax is not set up: checkout will be refused."
+        yield "Stripe Tax is not set up, so checkout with automatic_tax will be refused."
     plans: dict[str, str | None] = {}  # by price
     for subscription in islice(stripe.each("v1.subscriptions.list"), _SUBSCRIPTIONS_SEEN):
         price = item_of(subscription)["price"]

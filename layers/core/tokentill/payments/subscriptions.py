@@ -94,7 +94,7 @@ def sync_subscription(
 def _sync_outlook(
     runtime: Runtime, stripe: Stripe, account_id: str, subscription: Object
 ) -> Object:
-    """Looks again after each write: a slow delivery may have overwritten newer facts with its own."""
+    """Looks again after each write, since a slow delivery may overwrite newer facts."""
     while True:
         outlook = outlook_of(stripe, subscription)
         change = partial(rules.note_outlook, subscription_id=subscription["id"], outlook=outlook)

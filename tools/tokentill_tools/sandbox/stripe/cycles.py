@@ -1,4 +1,4 @@
-"""Billing periods, in seconds. It shares nothing with the ledger's calendar, so that it can check it."""
+"""Billing periods, in seconds. It shares nothing with the ledger's calendar, and so checks it."""
 
 from calendar import monthrange
 from datetime import UTC, datetime
