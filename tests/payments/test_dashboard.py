@@ -100,6 +100,14 @@ def test_the_end_of_such_a_trial_is_a_renewal_like_any_other(cents, days):
     assert ada.view["plan"] == "none"
 
 
+def test_a_long_trial_gives_each_of_its_months(cents):
+    ada = Subscriber(cents, "small")
+    ada.spend()
+    cents.at("2026-02-15T12:00:00Z")
+    ada.dashboard("trial", days=28 + 31 + 30)
+    assert ada.spend(months=3) == 3000
+
+
 def test_an_upgrade_ends_such_a_trial(cents):
     ada = Subscriber(cents, "small")
     ada.dashboard("trial", days=20)

@@ -97,6 +97,15 @@ def test_subscribing_ends_it(till):
     assert notices(till) == []
 
 
+def test_it_loses_none_of_the_months_that_an_ended_year_paid_for(till):
+    till.publish(CATALOG.replace("price_cents = 500", 'price_cents = 6000, interval = "year"')).ok
+    till.at("2026-02-01T00:00:00Z")
+    ada = till.account()
+    till.stripe.do(f"subscriptions/{ada.buy(plan='basic')['subscription_id']}/cancel")
+    assert ada.post("/trial", plan="pro")["current_balance"] == 300 + 500
+    assert ada.books_balance()
+
+
 def test_a_plan_from_an_admin_outlasts_it(till):
     ada = till.account()
     ada.post("/trial", plan="pro")

@@ -66,6 +66,15 @@ def test_so_does_a_subscription_unless_its_money_goes_back(deploy, refunded, bal
     assert ada.books_balance()
 
 
+def test_a_partial_refund_takes_only_its_share_from_a_hold(deploy):
+    till = deploy(CENT_A_CREDIT)
+    ada = Subscriber(till, "small")
+    ada.hold(400, request_id="h")
+    ada.stripe("cancel")
+    till.stripe.do(f"payments/{ada.first_payment}/refund", amount=700)
+    assert (ada.view["held_over"], ada.settle("h", amount=350)["current_balance"]) == (300, -50)
+
+
 @pytest.mark.parametrize(("seconds", "balance"), [(59, 0), (60, -400)])
 def test_and_an_unlimited_plan_while_the_hold_lives(till, seconds, balance):
     ada = till.account(plan="endless")
