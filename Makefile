@@ -3,13 +3,19 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 COMPILE = uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: help dev test lint format lock openapi simulate bench deploy-check
+.PHONY: help dev example test test-integrations lint format lock openapi simulate bench deploy-check
 
 dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credits" picks a preset.
 	$(BIN)/tokentill dev --demo $(ARGS)
 
+example: $(VENV)/.example  ## Run the chat example against the sandbox and a mock provider.
+	$(BIN)/python examples/chat/demo.py --tokentill $(BIN)/tokentill $(ARGS)
+
 test: $(VENV)/.dev  ## Run the tests. ARGS goes to pytest.
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-integrations: $(VENV)/.run $(VENV)-integrations/.done  ## Test the clients with the real AI libraries.
+	TOKENTILL=$(abspath $(BIN))/tokentill $(VENV)-integrations/bin/pytest integrations -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev  ## Run ruff, mypy, import-linter and cfn-lint.
 	$(BIN)/ruff check .
@@ -36,13 +42,15 @@ openapi: $(VENV)/.run  ## Write the OpenAPI description and the client's result 
 	$(BIN)/python -m tokentill_tools.client_types
 
 help:  ## List the targets.
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s%s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-19s%s\n", $$1, $$2 }' Makefile
 
 lock:  ## Pin the dependencies again. Needs uv.
 	$(COMPILE) pyproject.toml requirements/dev.in -o requirements/dev.txt
 	$(COMPILE) pyproject.toml -c requirements/dev.txt -o requirements/run.txt
 	$(COMPILE) layers/core/requirements.in -c requirements/dev.txt -o layers/core/requirements.txt
 	$(COMPILE) requirements/bench.in -c requirements/dev.txt -o requirements/bench.txt
+	$(COMPILE) requirements/example.in -c requirements/dev.txt -o requirements/example.txt
+	$(COMPILE) requirements/integrations.in -o requirements/integrations.txt
 	$(COMPILE) requirements/sam.in -o requirements/sam.txt
 
 $(VENV)/.run: requirements/run.txt pyproject.toml
@@ -58,6 +66,16 @@ $(VENV)/.dev: $(VENV)/.run requirements/dev.txt
 
 $(VENV)/.bench: $(VENV)/.run requirements/bench.txt
 	$(BIN)/pip install --quiet --requirement requirements/bench.txt
+	touch $@
+
+$(VENV)/.example: $(VENV)/.run requirements/example.txt
+	$(BIN)/pip install --quiet --requirement requirements/example.txt
+	touch $@
+
+# The AI libraries, as an adopter has them: beside the client, and without the service.
+$(VENV)-integrations/.done: requirements/integrations.txt
+	$(PYTHON) -m venv $(VENV)-integrations
+	$(VENV)-integrations/bin/pip install --quiet --no-compile --no-deps --requirement $< --editable sdk
 	touch $@
 
 # SAM pins other versions than we do, so it has an environment of its own.

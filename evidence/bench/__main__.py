@@ -4,10 +4,17 @@ import os
 import platform
 import sys
 
-from evidence.bench import busy_account, cold_start, growth, speed, units
+from evidence.bench import busy_account, cold_start, growth, speed, units, wrapping
 from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
 
-PARTS = {"speed": speed, "cold": cold_start, "busy": busy_account, "units": units, "growth": growth}
+PARTS = {
+    "speed": speed,
+    "cold": cold_start,
+    "busy": busy_account,
+    "units": units,
+    "growth": growth,
+    "wrap": wrapping,
+}
 
 
 def main(names: list[str]) -> None:

@@ -171,3 +171,12 @@ def test_a_cancelled_task_still_sends_its_settle(till):
 
     asyncio.run(main())
     assert till.account().view.pick("current_balance", "held") == (49_940, 0)
+
+
+@pytest.mark.parametrize("zeros", [0, 60])
+def test_the_largest_events_are_sent_in_calls_that_fit(wallet, connect, zeros):
+    ada = wallet.account(funds=1000)
+    usage = {f"{n:060}_tokens": 0 for n in range(zeros)} | {"input_tokens": 1, "output_tokens": 0}
+    cost = {"model": "small", "usage": usage}
+    results = connect(wallet).record_usage("ada", [{"metadata": {"m": "я" * 1000}, **cost}] * 200)
+    assert ([result.charged for result in results], ada.balance) == ([1] * 200, 800)

@@ -142,3 +142,44 @@ def test_work_is_not_run_again_on_a_hold_that_has_ended(wallet, connect):
     wallet.wait(hours=1)
     with pytest.raises(sdk.Conflict, match="expired"):
         connect(wallet).hold("ada", amount=100, request_id="job").__enter__()
+
+
+FORKS = """
+import multiprocessing, sys
+from tokentill_client import InsufficientCredits, Tokentill
+
+lease = Tokentill(*sys.argv[1:]).lease("ada", 300)
+lease.spend(50)
+forking = multiprocessing.get_context("fork")
+admitted = forking.Value("i", 50)
+
+def work(times):  # and ends without closing the lease
+    try:
+        for _ in range(times):
+            lease.spend(1)
+            with admitted.get_lock():
+                admitted.value += 1
+    except InsufficientCredits:
+        pass
+
+workers = [forking.Process(target=work, args=(times,)) for times in (900, 900, 100)]
+[worker.start() for worker in workers]
+[worker.join() for worker in workers]
+print(admitted.value)
+"""
+
+
+def test_all_that_forked_workers_spend_is_billed(wallet):
+    ada = wallet.account(funds=1000)
+    command = [sys.executable, "-c", FORKS, wallet.listen(), wallet.key]
+    admitted = int(subprocess.run(command, capture_output=True, check=True, timeout=120).stdout)
+    assert 50 < admitted <= 750 and ada.view.pick("current_balance", "held") == (1000 - admitted, 0)
+
+
+def test_a_lease_opens_with_less_if_it_must_and_not_with_nothing(wallet, connect):
+    ada, client = wallet.account(funds=9_999), connect(wallet)
+    with client.lease("ada", 10_000) as lease:
+        assert ada.view["held"] == 9_999
+        lease.spend(9_999)
+    with pytest.raises(sdk.InsufficientCredits):
+        client.lease("ada", 10_000)

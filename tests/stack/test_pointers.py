@@ -6,7 +6,17 @@ import pytest
 
 from tests.support.sandbox import ROOT
 
-FOLDERS = ("docs", "evidence", "functions", "layers", "sdk", "tests", "tools")
+FOLDERS = (
+    "docs",
+    "evidence",
+    "examples",
+    "functions",
+    "integrations",
+    "layers",
+    "sdk",
+    "tests",
+    "tools",
+)
 SUFFIXES = (".py", ".js", ".md", ".toml", ".yaml")
 FILES = [
     path

@@ -14,10 +14,12 @@ from tokentill_client._errors import (
     TokentillError,
     Unauthorized,
     Unavailable,
+    error_behind,
 )
 from tokentill_client._holds import AsyncHold, Hold
 from tokentill_client._leases import AsyncLease, Lease
 from tokentill_client._results import Balance, Charge, Result, Transaction
+from tokentill_client._wrap.payer import Payer
 
 __all__ = [
     "AsyncHold",
@@ -33,6 +35,7 @@ __all__ = [
     "Lease",
     "LimitExceeded",
     "NotFound",
+    "Payer",
     "PlanRequired",
     "RateLimited",
     "Refused",
@@ -42,4 +45,5 @@ __all__ = [
     "Transaction",
     "Unauthorized",
     "Unavailable",
+    "error_behind",
 ]

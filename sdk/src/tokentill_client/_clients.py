@@ -1,16 +1,21 @@
 """The blocking client and the asyncio one."""
 
-from typing import Any, Self, TypedDict, Unpack
-
-import httpx
+import asyncio
+from typing import Any, Self, TypedDict, TypeVar, Unpack, cast
 
 from tokentill_client._holds import AsyncHold, Hold
 from tokentill_client._lease_book import LeaseBook
 from tokentill_client._leases import AsyncLease, Lease
+from tokentill_client._link import Link
 from tokentill_client._routes import Routes
 from tokentill_client._steps import Awaiting, Blocking
 from tokentill_client._usage import Work, work_body
 from tokentill_client._wire import Wire, new_request_id
+from tokentill_client._wrap.call import Metering, WrapOptions
+from tokentill_client._wrap.clients import wrapped
+from tokentill_client._wrap.payer import Labels, Payer
+
+C = TypeVar("C")
 
 
 class HoldOptions(Work, total=False):
@@ -29,9 +34,6 @@ class LeaseOptions(TypedDict, total=False):
 
 
 class _Client(Routes):
-    _http: Any
-    _http_class: type
-
     def __init__(
         self,
         url: str,
@@ -41,9 +43,13 @@ class _Client(Routes):
         retry_for: float = 10,
         wait_for_recharge: float = 0,
         user_token: str | None = None,
-        http: httpx.Client | httpx.AsyncClient | None = None,
+        http: Any = None,
+        max_backlog: int = 10_000,
     ) -> None:
-        """Times are in seconds. `user_token` is a user's JWT, to go with an app's key."""
+        """Times are in seconds. `user_token` is a user's JWT, to go with an app's key.
+
+        `http` is your own client of httpx or httpx2.
+        """
         if not url.startswith(("http://", "https://")):
             raise ValueError("url must start with http:// or https://")
         if not (key := key.strip()) or not (key.isascii() and key.isprintable()):
@@ -52,29 +58,39 @@ class _Client(Routes):
         if user_token:
             headers["X-API-Key"] = key
         self._wire = Wire(url.rstrip("/"), headers, timeout, retry_for, wait_for_recharge)
-        self._owns_http = http is None
-        self._http = http or self._http_class()
+        self._link = Link(http, max_backlog)
+
+    @property
+    def backlog(self) -> int:
+        """How many bills are waiting for the service to answer."""
+        return len(self._link.backlog)
+
+    def wrap(self, client: C, account: str | None = None, **options: Unpack[WrapOptions]) -> C:
+        """A copy of an AI or HTTP client, in which every billable request is held and settled."""
+        return cast(C, wrapped(client, Metering.of(self._link, self._wire, account, options)))
+
+    def paid_by(self, account: str, **labels: Unpack[Labels]) -> Payer:
+        """Within its `with` block, this account pays for what wrapped clients send."""
+        return Payer(account, labels)
 
     def _hold(
         self, account: str, options: HoldOptions
-    ) -> tuple[Any, Wire, str, dict[str, Any], Any]:
+    ) -> tuple[Link, Wire, str, dict[str, Any], Any]:
         body = {"request_id": new_request_id(), **work_body(options)}
         wait = body.pop("wait_for_recharge", None)
-        return self._http, self._wire, account, body, wait
+        return self._link, self._wire, account, body, wait
 
     def _lease(
         self, account: str, amount: int, options: LeaseOptions
-    ) -> tuple[Any, LeaseBook, float]:
+    ) -> tuple[Link, LeaseBook, float]:
         labels: dict[str, Any] = dict(options)
         ttl_seconds, settle_every = labels.pop("ttl_seconds", 900), labels.pop("settle_every", 30)
         book = LeaseBook(self._wire, account, amount, ttl_seconds, labels)
-        return self._http, book, min(settle_every, ttl_seconds / 3)
+        return self._link, book, min(settle_every, ttl_seconds / 3)
 
 
 class Tokentill(_Client, Blocking):
     """Safe to share between threads."""
-
-    _http_class = httpx.Client
 
     def hold(self, account: str, **options: Unpack[HoldOptions]) -> Hold:
         """Reserves the most that the work may cost, or raises `Refused`."""
@@ -86,9 +102,13 @@ class Tokentill(_Client, Blocking):
         """Holds `amount` at a time and spends it locally, for one very busy account."""
         return Lease(*self._lease(account, amount, options))
 
+    def flush(self) -> bool:
+        """Sends the backlog now, for up to `retry_for` seconds. True if nothing is left."""
+        return self._link.backlog.flush(self._wire.retry_for)
+
     def close(self) -> None:
-        if self._owns_http:
-            self._http.close()
+        self.flush()
+        self._link.close()
 
     def __enter__(self) -> Self:
         return self
@@ -98,8 +118,6 @@ class Tokentill(_Client, Blocking):
 
 
 class AsyncTokentill(_Client, Awaiting):
-    _http_class = httpx.AsyncClient
-
     def hold(self, account: str, **options: Unpack[HoldOptions]) -> AsyncHold:
         """Use it with `async with`, or await it."""
         return AsyncHold(*self._hold(account, options))
@@ -108,9 +126,15 @@ class AsyncTokentill(_Client, Awaiting):
         """Use it with `async with`, or await it."""
         return AsyncLease(*self._lease(account, amount, options))
 
+    async def flush(self) -> bool:
+        """Sends the backlog now, for up to `retry_for` seconds. True if nothing is left."""
+        await self._link.detached_work()
+        backlog = self._link.backlog
+        return not backlog or await asyncio.to_thread(backlog.flush, self._wire.retry_for)
+
     async def close(self) -> None:
-        if self._owns_http:
-            await self._http.aclose()
+        await self.flush()
+        await self._link.aclose()
 
     async def __aenter__(self) -> Self:
         return self

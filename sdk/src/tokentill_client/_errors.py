@@ -97,3 +97,17 @@ def error_from(status: int, body: object) -> TokentillError:
     code, message = error.get("code", ""), error.get("message", f"The service answered {status}.")
     fallback = Unavailable if status >= 500 or status == 200 else TokentillError
     return (_BY_CODE.get(code) or _BY_STATUS.get(status, fallback))(message, code, status, details)
+
+
+def error_behind(error: BaseException | None) -> TokentillError | None:
+    """Tokentill's own error, if that is what a wrapped client or its framework has raised."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        if isinstance(error, TokentillError):
+            return error
+        response = getattr(error, "response", None)
+        if isinstance(own := getattr(response, "extensions", {}).get("tokentill"), TokentillError):
+            return own
+        error = error.__cause__ or error.__context__
+    return None

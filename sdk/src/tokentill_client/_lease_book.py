@@ -6,9 +6,7 @@ from typing import Any
 from tokentill_client._errors import InsufficientCredits, InvalidRequest, LimitExceeded
 from tokentill_client._results import Charge, Held, Result
 from tokentill_client._steps import Steps
-from tokentill_client._wire import Wire, account_path, new_request_id
-
-_MAX_LINES = 60
+from tokentill_client._wire import MAX_LINES, Wire, account_path, new_request_id
 
 
 class LeaseBook:
@@ -43,7 +41,7 @@ class LeaseBook:
         if hold is None or self._unsent or operation not in self._checked:
             return False
         if time.monotonic() >= self._spend_until or (
-            operation not in lines and len(lines) == _MAX_LINES
+            operation not in lines and len(lines) == MAX_LINES
         ):
             return False
         spent, calls = lines.get(operation, (0, 0))
@@ -70,18 +68,18 @@ class LeaseBook:
         if self._hold is None:
             yield from self.open(size, at_least=max(1, amount))
 
-    def open(self, size: int | None = None, at_least: int | None = None) -> Steps[None]:
+    def open(self, size: int | None = None, at_least: int = 1) -> Steps[None]:
         """Near the end of the funds or of a limit, takes less, down to `at_least`."""
         size = size or self._amount
         while True:
             body, sent_at = self._hold_body(size), time.monotonic()
-            wait = None if size == (at_least or size) else 0
+            wait = None if size == at_least else 0
             try:
                 held = yield from self._wire.gated(
                     Held, account_path(self._account, "holds"), body, wait
                 )
             except (InsufficientCredits, LimitExceeded) as refusal:
-                if at_least is None or size <= at_least:
+                if size <= at_least:
                     raise
                 left = size // 2
                 if isinstance(refusal, InsufficientCredits):
@@ -129,6 +127,14 @@ class LeaseBook:
         self.is_closed = True
         while self._hold:  # twice, if an unanswered settle turns out to have renewed it
             yield from self.settle()
+
+    def hurry(self) -> None:
+        self._wire = self._wire.impatient()
+
+    def disown(self) -> None:
+        """In a forked child, the hold and what was spent of it stay the parent's."""
+        self._hold, self._unsent, self._lines, self._bound = None, None, {}, 0
+        self.charged = 0
 
     def _hold_body(self, size: int) -> dict[str, Any]:
         own = {"request_id": new_request_id(), "amount": size, "ttl_seconds": self._ttl_seconds}

@@ -6,8 +6,10 @@ import threading
 from collections.abc import Generator
 from typing import Any, Self
 
+from tokentill_client import _process
 from tokentill_client._errors import TokentillError
 from tokentill_client._lease_book import LeaseBook
+from tokentill_client._link import Link
 from tokentill_client._steps import Awaiting, Blocking
 
 log = logging.getLogger("tokentill_client")
@@ -16,13 +18,16 @@ _NOT_SETTLED = "A lease could not be settled. It will try again, and spends noth
 
 
 class Lease(Blocking):
-    def __init__(self, http: Any, book: LeaseBook, settle_every: float) -> None:
-        self._http = http
+    _settler: threading.Thread | None
+
+    def __init__(self, link: Link, book: LeaseBook, settle_every: float) -> None:
+        self._link = link
         self._book = book
-        self._lock = threading.Lock()
-        self._closed = threading.Event()
+        self._settle_every = settle_every
+        self._after_fork()
         self._run(book.open())
-        threading.Thread(target=self._keep_settling, args=(settle_every,), daemon=True).start()
+        self._start_settling()
+        _process.enrol(self)
 
     @property
     def charged(self) -> int:
@@ -33,6 +38,7 @@ class Lease(Blocking):
         """Returns if the work may go ahead, and raises as `charge` does if not."""
         with self._lock:
             while not self._book.try_spend(amount, operation):
+                self._start_settling()
                 self._run(self._book.make_room(amount, operation))
 
     def flush(self) -> None:
@@ -52,8 +58,24 @@ class Lease(Blocking):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _keep_settling(self, seconds: float) -> None:
-        while not self._closed.wait(seconds) and not self._http.is_closed:
+    def _start_settling(self) -> None:
+        if self._settler is None:
+            self._settler = threading.Thread(target=self._keep_settling, daemon=True)
+            self._settler.start()
+            _process.expect_an_exit()
+
+    def _after_fork(self) -> None:
+        self._book.disown()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self._settler = None
+
+    def _before_exit(self) -> None:
+        self._book.hurry()
+        self.close()
+
+    def _keep_settling(self) -> None:
+        while not self._closed.wait(self._settle_every) and not self._link.is_closed:
             try:
                 self.flush()
             except TokentillError:
@@ -61,12 +83,14 @@ class Lease(Blocking):
 
 
 class AsyncLease(Awaiting):
-    def __init__(self, http: Any, book: LeaseBook, settle_every: float) -> None:
-        self._http = http
+    _settler: asyncio.Task[None] | None
+
+    def __init__(self, link: Link, book: LeaseBook, settle_every: float) -> None:
+        self._link = link
         self._book = book
         self._settle_every = settle_every
-        self._lock = asyncio.Lock()
-        self._settler: asyncio.Task[None] | None = None
+        self._after_fork()
+        _process.enrol(self)
 
     @property
     def charged(self) -> int:
@@ -100,13 +124,23 @@ class AsyncLease(Awaiting):
             if self._settler is None and not self._book.is_closed:
                 await self._run(self._book.open())
                 self._settler = asyncio.create_task(self._keep_settling())
+                _process.expect_an_exit()
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
+    def _after_fork(self) -> None:
+        self._book.disown()
+        self._lock = asyncio.Lock()
+        self._settler = None
+
+    def _before_exit(self) -> None:
+        self._book.hurry()
+        self._link.run(self._book.close())
+
     async def _keep_settling(self) -> None:
-        while not self._http.is_closed:
+        while not self._link.is_closed:
             await asyncio.sleep(self._settle_every)
             try:
                 await self.flush()

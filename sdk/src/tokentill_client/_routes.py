@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import accumulate
 from typing import Any, Unpack
 
 from tokentill_client import _results as results
@@ -9,9 +10,15 @@ from tokentill_client._errors import TokentillError
 from tokentill_client._results import Charge, Result
 from tokentill_client._steps import Steps, operation
 from tokentill_client._usage import Work, work_body
-from tokentill_client._wire import Wire, account_path, new_request_id
+from tokentill_client._wire import Wire, account_path, as_json, new_request_id
 
 _EVENTS_PER_CALL = 200
+_BYTES_PER_CALL = 1_000_000
+
+
+def _one_call_of(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    sizes = accumulate(len(as_json(event)) + 1 for event in events[:_EVENTS_PER_CALL])
+    return events[: max(1, sum(size <= _BYTES_PER_CALL for size in sizes))]
 
 
 class Routes:
@@ -70,9 +77,7 @@ class Routes:
         recorded: list[Result] = []
         while rest := bodies[len(recorded) :]:
             try:
-                answer = yield from self._post(
-                    Result, account, "usage", events=rest[:_EVENTS_PER_CALL]
-                )
+                answer = yield from self._post(Result, account, "usage", events=_one_call_of(rest))
             except TokentillError as error:
                 error.details["events"] = rest
                 raise

@@ -3,58 +3,49 @@
 A step is a request, whose response or transport error is sent back in, or seconds to sleep.
 """
 
-import asyncio
 import functools
-import time
 from collections.abc import Callable, Coroutine, Generator
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Concatenate,
+    Generic,
+    NamedTuple,
+    ParamSpec,
+    TypeVar,
+    overload,
+)
 
-import httpx
+if TYPE_CHECKING:
+    from tokentill_client._link import Link
 
 T = TypeVar("T")
 P = ParamSpec("P")
 
-Steps = Generator[httpx.Request | float, Any, T]
+
+class Send(NamedTuple):
+    method: str
+    url: str
+    headers: dict[str, str]
+    content: bytes | None
+    timeout: float
+
+
+Steps = Generator[Send | float, Any, T]
 
 
 class Blocking:
-    _http: httpx.Client
+    _link: "Link"
 
     def _run(self, steps: Steps[T]) -> T:
-        outcome: object = None
-        while True:
-            try:
-                step = steps.send(outcome)
-            except StopIteration as stop:
-                result: T = stop.value
-                return result
-            try:
-                if isinstance(step, httpx.Request):
-                    outcome = self._http.send(step)
-                else:
-                    time.sleep(step)
-            except httpx.RequestError as error:
-                outcome = error
+        return self._link.run(steps)
 
 
 class Awaiting:
-    _http: httpx.AsyncClient
+    _link: "Link"
 
     async def _run(self, steps: Steps[T]) -> T:
-        outcome: object = None
-        while True:
-            try:
-                step = steps.send(outcome)
-            except StopIteration as stop:
-                result: T = stop.value
-                return result
-            try:
-                if isinstance(step, httpx.Request):
-                    outcome = await self._http.send(step)
-                else:
-                    await asyncio.sleep(step)
-            except httpx.RequestError as error:
-                outcome = error
+        return await self._link.arun(steps)
 
 
 class operation(Generic[P, T]):

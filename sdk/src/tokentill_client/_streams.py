@@ -20,6 +20,10 @@ _TRANSCRIBER = (
     "session.audio.input.transcription.model",
     "session.input_audio_transcription.model",
 )
+_TEXTS = (
+    *("content", "reasoning_content", "text", "thinking", "partial_json"),
+    *("reasoningContent.text", "toolUse.input"),
+)
 _TOTALS = ("total_tokens", "totalTokenCount", "total_token_count")
 
 
@@ -36,6 +40,11 @@ class StreamMeter:
         self._is_only_the_opening = False
         self._characters = 0
 
+    @property
+    def has_worked(self) -> bool:
+        """Whether there has been any output, or a bill."""
+        return bool(self._characters or self._is_final or self._earlier)
+
     def see(self, chunk: object) -> None:
         self.has_begun = True
         chunk = _unwrapped(chunk)
@@ -43,7 +52,7 @@ class StreamMeter:
         kind = first_text(chunk, "type") or ""
         self._transcriber = first_text(chunk, *_TRANSCRIBER) or self._transcriber
         if seen.usage is not None and kind.endswith("input_audio_transcription.completed"):
-            self._heard = _sum(self._heard, seen.usage)
+            self._heard = add_counts(self._heard, seen.usage)
             return
         is_gemini = any(get(chunk, name) for name in ("usage_metadata", "usageMetadata"))
         is_a_piece = seen.usage is not None and _is_a_piece(chunk, seen.usage)
@@ -53,7 +62,7 @@ class StreamMeter:
         is_another = is_another or get(chunk, "data.type") == "response.created"  # an agent's
         if found.usage and (kind == "response.done" or (is_another and may_be_over)):
             turn = found.work({})["usage"] | {"requests": 1}
-            self._earlier[found.model] = _sum(self._earlier.get(found.model), turn)
+            self._earlier[found.model] = add_counts(self._earlier.get(found.model), turn)
             found.usage, found.queries, self._characters, self._is_final = None, set(), 0, False
         self._characters += _characters(chunk)
         found.model = seen.model or found.model
@@ -65,7 +74,7 @@ class StreamMeter:
             return
         usage = {name: value for name, value in seen.usage.items() if value is not None}
         # Counts are running totals, and Anthropic's later events leave some out.
-        found.usage = _sum(found.usage, usage) if is_a_piece else (found.usage or {}) | usage
+        found.usage = add_counts(found.usage, usage) if is_a_piece else (found.usage or {}) | usage
         self._is_only_the_opening = kind == "message_start"
         may_go_on = is_a_piece or is_gemini or items(chunk, "choices", "chunk.choices")
         self._is_final = not (may_go_on or self._is_only_the_opening)
@@ -83,7 +92,7 @@ class StreamMeter:
         )
         others = dict(self._earlier)
         if same := others.pop(self._found.model, None):
-            work["usage"] = _sum(same, work["usage"] | {"requests": 1})
+            work["usage"] = add_counts(same, work["usage"] | {"requests": 1})
         if self._heard:
             others[self._transcriber or "unnamed"] = self._heard
         if others:
@@ -92,9 +101,14 @@ class StreamMeter:
             ]
         return work
 
-    def _estimate(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
+    def guess(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
+        """From the text alone, with none of the provider's counts."""
         output = math.ceil(self._characters / _CHARACTERS_PER_TOKEN)
         output = min(output, max_output_tokens or output)
+        return {"usage": {"input_tokens": input_tokens, "output_tokens": output}, "estimated": True}
+
+    def _estimate(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
+        output = self.guess(input_tokens, max_output_tokens)["usage"]["output_tokens"]
         work = self._found.work({"estimated": True})
         usage = work["usage"]
         if not _has_counts(self._found.usage):
@@ -123,9 +137,9 @@ def _is_a_piece(chunk: object, usage: dict[str, Any]) -> bool:
     return bool(is_langchain or is_live)
 
 
-def _sum(so_far: Any, more: Any) -> Any:
+def add_counts(so_far: Any, more: Any) -> Any:
     if isinstance(so_far, dict) and isinstance(more, dict):
-        return so_far | {name: _sum(so_far.get(name), value) for name, value in more.items()}
+        return so_far | {name: add_counts(so_far.get(name), value) for name, value in more.items()}
     if type(so_far) is type(more) and type(more) in (int, float, list):
         return so_far + more
     return so_far if more is None else more
@@ -140,15 +154,15 @@ def _has_counts(usage: Any) -> bool:
 
 def _characters(chunk: object) -> int:
     """How much output a chunk carries: text, reasoning and tool arguments."""
-    deltas = [get(choice, "delta") for choice in items(chunk, "choices")]
+    choices = items(chunk, "choices")
+    deltas = [*choices, *(get(choice, "delta") or get(choice, "message") for choice in choices)]
     deltas += [get(chunk, "delta"), get(chunk, "contentBlockDelta.delta")]
     deltas += [get(chunk, "delta.message.content"), *items(chunk, "content")]
     deltas += [
         part for found in items(chunk, "candidates") for part in items(found, "content.parts")
     ]
-    pieces = [chunk, get(chunk, "content"), *deltas]
-    for delta in deltas:
-        names = ("content", "reasoning_content", "text", "thinking", "partial_json")
-        pieces += [get(delta, name) for name in names]
+    pieces = [chunk, get(chunk, "content"), get(chunk, "generation"), get(chunk, "outputText")]
+    for delta in filter(None, deltas):
+        pieces += [delta, *(get(delta, name) for name in _TEXTS)]
         pieces += [get(call, "function.arguments") for call in items(delta, "tool_calls")]
     return sum(len(piece) for piece in pieces if isinstance(piece, str))

@@ -4,13 +4,11 @@ import json
 import random
 import time
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, TypeVar
-from urllib.parse import quote
-
-import httpx
+from urllib.parse import quote, urlencode
 
 from tokentill_client._errors import (
     Conflict,
@@ -20,11 +18,14 @@ from tokentill_client._errors import (
     error_from,
 )
 from tokentill_client._results import Result
-from tokentill_client._steps import Steps
+from tokentill_client._steps import Send, Steps
 
 R = TypeVar("R", bound=Result)
 
+MAX_LINES = 60  # of one settle
+
 _RECHARGE_POLL_SECONDS = 0.5
+_IMPATIENT_SECONDS = 3
 
 
 def new_request_id() -> str:
@@ -37,6 +38,11 @@ def account_path(account: str, *more: str) -> str:
     return "/v1/accounts/" + "/".join(parts)
 
 
+def as_json(body: object) -> bytes:
+    text = json.dumps(body, default=_as_text, ensure_ascii=False, separators=(",", ":"))
+    return text.encode(errors="backslashreplace")  # a lone surrogate becomes its JSON escape
+
+
 @dataclass(frozen=True)
 class Wire:
     url: str
@@ -44,6 +50,10 @@ class Wire:
     timeout: float
     retry_for: float
     wait_for_recharge: float
+
+    def impatient(self) -> "Wire":
+        """For a caller that has another way out."""
+        return replace(self, timeout=min(self.timeout, _IMPATIENT_SECONDS), retry_for=0)
 
     def call(
         self,
@@ -56,13 +66,13 @@ class Wire:
         repeatable: bool = True,
     ) -> Steps[R]:
         """A retry sends the same bytes, and so the same request id."""
-        request = httpx.Request(
+        given = urlencode({name: v for name, v in (query or {}).items() if v is not None})
+        request = Send(
             method,
-            self.url + path,
-            params={name: value for name, value in (query or {}).items() if value is not None},
-            headers={**self.headers, "Content-Type": "application/json"},
-            content=None if body is None else json.dumps(body, default=_as_text),
-            extensions={"timeout": httpx.Timeout(self.timeout).as_dict()},
+            self.url + path + (f"?{given}" if given else ""),
+            {**self.headers, "Content-Type": "application/json"},
+            None if body is None else as_json(body),
+            self.timeout,
         )
         give_up_at, pause = None, 0.02
         while True:
@@ -90,8 +100,8 @@ class Wire:
             yield min(left, _RECHARGE_POLL_SECONDS)
 
 
-def _read(kind: type[R], reply: httpx.Response | httpx.RequestError) -> R | TokentillError:
-    if isinstance(reply, httpx.RequestError):
+def _read(kind: type[R], reply: Any) -> R | TokentillError:
+    if isinstance(reply, Exception):
         return Unavailable(f"Tokentill did not answer: {type(reply).__name__}", "unreachable")
     try:
         body = json.loads(reply.content, object_hook=Result)

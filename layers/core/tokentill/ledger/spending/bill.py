@@ -1,7 +1,10 @@
 """A piece of work as it falls on one account: its price, and the counters that it moves."""
 
+import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from fractions import Fraction
+from typing import Any
 
 from tokentill.base.errors import Refusal
 from tokentill.ledger.core import counters
@@ -100,12 +103,12 @@ def make_bill(
 
 
 def settling_bill(
-    books: Books, work: Work, terms: Terms, held_model: str | None, held_provider: str | None
+    books: Books, work: Work, terms: Terms, held: dict[str, Any], earlier: list[Bill] | None = None
 ) -> Bill:
     """Prices the model that answered, and the hold's only if that one has no price."""
-    answered = work.model
+    answered, held_model, held_provider = work.model, held.get("model"), held.get("provider")
     if not (held_model and answered and answered != held_model):
-        return make_bill(books, work, terms, in_advance=False)
+        return make_bill(books, work, terms, in_advance=False, earlier=earlier)
     catalog = books.catalogs.numbered(terms.catalog_version).catalog
     provider, rates = work.provider or held_provider, catalog.find_model(answered)
     choices = [(answered, work.provider), (held_model, provider)]
@@ -121,7 +124,7 @@ def settling_bill(
     for model, seller in dict.fromkeys(choices):
         named = work.model_copy(update={"model": model, "provider": seller})
         try:
-            bill = make_bill(books, named, terms, in_advance=False)
+            bill = make_bill(books, named, terms, in_advance=False, earlier=earlier)
         except Refusal as refusal:
             if refusal.code != "unknown_model":
                 raise
@@ -129,3 +132,15 @@ def settling_bill(
         else:
             return bill if model == answered else replace(bill, answered_by=answered)
     raise refusals[0]
+
+
+def bill_of_what_was_held(books: Books, work: Work, terms: Terms, cost: int) -> Bill:
+    """The hold's add-ons, factors and markup are in its cost already."""
+    base = math.ceil(cost / (1 + Fraction(terms.markup_percent) / 100))
+    bare = {"amount": base, "usage": None, "addons": None, "factors": None, "estimated": True}
+    as_held = terms.model_copy(update={"cost_factor": Decimal(1)})
+    bill = make_bill(books, work.model_copy(update=bare), as_held, in_advance=False)
+    own_key = counters.key_counter(work.key_id or "")
+    tallies = {name: cost if name == own_key else n for name, n in bill.side_tallies.items()}
+    priced = replace(bill.price, cost=cost, markup=cost - base)
+    return replace(bill, price=priced, side_tallies=tallies)

@@ -206,7 +206,7 @@ class Settle(_WorkRequest[Charged]):
         if self.next_hold and self.next_hold.key in books.records:
             message = "next_hold.request_id was already used."
             raise Refusal("idempotency_conflict", message)
-        bills = self._bills(books, record.reservation)
+        bills = self._bills(books, record.reservation, record.answers["hold"][1]["held"])
         was_live = books.account.holds.pop(short_hash(self.request_id), None) is not None
         unlimited, record.reservation = was_live and record.reservation.unlimited, None
         answer = debit(books, self.request_id, bills, remember=True, unlimited=unlimited)
@@ -218,12 +218,12 @@ class Settle(_WorkRequest[Charged]):
             return {**answer, "next_hold": None, "next_hold_error": error_of(denied)}
         return {**answer, "available": books.available, "next_hold": opened}
 
-    def _bills(self, books: Books, reservation: Reservation) -> list[Bill]:
+    def _bills(self, books: Books, reservation: Reservation, held: int) -> list[Bill]:
         terms = reservation.terms
         if self.work.app not in (None, reservation.work.get("app")):
             markup = markup_of(books.catalog, self.work.app, self.markups)
             terms = terms.model_copy(update={"markup_percent": markup})
-        return settled_bills(books, terms, reservation.work, self.work, self.lines or ())
+        return settled_bills(books, terms, reservation.work, held, self.work, self.lines or ())
 
 
 class Release(Request[Released]):

@@ -1,0 +1,143 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+import openai
+import pytest
+
+from integrations import libraries
+from integrations.conftest import KEY, Customer
+from integrations.libraries import CLAUDE, said
+from integrations.provider import TEXT
+
+HI = {"model": "fast", "messages": said("Hi")}
+
+
+@pytest.fixture(scope="module")
+def proxy(sandbox, provider_server, tmp_path_factory):
+    def model(alias, name, path):
+        own = {"model": name, "api_base": provider_server.url + path, "api_key": "dummy"}
+        return {"model_name": alias, "litellm_params": own}
+
+    folder = tmp_path_factory.mktemp("litellm")
+    config = {
+        "model_list": [
+            *(model(alias, "openai/gpt-5", "/v1") for alias in ("fast", "gpt-5")),
+            model(CLAUDE, f"anthropic/{CLAUDE}", ""),
+            model("embed", "openai/text-embedding-3-small", "/v1"),
+        ],
+        "litellm_settings": {"callbacks": ["tokentill_client.litellm.callback"]},
+        "router_settings": {"num_retries": 0, "disable_cooldowns": True},
+        "general_settings": {
+            "custom_auth": "integrations.litellm_auth.user_of",
+            "master_key": f"sk-{KEY}",
+        },
+    }
+    (folder / "config.yaml").write_text(json.dumps(config))
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [Path(sys.executable).with_name("litellm"), "--config", folder / "config.yaml"]
+    command += ["--host", "127.0.0.1", "--port", str(port)]
+    root = str(Path(__file__).parents[1])
+    settings = {"TOKENTILL_URL": sandbox, "TOKENTILL_KEY": KEY, "PYTHONPATH": root}
+    settings["LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS"] = "True"
+    with (
+        (folder / "log").open("w") as log,
+        subprocess.Popen(
+            command, env=os.environ | settings, cwd=folder, stdout=log, stderr=log
+        ) as process,
+    ):
+        try:
+            for _ in range(1500):
+                assert process.poll() is None, (folder / "log").read_text()
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            process.kill()
+
+
+def through(proxy, user, kind=libraries.Chat):
+    return kind(proxy, lambda client: client.with_options(api_key=f"sk-{user}"))
+
+
+APIS = pytest.mark.parametrize("kind", [libraries.Chat, libraries.Responses, libraries.Anthropic])
+
+
+@APIS
+@pytest.mark.parametrize("how", ["ask", "stream"])
+@pytest.mark.parametrize(("prompt", "cost"), [("Hi", 10_000), ("[cached]", 4_600)])
+def test_a_call_is_billed_exactly(proxy, provider, ada, kind, how, prompt, cost):
+    assert through(proxy, ada.id, kind).run(how, prompt) == TEXT
+    assert ada.once_settled().bill == [cost]
+    assert "tokentill" not in json.dumps(provider.requests)
+
+
+@APIS
+def test_each_turn_of_a_tool_loop_is_billed(proxy, ada, kind):
+    assert through(proxy, ada.id, kind).run("loop") == TEXT
+    assert sorted(ada.once_settled().bill) == [6_000, 10_000]
+
+
+@APIS
+@pytest.mark.parametrize("how", ["ask", "stream"])
+def test_a_refusal_is_a_402(proxy, provider, broke, kind, how):
+    with pytest.raises(Exception, match="with 5 credits available") as raised:
+        through(proxy, broke.id, kind).run(how, "Hi")
+    assert (raised.value.status_code, provider.requests) == (402, [])
+    assert "/billing" in raised.value.response.text
+
+
+@APIS
+def test_a_providers_error_releases_the_hold(proxy, ada, kind):
+    with pytest.raises(Exception, match="Broken"):
+        through(proxy, ada.id, kind).run("ask", "[fail]")
+    assert ada.once_settled().bill == []
+
+
+@APIS
+def test_a_reader_who_leaves_is_billed_an_estimate(proxy, provider, ada, kind):
+    through(proxy, ada.id, kind).run("stream", "[endless]", 2)
+    provider.go_on.set()
+    assert kind is libraries.Responses or provider.sees_its_reader_leave()  # LiteLLM drains those
+    assert sum(ada.once_settled().estimate) > 0
+
+
+def test_an_alias_is_priced_as_its_model(proxy, ada):
+    client = through(proxy, ada.id).client
+    client.chat.completions.create(**HI)
+    ada.once_settled()
+    client.embeddings.create(model="embed", input="Hi")
+    assert [(e.model, e.cost) for e in ada.once_settled().entries] == [
+        ("openai/gpt-5", 10_000),
+        ("openai/text-embedding-3-small", 800),
+    ]
+
+
+def test_a_caller_cannot_choose_the_payer_or_slip_past_the_bill(proxy, till, ada):
+    client, bob = through(proxy, ada.id).client, Customer(till)
+    theirs = {"user_api_key_user_id": bob.id, "user_api_key": "x", "tokentill_request": "x"}
+    for extra in ({"no-log": True}, {"metadata": theirs}, {"litellm_metadata": theirs}):
+        headers = {"x-litellm-call-id": "always-the-same"}
+        client.chat.completions.create(**HI, user=bob.id, extra_body=extra, extra_headers=headers)
+    assert (ada.once_settled().bill, bob.bill) == ([10_000] * 3, [])
+
+
+def test_what_cannot_be_billed_is_not_sent(proxy, provider, ada):
+    client = through(proxy, ada.id).client
+    with pytest.raises(openai.PermissionDeniedError, match="nobody who could pay"):
+        through(proxy, "nobody").run("ask", "Hi")
+    with pytest.raises(openai.BadRequestError, match="cannot meter"):
+        client.chat.completions.create(**HI, extra_headers={"x-litellm-disable-callbacks": "all"})
+    with pytest.raises(openai.BadRequestError, match="cannot meter"):
+        client.responses.create(model="fast", input="Hi", background=True)
+    body = {"model": "fast", "query": "a", "documents": ["b"]}
+    reply = httpx.post(f"{proxy}/rerank", json=body, headers=client.auth_headers)
+    assert "cannot meter" in reply.text and provider.requests == []

@@ -1,0 +1,192 @@
+"""A hold's books: what has been used under it, and the steps that open and end it."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, Unpack
+
+from tokentill_client._errors import Conflict, InvalidRequest, Refused, TokentillError, Unavailable
+from tokentill_client._link import Link
+from tokentill_client._results import Charge, Held, Result
+from tokentill_client._steps import Steps, operation
+from tokentill_client._streams import StreamMeter, add_counts
+from tokentill_client._usage import Work, work_body
+from tokentill_client._wire import MAX_LINES, Wire, account_path, as_json
+
+log = logging.getLogger("tokentill_client")
+
+
+class HoldBook:
+    held: int
+    expires_at: str
+    available: int
+
+    def __init__(
+        self, link: Link, wire: Wire, account: str, body: dict[str, Any], wait: float | None
+    ) -> None:
+        self._link = link
+        self._wire = wire
+        self._body = body
+        self._wait = wait
+        self._state = "new"  # then "open", and "ended" from the first try to settle or release
+        self._added: list[dict[str, Any]] = []
+        self._meter: StreamMeter | None = None
+        self._ending: Callable[[], Steps[Any]] | None = None
+        self.account = account
+        self.request_id: str = body["request_id"]
+        self.charge: Charge | None = None
+
+    def add(self, response: object = None, /, **work: Unpack[Work]) -> None:
+        """Counts one response of several. They are settled together, even if the block fails."""
+        if self._state != "open":
+            raise RuntimeError("The hold is not open.")
+        if response is None and not work:
+            raise TypeError("add takes a response, or the work that it stands for.")
+        self._added.append(work_body(work if response is None else {**work, "usage": response}))
+
+    @operation
+    def settle(
+        self, response: object = None, /, *, lines: Iterable[Work] = (), **work: Unpack[Work]
+    ) -> Steps[Charge]:
+        """Debits the cost of a provider's response, its usage object or a dict, or `amount`."""
+        self._state = "ended"  # the work is done, so a failure here must not release the hold
+        own = work_body(work if response is None else {**work, "usage": response})
+        self._ending = partial(self._settle, own, [work_body(line) for line in lines])
+        return self._ending()
+
+    @operation
+    def release(self) -> Steps[Result]:
+        """Gives the hold up, with nothing charged."""
+        self._state, self._ending = "ended", self._release
+        return self._ending()
+
+    def _open(self) -> Steps[None]:
+        if self._state == "new":
+            path = account_path(self.account, "holds")
+            answer = yield from self._wire.gated(Held, path, self._body, self._wait)
+            self.held, self.expires_at = answer.held, answer.expires_at
+            self.available, self._state = answer.available, "open"
+
+    def _abandon(self) -> Steps[None]:
+        """The opening may still be on its way. Sent again, it is there to be released."""
+        with suppress(Refused, Conflict, InvalidRequest):
+            yield from self._wire.call(
+                Held, "POST", account_path(self.account, "holds"), self._body
+            )
+            yield from self._release()
+
+    def _release(self) -> Steps[Result]:
+        return self._post(Result, "release", {})
+
+    def _settle(self, work: Mapping[str, Any], lines: Iterable[Any] = ()) -> Steps[Charge]:
+        body, lines = dict(work), [*self._added, *lines]
+        if self._added and body.keys() & {"usage", "amount"}:
+            lines.append({name: body.pop(name) for name in _OF_ONE_RESPONSE if name in body})
+        if self._added and len(lines) == 1:
+            body, lines = body | lines[0], []
+        elif self._added:
+            lines = _as_one_operation(_fitted(lines), self._body | body)
+            body.pop("quantity", None)
+        charge: Charge = yield from self._post(
+            Charge, "settle", body | ({"lines": lines} if lines else {})
+        )
+        self.charge = charge
+        return charge
+
+    def _post(self, kind: type[Any], step: str, body: dict[str, Any]) -> Steps[Any]:
+        path = account_path(self.account, "holds", self.request_id, step)
+        return self._wire.call(kind, "POST", path, {**body, "request_id": self.request_id})
+
+    def _watch(self) -> StreamMeter:
+        if self._state != "open" or self._meter:
+            raise RuntimeError(
+                "A hold meters one stream at a time, and settles after it unless last=False."
+            )
+        self._meter = StreamMeter()
+        return self._meter
+
+    def _streamed(self, meter: StreamMeter) -> dict[str, Any]:
+        return meter.result(self._body.get("input_tokens", 0), self._body.get("max_output_tokens"))
+
+    def _settle_what_was_seen(self, work: dict[str, Any]) -> Steps[Charge]:
+        """With nothing to price tokens by, it costs what it was held for."""
+        body = self._body
+        is_named = all("model" in w or "amount" in w for w in (work, *self._added) if w)
+        is_named = is_named or "model" in body
+        if is_named or "amount" not in body:
+            try:
+                return (yield from self._settle(work if is_named else work | {"estimated": True}))
+            except InvalidRequest as refusal:
+                if refusal.code != "unknown_model":
+                    raise
+        self._added = []
+        held = {"amount": body["amount"]} if "amount" in body else {}
+        return (yield from self._settle(held | {"estimated": True}))
+
+    def _decide(self, *, failed: bool) -> bool:
+        """How a hold ends that its user has not ended. False if it is released."""
+        meter, self._state = self._meter, "ended"
+        work = self._streamed(meter) if meter and (meter.has_begun or not failed) else {}
+        has_worked = bool(work or self._added)
+        self._ending = partial(self._settle_what_was_seen, work) if has_worked else self._release
+        return has_worked
+
+    def _finish(self, *, failed: bool) -> Steps[None]:
+        """An error here never hides the user's own."""
+        if self._state != "open":
+            return
+        has_worked = self._decide(failed=failed)
+        assert self._ending is not None
+        try:
+            yield from self._ending()
+        except TokentillError as error:
+            if has_worked and isinstance(error, Unavailable):
+                self._link.backlog.add(self)
+            if not failed:
+                raise
+            log.exception("The hold %s could not be ended", self.request_id)
+        if not (has_worked or failed):
+            message = "A hold was left unsettled, so it was released. Call settle or release."
+            warnings.warn(message, RuntimeWarning, stacklevel=5)
+
+    def _send_late(self) -> Steps[object]:
+        self._wire = self._wire.impatient()
+        if self._state == "open":
+            self._decide(failed=self._meter is None)
+        return self._ending() if self._ending else self._abandon()
+
+    def _describe(self) -> str:
+        used = [*self._added, *([self._streamed(self._meter)] if self._meter else [])]
+        return as_json({"account": self.account, "hold": self._body, "used": used}).decode()
+
+
+_OF_ONE_RESPONSE = ("usage", "amount", "model", "service_tier", "batch", "residency", "estimated")
+
+
+def _as_one_operation(lines: list[dict[str, Any]], held: dict[str, Any]) -> list[dict[str, Any]]:
+    """A side meter counts the hold's operation once, however many turns it took."""
+    if "operation" not in held:
+        return lines
+    quantities = iter([held.get("quantity", 1)])
+    return [
+        line if "operation" in line else {"quantity": next(quantities, 0), **line} for line in lines
+    ]
+
+
+def _fitted(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Past what one settle takes, lines that differ only in their counts become one."""
+    if len(lines) <= MAX_LINES:
+        return lines
+    alike: dict[bytes, dict[str, Any]] = {}
+    for line in lines:
+        rest = {name: v for name, v in line.items() if name not in ("usage", "amount", "calls")}
+        counts = {"calls": line.get("calls", 1)}
+        if "usage" in line:
+            counts["usage"] = {"requests": 1} | line["usage"]
+        else:
+            counts["amount"] = line.get("amount")
+        key = as_json([rest, "usage" in line])
+        alike[key] = rest | add_counts(alike.get(key, {}), counts)
+    return list(alike.values())

@@ -1,0 +1,1 @@
+"""Metering a provider's client at its transport."""

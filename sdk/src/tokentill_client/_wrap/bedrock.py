@@ -1,0 +1,102 @@
+"""boto3's Bedrock runtime, which does not use httpx."""
+
+import copy
+import io
+from collections.abc import Iterator
+from functools import partial
+from importlib import import_module
+from typing import Any
+from urllib.parse import quote
+
+from tokentill_client._errors import TokentillError
+from tokentill_client._wrap.call import MeteredCall, Metering
+from tokentill_client._wrap.endpoints import ask_of, is_free
+from tokentill_client._wrap.taps import parsed
+
+
+def metered_bedrock(client: Any, metering: Metering) -> Any:
+    twin = object.__new__(type(client))
+    vars(twin).update(vars(client), _make_api_call=partial(_call, client, metering))
+    return twin
+
+
+def _call(client: Any, metering: Metering, operation: str, given: dict[str, Any]) -> Any:
+    send = partial(type(client)._make_api_call, client, operation)  # and not an earlier wrap's
+    route = client.meta.service_model.operation_model(operation).http
+    path = route["requestUri"].replace("{modelId}", quote(str(given.get("modelId", "")), safe=""))
+    if is_free(route["method"], path, metering.free):
+        return send(given)
+    given = dict(given)
+    if hasattr(given.get("body"), "read"):
+        given["body"] = given["body"].read()
+    try:
+        ask = ask_of("", path, lambda: parsed(given["body"]) if "body" in given else given)
+        ask.labels["provider"] = "aws"
+        if given.get("serviceTier") in ("flex", "priority"):
+            ask.labels["service_tier"] = given["serviceTier"]
+        call = MeteredCall(metering, ask)
+        call.start()
+    except TokentillError as error:
+        raise client.exceptions.ClientError(_as_a_response(error), operation) from error
+    try:
+        response = send(given)
+        if not ask.is_stream:
+            _see_whole(response, call)
+    except BaseException as error:
+        if isinstance(error, Exception):
+            call.failed()
+        call.finish()
+        raise
+    if ask.is_stream:
+        name = "stream" if "stream" in response else "body"
+        response[name] = _Events(response[name], call)
+    else:
+        call.finish()
+    return response
+
+
+def _as_a_response(error: TokentillError) -> dict[str, Any]:
+    return {
+        **copy.deepcopy(error.details),
+        "Error": {"Code": error.code, "Message": error.message},
+        "ResponseMetadata": {"HTTPStatusCode": error.status or 503, "RetryAttempts": 0},
+    }
+
+
+def _see_whole(response: dict[str, Any], call: MeteredCall) -> None:
+    whole = response
+    if "body" in response:
+        data = response["body"].read()
+        again = import_module("botocore.response").StreamingBody(io.BytesIO(data), len(data))
+        response["body"], whole = again, parsed(data)
+    call.see_whole(whole, response["ResponseMetadata"]["HTTPHeaders"])
+
+
+class _Events:
+    """Stands in for botocore's EventStream."""
+
+    def __init__(self, events: Any, call: MeteredCall) -> None:
+        self._events = events
+        self._call = call
+
+    def __iter__(self) -> Iterator[Any]:
+        """A reader may stop and go on later, so only `close` or the end settles."""
+        try:
+            for event in self._events:
+                self._call.see(event)
+                yield event
+            self._call.reached_the_end()
+        except Exception:
+            self._call.failed()
+            self.close()
+            raise
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self._events.close()
+        finally:
+            self._call.finish()
+
+    def __del__(self) -> None:
+        self.close()

@@ -1,0 +1,229 @@
+"""Which requests are billable, and what each one asks of the provider."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from tokentill_client._errors import InvalidRequest
+from tokentill_client._plain import first_text, get, items
+from tokentill_client._wrap.estimates import tokens_in
+
+Body = dict[str, Any]
+
+_TOKENS_PER_IMAGE = 4160  # a square one, at high quality
+_AUDIO_BYTES_PER_SECOND = 4000  # speech at 32 kbit/s; a better recording holds more than it costs
+_AUDIO_TOKENS_PER_SECOND = 10
+
+
+@dataclass
+class Ask:
+    """One billable request."""
+
+    model: str
+    body: Body
+    input_tokens: int
+    cap: int | None = 0  # on the output of each choice; None if the request sets none
+    cap_field: str | None = None
+    choices: int = 1
+    units: dict[str, int] | None = None  # for work that is not sold by the token
+    units_are_exact: bool = True
+    labels: dict[str, str] = field(default_factory=dict)
+    is_stream: bool = False
+    hides_usage: bool = False  # its stream has none unless that is asked for
+    can_change: bool = True
+    is_changed: bool = False
+
+    def put(self, path: str, value: object) -> None:
+        *outer, name = path.split(".")
+        place = self.body
+        for step in outer:
+            place[step] = dict(place.get(step) or {})
+            place = place[step]
+        place[name], self.is_changed = value, True
+
+
+def cannot_meter(what: str) -> InvalidRequest:
+    return InvalidRequest(f"Tokentill cannot meter {what}. It was not sent.", "cannot_meter", 400)
+
+
+def _whole(body: Body, *paths: str) -> int | None:
+    numbers = (get(body, path) for path in paths)
+    found = (int(n) for n in numbers if type(n) in (int, float) or str(n).isdecimal())
+    return next((number for number in found if number > 0), None)
+
+
+def _text(*caps: str) -> Callable[[str, Body], Ask]:
+    def ask(model: str, body: Body) -> Ask:
+        asked = Ask(model, body, tokens_in(body), _whole(body, *caps), caps[0])
+        asked.choices = _whole(body, "best_of", "n", "generationConfig.candidateCount") or 1
+        if isinstance(prompts := body.get("prompt"), list) and prompts:
+            asked.choices *= 1 if isinstance(prompts[0], int) else len(prompts)
+        return asked
+
+    return ask
+
+
+def _chat(*caps: str) -> Callable[[str, Body], Ask]:
+    def ask(model: str, body: Body) -> Ask:
+        asked = _text(*caps)(model, body)
+        has_asked = get(body, "stream_options.include_usage")
+        asked.hides_usage = bool(body.get("stream")) and not has_asked
+        return asked
+
+    return ask
+
+
+def _embedding(model: str, body: Body) -> Ask:
+    return Ask(model, body, tokens_in(body))
+
+
+def _image(model: str, body: Body) -> Ask:
+    counts = ("n", "imageGenerationConfig.numberOfImages", "parameters.sampleCount")
+    images = _whole(body, *counts) or (4 if "instances" in body else 1)
+    if "gpt-image" in model:
+        return Ask(model, body, tokens_in(body), _TOKENS_PER_IMAGE, choices=images)
+    return Ask(model, body, 0, units={"images": images})
+
+
+def _speech(model: str, body: Body) -> Ask:
+    characters = len(str(body.get("input", "")))
+    if body.get("stream_format") == "sse":
+        return Ask(model, body, tokens_in(body), 2 * characters)
+    return Ask(model, body, 0, units={"characters": characters})
+
+
+def _transcription(model: str, body: Body) -> Ask:
+    if body.get("response_format") in ("text", "srt", "vtt"):
+        raise cannot_meter("a transcript that is not JSON, which states no usage")
+    seconds = 1 + len(body.get("file") or b"") // _AUDIO_BYTES_PER_SECOND
+    if "transcribe" in model:
+        return Ask(model, body, seconds * _AUDIO_TOKENS_PER_SECOND, 2000)
+    return Ask(model, body, 0, units={"seconds": seconds}, units_are_exact=False)
+
+
+def _translation(model: str, body: Body) -> Ask:
+    if body.get("response_format") != "verbose_json":
+        raise cannot_meter("a translation that is not verbose_json, which states no duration")
+    return _transcription(model, body)
+
+
+def _by_model(model: str, body: Body) -> Ask:
+    """Bedrock's InvokeModel and Vertex AI's predict take each model's own body."""
+    if "embed" in model:
+        return _embedding(model, body)
+    if re.search("imagen|image-generator|canvas|stability", model):
+        return _image(model, body)
+    if "instances" in body:
+        raise cannot_meter(f"a prediction by {model}")
+    caps = ("max_tokens", "max_completion_tokens", "max_gen_len", "inferenceConfig.maxTokens")
+    more = ("inferenceConfig.max_new_tokens", "textGenerationConfig.maxTokenCount")
+    asked = _text(*caps, *more)(model, body)
+    asked.cap_field = None
+    return asked
+
+
+class _Endpoint(NamedTuple):
+    path: re.Pattern[str]
+    ask: Callable[[str, Body], Ask]
+
+
+_IN_GOOGLES_PATH = r"/(?:models|tunedModels|endpoints)/(?P<model>[^/]+):"
+_ENDPOINTS = [
+    _Endpoint(re.compile(f"(?:{path})/?$"), ask)
+    for path, ask in (
+        ("/chat/completions", _chat("max_completion_tokens", "max_tokens")),
+        ("/completions", _chat("max_tokens")),
+        ("/responses", _text("max_output_tokens")),
+        ("/responses/compact", lambda model, body: Ask(model, body, tokens_in(body), None)),
+        ("/v1/messages", _text("max_tokens")),
+        ("/embeddings", _embedding),
+        ("/images/(generations|edits|variations)", _image),
+        ("/audio/speech", _speech),
+        ("/audio/transcriptions", _transcription),
+        ("/audio/translations", _translation),
+        ("/interactions", _text("generation_config.max_output_tokens")),
+        (_IN_GOOGLES_PATH + "(streamG|g)enerateContent", _text("generationConfig.maxOutputTokens")),
+        (_IN_GOOGLES_PATH + "(embedContent|batchEmbedContents)", _embedding),
+        (_IN_GOOGLES_PATH + "(predict|rawPredict|streamRawPredict)", _by_model),
+        ("/model/(?P<model>.+)/converse(-stream)?", _text("inferenceConfig.maxTokens")),
+        ("/model/(?P<model>.+)/invoke(-with-response-stream)?", _by_model),
+    )
+]
+_FREE = re.compile(
+    r"(/(input_tokens|count[-_]tokens|count-tokens:rawPredict|moderations|cancel|oauth2?/token)"
+    r"|:(countTokens|computeTokens|cancel|fetchPredictOperation|register)"
+    r"|/chat/completions/[^/]+|/(assistants|threads|vector_stores)(/(?!runs)[^/]+)?"
+    r"|/(threads/[^/]+/messages|vector_stores/[^/]+/file_batches|fileSearchStores))$"
+    r"|/(files|uploads|conversations|skills|organizations?|webhook_endpoints|webhooks)(/|$)"
+)
+_STREAMS = re.compile(r":stream\w+$|-stream$")
+_DEPLOYMENT = re.compile(r"/deployments/([^/]+)/")
+# Where the seller cannot be told from the model's name.
+_SELLERS = {
+    "openrouter": r"openrouter\.ai",
+    "azure": r"(openai|cognitiveservices|services\.ai)\.azure\.com",
+    "aws": r"bedrock-[\w.-]+\.(amazonaws\.com|api\.aws)",
+    "google-vertex": r"[\w-]*aiplatform\.[\w.]*googleapis\.com",
+    "groq": r"groq\.com",
+    "cerebras": r"cerebras\.ai",
+    "together": r"together\.(ai|xyz)",
+    "fireworks": r"fireworks\.ai",
+    "deepseek": r"deepseek\.com",
+    "mistral": r"mistral\.ai",
+    "perplexity": r"perplexity\.ai",
+}
+_SELLER = re.compile("|".join(rf"(?:^|\.)(?P<s{n}>{h})$" for n, h in enumerate(_SELLERS.values())))
+# Their streams always end with the usage, and they know only the older name of the cap.
+_PLAIN_CHAT = ("openrouter", "mistral", "perplexity")
+
+
+def is_free(method: str, path: str, also: Iterable[str] = ()) -> bool:
+    if method in ("GET", "HEAD", "OPTIONS", "DELETE") or any(re.search(p, path) for p in also):
+        return True
+    is_billable = "count-tokens" not in path and any(e.path.search(path) for e in _ENDPOINTS)
+    return not is_billable and _FREE.search(path) is not None
+
+
+def ask_of(host: str, path: str, read_body: Callable[[], object]) -> Ask:
+    """Raises for a request whose bill would not be in its response."""
+    endpoint, found = next(
+        ((e, found) for e in _ENDPOINTS if (found := e.path.search(path))), (None, None)
+    )
+    if endpoint is None or found is None:
+        raise cannot_meter(f"a request to {path[:200]}")
+    if not isinstance(body := read_body(), dict):
+        raise cannot_meter("a request whose body it cannot read")
+    if body.get("background"):
+        raise cannot_meter("work that runs in the background")
+    deployment = _DEPLOYMENT.search(path)
+    named = found.groupdict().get("model") or (deployment and deployment[1])
+    if not (model := unquote(named) if named else first_text(body, "model")):
+        raise cannot_meter("a request that names no model")
+    ask = endpoint.ask(model, body)
+    ask.is_stream = body.get("stream") in (True, "true") or bool(_STREAMS.search(path))
+    ask.labels = _labels(host, body)
+    if ask.labels.get("provider") in _PLAIN_CHAT and path.endswith("/completions"):
+        ask.hides_usage, ask.cap_field = False, "max_tokens"
+    return ask
+
+
+def _labels(host: str, body: Body) -> dict[str, str]:
+    labels = {}
+    if found := _SELLER.search(host):
+        labels["provider"] = list(_SELLERS)[int(str(found.lastgroup)[1:])]
+    if regional := re.fullmatch(r"(\w+)\.api\.openai\.com", host):
+        labels["residency"] = regional[1]
+    tier = first_text(body, "speed", "service_tier", "serviceTier.type", "serviceTier")
+    if tier in ("flex", "priority", "fast"):
+        labels["service_tier"] = tier
+    return labels
+
+
+def images_in(response: object) -> int | None:
+    """A provider bills only for the images that passed its filter."""
+    lists = ("data", "predictions", "images", "artifacts")
+    has_a_list = any(isinstance(get(response, name), list) for name in lists)
+    made = (image for image in items(response, *lists) if not get(image, "raiFilteredReason"))
+    return sum(1 for _ in made) if has_a_list else None

@@ -1,0 +1,200 @@
+"""A LiteLLM proxy's callback, which holds before each call and settles after it.
+
+litellm_settings:
+  callbacks: ["tokentill_client.litellm.callback"]
+"""
+
+import os
+import sys
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from typing import Any, Unpack
+
+from fastapi import HTTPException
+from litellm.integrations.custom_logger import CustomLogger
+
+from tokentill_client._clients import AsyncTokentill
+from tokentill_client._errors import Forbidden, TokentillError
+from tokentill_client._plain import first_text, get
+from tokentill_client._usage import look_at
+from tokentill_client._wrap.call import MeteredCall, Metering, WrapOptions
+from tokentill_client._wrap.endpoints import ask_of, cannot_meter
+from tokentill_client._wrap.http import error_body
+
+__all__ = ["make_callback"]
+
+_MARK = "tokentill_request"
+_METADATA = ("litellm_metadata", "metadata")  # which of them is LiteLLM's depends on the route
+_LONGEST_CALL_SECONDS = 6 * 3600
+_PAYERS = {
+    "user": ("user_id", "team_id"),
+    "team": ("team_id", "user_id"),
+    "end_user": ("end_user_id",),
+}
+# LiteLLM's kinds of call, each as the request that has the same body.
+_PATHS = {
+    "completion": "/chat/completions",
+    "text_completion": "/completions",
+    "responses": "/responses",
+    "compact_responses": "/responses/compact",
+    "anthropic_messages": "/v1/messages",
+    "embedding": "/embeddings",
+    "embeddings": "/embeddings",
+    "image_generation": "/images/generations",
+    "image_edit": "/images/edits",
+    "speech": "/audio/speech",
+    "transcription": "/audio/transcriptions",
+}
+_FREE_WORDS = {"list", "get", "retrieve", "delete", "cancel", "file", "moderation", "status"}
+_PROMPT = {"messages", "input", "prompt", "system", "instructions", "tools", "response_format"}
+_SETTINGS = {"max_tokens", "max_completion_tokens", "max_output_tokens", "n", "best_of"}
+_SETTINGS |= {"model", "service_tier", "speed", "background", "stream_format"}
+
+
+def make_callback(
+    till: AsyncTokentill,
+    payer: str | Callable[[Any], str | None] = "user",
+    **options: Unpack[WrapOptions],
+) -> Any:
+    """`payer` is `user`, `team`, `end_user`, or a function of LiteLLM's `UserAPIKeyAuth`."""
+    if callable(payer):
+        return _PROXY_Tokentill(till, payer, options)
+    if payer not in _PAYERS:
+        raise ValueError(f"The payer must be one of {', '.join(_PAYERS)}, not {payer}.")
+    return _PROXY_Tokentill(till, lambda key: first_text(key, *_PAYERS[payer]), options)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "callback":
+        raise AttributeError(name)
+    return _from_the_environment()
+
+
+@cache
+def _from_the_environment() -> Any:
+    if missing := [n for n in ("TOKENTILL_URL", "TOKENTILL_KEY") if not os.environ.get(n)]:
+        raise RuntimeError(f"Tokentill's callback needs {' and '.join(missing)}.")
+    return make_callback(
+        AsyncTokentill(os.environ["TOKENTILL_URL"], os.environ["TOKENTILL_KEY"]),
+        os.environ.get("TOKENTILL_PAYER") or "user",
+        fail_open=os.environ.get("TOKENTILL_FAIL_OPEN", "").lower() in ("1", "true"),
+    )
+
+
+class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
+    """A caller's `"no-log": true` skips every callback but those with _PROXY_ in their name."""
+
+    def __init__(
+        self, till: AsyncTokentill, payer: Callable[[Any], str | None], options: Mapping[str, Any]
+    ) -> None:
+        super().__init__()
+        Metering.of(till._link, till._wire, None, options)  # a wrong option stops the start
+        self._till, self._payer, self._options = till, payer, options
+        self._calls: dict[str, tuple[MeteredCall, float]] = {}
+
+    async def async_pre_call_hook(
+        self, user_api_key_dict: Any, cache: Any, data: dict[str, Any], call_type: str
+    ) -> dict[str, Any]:
+        for name in _METADATA:  # a caller must not name another's call
+            if isinstance(data.get(name), dict):
+                data[name].pop(_MARK, None)
+        kind = call_type if call_type in _PATHS else call_type.removeprefix("a")
+        if kind not in _PATHS and _FREE_WORDS & set(kind.split("_")):
+            return data
+        self._end_forgotten_calls()
+        try:
+            call, metadata = self._call(user_api_key_dict, data, kind), _own_metadata(data)
+            await call.astart()
+        except TokentillError as error:
+            headers = {"x-should-retry": "false"}
+            status = error.status if 400 <= error.status != 401 else 503  # 401 is for our own key
+            raise HTTPException(status, error_body(error)["error"], headers) from error
+        if call.ask.is_changed and (field := call.ask.cap_field):
+            data[field] = call.ask.body[field]
+        metadata[_MARK] = uuid.uuid4().hex
+        self._calls[metadata[_MARK]] = call, time.monotonic()
+        return data
+
+    async def async_log_success_event(
+        self, kwargs: dict[str, Any], response_obj: Any, start_time: Any, end_time: Any
+    ) -> None:
+        parameters = kwargs.get("litellm_params") or {}
+        if (call := self._take(parameters)) is None:
+            return
+        found, logged = look_at(response_obj), kwargs.get("standard_logging_object")
+        if kwargs.get("cache_hit"):  # the provider was not called
+            call.failed()
+        elif found.usage and any(found.usage.values()):
+            has_left = any(get(parameters, f"{name}.client_disconnected") for name in _METADATA)
+            work = found.work({"estimated": True} if has_left else {})
+            if model := first_text(logged, "model"):
+                work["model"] = _with_its_seller(model, get(logged, "custom_llm_provider"))
+            call.was_reported(work | {"provider": "litellm"})
+        await call.afinish()
+
+    async def async_post_call_failure_hook(
+        self,
+        request_data: dict[str, Any],
+        original_exception: Exception,
+        user_api_key_dict: Any,
+        traceback_str: str | None = None,
+    ) -> None:
+        if call := self._take(request_data):
+            if getattr(original_exception, "status_code", None) != 499:  # the caller has left
+                call.failed()
+            await call.afinish()
+
+    def _call(self, key: Any, data: dict[str, Any], kind: str) -> MeteredCall:
+        if kind not in _PATHS:
+            raise cannot_meter(f"LiteLLM's {kind}")
+        if "," in str(data.get("model")):
+            raise cannot_meter("a request to several models")
+        headers = get(data, "proxy_server_request.headers") or {}
+        if "x-litellm-disable-callbacks" in headers or data.get("litellm_disabled_callbacks"):
+            raise cannot_meter("a request that turns callbacks off")
+        if not (account := self._payer(key)):
+            raise Forbidden("This key belongs to nobody who could pay.", "no_payer", 403)
+        body = {name: data[name] for name in data.keys() & (_PROMPT | _SETTINGS)}
+        ask = ask_of("", _PATHS[kind], lambda: body)
+        ask.labels["provider"] = "litellm"
+        ask.model, *others = dict.fromkeys([*_deployed_as(ask.model, key), ask.model])
+        till = self._till
+        return MeteredCall(Metering.of(till._link, till._wire, account, self._options), ask, others)
+
+    def _take(self, holder: Mapping[str, Any]) -> MeteredCall | None:
+        return self._calls.pop(_mark(holder), (None, 0))[0]
+
+    def _end_forgotten_calls(self) -> None:
+        """LiteLLM's logging is best effort. A call that it never reports is billed an estimate."""
+        while self._calls:
+            mark, (call, began) = next(iter(self._calls.items()))
+            if time.monotonic() - began < _LONGEST_CALL_SECONDS:
+                return
+            del self._calls[mark]
+            call.finish_later()
+
+
+def _mark(holder: Mapping[str, Any]) -> str:
+    return first_text(holder, *(f"{name}.{_MARK}" for name in _METADATA)) or ""
+
+
+def _own_metadata(data: dict[str, Any]) -> dict[str, Any]:
+    """LiteLLM's own, which it hands to the later hooks and does not send to the provider."""
+    for name in _METADATA:
+        if isinstance(own := data.get(name), dict) and "user_api_key" in own:
+            return own
+    raise cannot_meter("this route")
+
+
+def _deployed_as(alias: str, key: Any) -> Iterator[str]:
+    """A request names the proxy's alias, and the price is the model's."""
+    router = getattr(sys.modules.get("litellm.proxy.proxy_server"), "llm_router", None)
+    for found in (router and router.get_model_list(alias, get(key, "team_id"))) or ():
+        if model := first_text(found, "model_info.base_model", "litellm_params.model"):
+            yield model
+
+
+def _with_its_seller(model: str, seller: str | None) -> str:
+    return f"{seller}/{model}" if seller and not model.startswith(f"{seller}/") else model
