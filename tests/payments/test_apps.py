@@ -235,3 +235,21 @@ def test_earned_is_what_was_paid_out_plus_what_is_owed(till, seed):
     till.wait(days=7)
     till.run_schedules()
     assert earned(["paid"]) - sum(transfers(till)) * 10_000 < 10_000
+
+
+def test_a_charge_over_two_purchases_earns_its_markup_once(till):
+    ada = till.account()
+    ada.buy("starter"), ada.buy("starter")
+    ada.charge(5_000_000, app="chess").ok
+    assert figures(till)[0] == 1_000_000
+
+
+def test_a_lower_ceiling_on_markups_binds_at_once_and_a_settle_may_name_its_app(till):
+    ada = till.account(funds=1000)
+    ada.hold(100, request_id="plain")
+    assert ada.settle("plain", amount=100, app="chess")["charged"] == 120
+    ada.hold(100, request_id="before", app="chess")
+    toml = till.stack.operator.catalogs.get().versions[0].toml
+    till.publish(toml.replace("max_markup_percent = 100", "max_markup_percent = 5")).ok
+    assert ada.charge(100, app="chess")["charged"] == 105
+    assert ada.settle("before", amount=100, app="chess")["charged"] == 120

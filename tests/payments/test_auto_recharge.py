@@ -266,3 +266,43 @@ def test_reconciliation_finds_an_attempt_whose_message_was_lost(shop):
     assert ada.balance == 50
     shop.run_schedules()
     assert ada.balance == 1050
+
+
+def test_a_purchase_does_not_lift_the_ceiling_and_nor_does_lowering_it(shop):
+    ada = customer(shop, monthly_cap_cents=2000)
+    for _ in range(2):
+        spend(ada, 1000)
+    ada.buy("fifty")
+    ada.patch("/auto-recharge", monthly_cap_cents=1999).ok
+    shop.drain()
+    assert (shop.stripe.recharges, ada.balance) == (["succeeded"], 50)
+    assert ada.view["auto_recharge"]["paused_reason"] == "monthly_cap_reached"
+
+
+def test_raising_the_ceiling_does_not_try_a_declined_card_again(shop):
+    ada = customer(shop, card="declines_later")
+    spend(ada, 1000)
+    ada.patch("/auto-recharge", monthly_cap_cents=None).ok
+    shop.drain()
+    assert len(shop.stripe.recharges) == 1
+
+
+def test_an_attempt_that_is_no_longer_wanted_stays_for_a_day_in_case_it_lands(shop):
+    ada = customer(shop)
+    shop.stripe.inject(CHARGE, lambda execute: server_error(), times=99)
+    spend(ada, 1000)
+    ada.put(unlimited=True)
+    for hours, is_pending in ((24, True), (1, False)):
+        shop.wait(hours=hours)
+        shop.run_schedules()
+        assert ada.view["auto_recharge"]["pending"] is is_pending
+    assert (ada.payments[0]["state"], shop.stripe.recharges) == ("failed", [])
+
+
+def test_a_purchase_does_not_end_an_attempt_that_is_under_way(shop):
+    ada = customer(shop)
+    shop.stripe.inject(CHARGE, lambda execute: server_error(), times=99)
+    spend(ada, 1000)
+    attempts = len(ada.payments)
+    ada.buy("fifty")
+    assert len(ada.payments) == attempts + 1

@@ -161,3 +161,31 @@ def test_an_admins_quota_that_it_stored_is_not_taken_for_the_plans_allowance(dep
     item["d"]["S"] = json.dumps(account)
     till = restore(deploy(BUSY["catalog"], now="2027-06-01T00:00:00Z"), stored)
     assert till.account("yearly").balance == 900
+
+
+def edited(key, change):
+    stored = json.loads(json.dumps(BUSY))
+    for item in stored["items"]:
+        if item["pk"]["S"] == key[0] and item["sk"]["S"].startswith(key[1]):
+            change(body := json.loads(item["d"]["S"]))
+            item["d"]["S"] = json.dumps(body)
+    return stored
+
+
+def test_what_its_subscriber_paid_for_comes_back_when_an_admins_quota_goes(deploy):
+    stored = edited(("A#upgraded", "ACCOUNT"), lambda account: account.update(monthly_quota=1))
+    account = restore(deploy(BUSY["catalog"], now=BUSY["now"]), stored).account("upgraded")
+    assert account.put(monthly_quota=None)["allowance_granted"] == 2000
+
+
+def test_its_withheld_months_stay_withheld_when_the_rest_of_its_year_is_disputed_and_won(busy):
+    yearly = busy.account("yearly")
+    [link] = busy.stripe.stand_in.state.all("invoice_payment", invoice=yearly.payments[0]["id"])
+    dispute, before = f"payments/{link['payment']['payment_intent']}/dispute", yearly.balance
+    busy.stripe.do(dispute)
+    busy.stripe.do(f"{dispute}/close", won=True)
+    spent = 0
+    while (view := yearly.view)["as_of"] < view["subscription"]["paid_through"]:
+        spent += yearly.charge(view["current_balance"]).ok["charged"]
+        busy.at(view["billing_cycle_end"])
+    assert spent == before + 11 * 900

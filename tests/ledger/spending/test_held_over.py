@@ -138,3 +138,59 @@ def test_so_does_that_of_the_settle_that_opened_it(till):
     till.wait(hours=1)
     again = ada.settle("h", **body)
     assert (again["next_hold"]["ended"], "Hold-Released" in again.headers) == ("expired", False)
+
+
+def test_several_holds_keep_no_more_than_would_have_lapsed(till):
+    ada = till.account(plan="rolling")
+    for name in "abc":
+        ada.hold(200, request_id=name)
+    till.at(FIRST)
+    assert ada.view.pick("held_over", "allowance_remaining") == (300, 1700)
+
+
+def test_what_the_allowance_covers_of_one_hold_it_does_not_cover_of_the_next(till):
+    ada = till.account(plan="small")
+    ada.grant(500, expires_at="2026-01-31T23:59:30Z")
+    ada.hold(80), ada.hold(80)
+    ada.hold(300, ttl_seconds=30)  # dead at that very instant
+    till.wait(seconds=30)
+    assert ada.view.pick("held_over", "current_balance") == (60, 160)
+
+
+def test_what_a_hold_lets_go_rolls_over_if_there_has_come_to_be_room(till):
+    ada = till.account(plan="rolling")
+    ada.charge(200, request_id="c")
+    ada.hold(400, request_id="h")
+    till.at(FIRST)
+    ada.put(plan="rolling")
+    ada.refund("c"), ada.release("h")
+    assert ada.balance == 1700 and ada.books_balance()
+
+
+def test_a_hold_is_over_at_the_instant_of_its_expiry(till):
+    ada = till.account(funds=100)
+    ada.hold(10, request_id="h", ttl_seconds=30)
+    till.wait(seconds=30)
+    assert ada.hold(10, request_id="h", ttl_seconds=30).pick("held", "ended") == (0, "expired")
+
+
+def test_a_hold_keeps_its_share_of_a_month_that_waits_for_a_smaller_plan(deploy):
+    till = deploy(CENT_A_CREDIT)
+    ada = Subscriber(till, "large")
+    ada.choose("small")
+    till.at("2026-02-15T11:59:00Z")
+    ada.hold(4000, request_id="h")
+    till.at("2026-02-15T12:00:00Z")
+    assert ada.view.pick("held_over", "allowance_remaining") == (4000, 1000)
+    assert ada.settle("h", amount=4000)["current_balance"] == 1000 and ada.books_balance()
+
+
+def test_refunding_one_month_leaves_what_is_held_over_from_a_grant(deploy):
+    till = deploy(CENT_A_CREDIT)
+    ada = Subscriber(till, "small")
+    ada.charge(1000)
+    ada.grant(300, expires_at="2026-01-15T12:01:00Z")
+    ada.hold(300)
+    till.wait(seconds=60)
+    till.stripe.do(f"payments/{ada.first_payment}/refund")
+    assert ada.view.pick("held_over", "debt") == (300, 1000)
