@@ -9,7 +9,7 @@ Parameters:
     Type: String
     Default: token-budget
     AllowedPattern: "[A-Za-z0-9_-]+"
-    Description: The name of a file in layers/core/tokentill/pricing/presets, without .toml
+    Description: A preset, or the name of a file in catalogs/ without .toml
   ProtectTable:
     Type: String
     Default: "true"
@@ -45,6 +45,11 @@ Parameters:
     Type: String
     Default: sub
     Description: The claim that is the account id
+  JwtAllowAnonymous:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Take tokens marked is_anonymous, such as those of Supabase's anonymous sign-ins
   MailFrom:
     Type: String
     Default: ""
@@ -53,6 +58,48 @@ Parameters:
     Type: String
     Default: ""
     Description: Where events are posted as Standard Webhooks. Empty turns that off
+  DomainName:
+    Type: String
+    Default: ""
+    AllowedPattern: "([a-z0-9-]+(\\.[a-z0-9-]+)+)?"
+    Description: Such as billing.example.com. It needs CertificateArn
+  CertificateArn:
+    Type: String
+    Default: ""
+    Description: An ACM certificate for DomainName, in this region
+  HostedZoneId:
+    Type: String
+    Default: ""
+    Description: The Route 53 zone of DomainName. If empty, point the name at DomainTarget yourself
+  MeterRateLimit:
+    Type: Number
+    Default: 2000
+    MinValue: 1
+    Description: Requests a second, and the burst, for each metering route
+  ApiRateLimit:
+    Type: Number
+    Default: 200
+    MinValue: 1
+    Description: The same, for each other route that needs a key
+  OpenRateLimit:
+    Type: Number
+    Default: 25
+    MinValue: 1
+    Description: The same, for each route that needs none
+  AlarmEmail:
+    Type: String
+    Default: ""
+    Description: Gets the alarms and the operator's alerts, once it has confirmed
+  RequestsAlarmThreshold:
+    Type: Number
+    Default: 100000
+    MinValue: 1
+    Description: Requests in five minutes at which VolumeAlarm goes off
+  Tracing:
+    Type: String
+    Default: "false"
+    AllowedValues: ["true", "false"]
+    Description: Send each function's traces to X-Ray
   ExistingTableArn:
     Type: String
     Default: ""
@@ -70,8 +117,18 @@ Rules:
     Assertions:
       - Assert: !Not [!Equals [!Ref ExistingStreamLabel, ""]]
         AssertDescription: ExistingTableArn needs ExistingStreamLabel
+  DomainHasACertificate:
+    RuleCondition: !Not [!Equals [!Ref DomainName, ""]]
+    Assertions:
+      - Assert: !Not [!Equals [!Ref CertificateArn, ""]]
+        AssertDescription: DomainName needs CertificateArn
 
 Conditions:
+  HasDomain: !Not [!Equals [!Ref DomainName, ""]]
+  HasZone: !And [!Condition HasDomain, !Not [!Equals [!Ref HostedZoneId, ""]]]
+  HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
+  HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  Traced: !Equals [!Ref Tracing, "true"]
   OwnTable: !Equals [!Ref ExistingTableArn, ""]
   UseSsm: !Equals [!Ref SecretsStore, ssm]
 
@@ -83,6 +140,7 @@ Globals:
     MemorySize: 512
     Timeout: 29
     Layers: [!Ref CoreLayer]
+    Tracing: !If [Traced, Active, PassThrough]
     LoggingConfig: { LogGroup: !Ref Logs }
     Environment:
       Variables:
@@ -92,15 +150,72 @@ Globals:
         STACK_NAME: !Ref AWS::StackName
         SECRETS_STORE: !Ref SecretsStore
         ALLOWED_ORIGINS: !Ref AllowedOrigins
-        PUBLIC_URL: !Ref PublicUrl
+        PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !If [HasDomain, !Sub "https://${DomainName}", ""]]
         JWT_ISSUER: !Ref JwtIssuer
         JWT_AUDIENCE: !Ref JwtAudience
         JWT_KEYS_URL: !Ref JwtKeysUrl
         JWT_ACCOUNT_CLAIM: !Ref JwtAccountClaim
+        JWT_ALLOW_ANONYMOUS: !Ref JwtAllowAnonymous
 
 Resources:
   Api:
     Type: AWS::Serverless::HttpApi
+    Properties:
+      FailOnWarnings: true
+      AccessLogSettings:
+        DestinationArn: !GetAtt AccessLogs.Arn
+        # The route, and never the path or the query: those may hold an email address or a key.
+        Format: >-
+          {"correlation_id": "$context.requestId", "time": "$context.requestTime",
+          "route": "$context.routeKey", "status": "$context.status", "ms": "$context.responseLatency",
+          "ip": "$context.identity.sourceIp", "lambda_status": "$context.integration.integrationStatus",
+          "error": "$context.error.responseType"}
+      # Each route has a throttle of its own, so a flood on one takes nothing from another.
+      DefaultRouteSettings: { ThrottlingRateLimit: !Ref ApiRateLimit, ThrottlingBurstLimit: !Ref ApiRateLimit }
+      RouteSettings:
+        "POST /v1/accounts/{account}/check": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/charges": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/holds": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/holds/{request_id}/settle": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/holds/{request_id}/release": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/charges/{request_id}/refund": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/usage": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/accounts/{account}/rewards": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/quote": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/keys/verify": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "GET /health": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /openapi.json": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /v1/plans": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /v1/packages": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /billing": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /admin": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /assets/{name}": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "OPTIONS /{proxy+}": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "POST /webhooks/stripe": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Metadata:
+      cfn-lint: { config: { ignore_checks: [W1030] } } # the rule above sees to an empty ARN
+    Properties:
+      DomainName: !Ref DomainName
+      DomainNameConfigurations:
+        - { CertificateArn: !Ref CertificateArn, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2 }
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties: { ApiId: !Ref Api, DomainName: !Ref Domain, Stage: !Ref Api.Stage }
+
+  DomainRecord:
+    Type: AWS::Route53::RecordSet
+    Condition: HasZone
+    Properties:
+      HostedZoneId: !Ref HostedZoneId
+      Name: !Ref DomainName
+      Type: A
+      AliasTarget: { DNSName: !GetAtt Domain.RegionalDomainName, HostedZoneId: !GetAtt Domain.RegionalHostedZoneId }
 
   CoreLayer:
     Type: AWS::Serverless::LayerVersion
@@ -119,8 +234,32 @@ Resources:
     Properties:
       RetentionInDays: 30
 
+  AccessLogs:
+    Type: AWS::Logs::LogGroup
+    Properties:
+      # Under this prefix, log delivery needs no room of its own in the account's resource policies.
+      LogGroupName: !Sub /aws/vendedlogs/${AWS::StackName}-access
+      RetentionInDays: 30
+
+  CheckCatalogFunction:
+    Type: AWS::Serverless::Function
+    Properties:
+      CodeUri: functions/check_catalog
+      Environment:
+        Variables:
+          TABLE_NAME: none
+
+  CatalogCheck: # the table and the functions wait for it
+    Type: Custom::CatalogCheck
+    Properties:
+      ServiceToken: !GetAtt CheckCatalogFunction.Arn
+      ServiceTimeout: 120
+      Catalog: !Ref Catalog
+      Layer: !Ref CoreLayer # so that a new build is checked too
+
   Table:
     Type: AWS::DynamoDB::Table
+    DependsOn: CatalogCheck
     Condition: OwnTable
     DeletionPolicy: Retain
     UpdateReplacePolicy: Retain
@@ -195,6 +334,27 @@ Resources:
       SqsManagedSseEnabled: true
       RedrivePolicy: { deadLetterTargetArn: !GetAtt DeadLetters.Arn, maxReceiveCount: 12 }
 
+  WebhookQueue: # apart from mail, which an endpoint that hangs would hold up
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 720
+      SqsManagedSseEnabled: true
+      RedrivePolicy: { deadLetterTargetArn: !GetAtt DeadLetters.Arn, maxReceiveCount: 12 }
+
+  MailQueue: # 30 hours of tries outlast SES's daily quota
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 1800
+      SqsManagedSseEnabled: true
+      RedrivePolicy: { deadLetterTargetArn: !GetAtt DeadLetters.Arn, maxReceiveCount: 60 }
+
+  ErasureQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      VisibilityTimeout: 180
+      SqsManagedSseEnabled: true
+      RedrivePolicy: { deadLetterTargetArn: !GetAtt DeadLetters.Arn, maxReceiveCount: 12 }
+
   PayoutQueue:
     Type: AWS::SQS::Queue
     Properties:
@@ -210,11 +370,17 @@ Resources:
   AlertsTopic:
     Type: AWS::SNS::Topic
 
+  AlarmSubscription:
+    Type: AWS::SNS::Subscription
+    Condition: HasAlarmEmail
+    Properties: { TopicArn: !Ref AlertsTopic, Protocol: email, Endpoint: !Ref AlarmEmail }
+
   # A transaction of Put actions needs dynamodb:PutItem. No function may delete, update or scan.
   # Schedules are named, because the name that SAM would give one is the same in every stack.
 
   MeterFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/meter
       Policies:
@@ -253,6 +419,7 @@ Resources:
 
   BalanceFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/balance
       Policies:
@@ -318,9 +485,14 @@ Resources:
 
   AdminFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/admin
       MemorySize: 1024
+      RecursiveLoop: Allow # each part of an erasure queues the next; Lambda would stop at 16
+      Environment:
+        Variables:
+          ERASURE_QUEUE_URL: !Ref ErasureQueue
       Policies:
         - Statement:
             - Effect: Allow
@@ -329,7 +501,20 @@ Resources:
             - Effect: Allow
               Action: dynamodb:Query
               Resource: !If [OwnTable, !Sub "${Table.Arn}/index/listing", !Sub "${ExistingTableArn}/index/listing"]
+            - Effect: Allow
+              Action: sqs:SendMessage
+              Resource: !GetAtt ErasureQueue.Arn
       Events:
+        Erasures:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt ErasureQueue.Arn
+            BatchSize: 1
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: { MaximumConcurrency: 2 }
+        EraseAccount:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: DELETE, Path: "/v1/accounts/{account}" }
         PutAccount:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: PUT, Path: "/v1/accounts/{account}" }
@@ -378,6 +563,7 @@ Resources:
 
   MonthlyResetFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/monthly_reset
       Timeout: 120
@@ -408,6 +594,7 @@ Resources:
 
   PurchaseFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/purchase
       Policies:
@@ -467,6 +654,7 @@ Resources:
 
   WebhookFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/webhook
       Policies:
@@ -489,6 +677,7 @@ Resources:
 
   AutoRechargeFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/auto_recharge
       Timeout: 60
@@ -514,6 +703,7 @@ Resources:
 
   ReconcileFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/reconcile
       Timeout: 600
@@ -544,6 +734,7 @@ Resources:
 
   JournalFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/journal
       Timeout: 120
@@ -551,7 +742,8 @@ Resources:
         Variables:
           RECHARGE_QUEUE_URL: !Ref RechargeQueue
           JOURNAL_QUEUE_URL: !Ref JournalQueue
-          NOTICE_QUEUE_URL: !Ref NoticeQueue
+          MAIL_QUEUE_URL: !Ref MailQueue
+          WEBHOOK_QUEUE_URL: !Ref WebhookQueue
           EVENT_BUS: !Ref EventBus
           EVENTS_WEBHOOK_URL: !Ref EventsWebhookUrl
           ALERTS_TOPIC: !Ref AlertsTopic
@@ -562,7 +754,7 @@ Resources:
               Resource: !If [OwnTable, !GetAtt Table.Arn, !Ref ExistingTableArn]
             - Effect: Allow
               Action: sqs:SendMessage
-              Resource: [!GetAtt RechargeQueue.Arn, !GetAtt JournalQueue.Arn, !GetAtt NoticeQueue.Arn]
+              Resource: [!GetAtt RechargeQueue.Arn, !GetAtt JournalQueue.Arn, !GetAtt MailQueue.Arn, !GetAtt WebhookQueue.Arn]
             - Effect: Allow
               Action: events:PutEvents
               Resource: !GetAtt EventBus.Arn
@@ -576,7 +768,7 @@ Resources:
             Stream: !If [OwnTable, !GetAtt Table.StreamArn, !Sub "${ExistingTableArn}/stream/${ExistingStreamLabel}"]
             StartingPosition: TRIM_HORIZON
             BatchSize: 1000
-            MaximumBatchingWindowInSeconds: 0
+            MaximumBatchingWindowInSeconds: 1 # the least that a batch of over ten may have
             MaximumRetryAttempts: 8
             BisectBatchOnFunctionError: true
             FunctionResponseTypes: [ReportBatchItemFailures]
@@ -591,30 +783,56 @@ Resources:
             Queue: !GetAtt JournalQueue.Arn
             FunctionResponseTypes: [ReportBatchItemFailures]
 
-  # Lambda allows one trigger for a stream and a function's ARN, so the second goes to an alias.
-  JournalAlias:
-    Type: AWS::Lambda::Alias
-    Properties: { FunctionName: !Ref JournalFunction, FunctionVersion: $LATEST, Name: debits }
-
-  JournalDebits: # waiting makes rollups cheaper, and usage reads do not depend on it
-    Type: AWS::Lambda::EventSourceMapping
+  # Lambda allows a function one trigger on a stream, so the second has a twin of it.
+  JournalDebitsFunction:
+    Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
-      FunctionName: !Ref JournalAlias
-      EventSourceArn: !If [OwnTable, !GetAtt Table.StreamArn, !Sub "${ExistingTableArn}/stream/${ExistingStreamLabel}"]
-      StartingPosition: TRIM_HORIZON
-      BatchSize: 1000
-      MaximumBatchingWindowInSeconds: 30
-      MaximumRetryAttempts: 8
-      BisectBatchOnFunctionError: true
-      FunctionResponseTypes: [ReportBatchItemFailures]
-      DestinationConfig:
-        OnFailure: { Destination: !GetAtt DeadLetters.Arn }
-      FilterCriteria:
-        Filters:
-          - Pattern: '{"dynamodb": {"NewImage": {"wake": {"S": ["debits"]}}}}'
+      CodeUri: functions/journal
+      Timeout: 120
+      Environment:
+        Variables:
+          RECHARGE_QUEUE_URL: !Ref RechargeQueue
+          JOURNAL_QUEUE_URL: !Ref JournalQueue
+          MAIL_QUEUE_URL: !Ref MailQueue
+          WEBHOOK_QUEUE_URL: !Ref WebhookQueue
+          EVENT_BUS: !Ref EventBus
+          EVENTS_WEBHOOK_URL: !Ref EventsWebhookUrl
+          ALERTS_TOPIC: !Ref AlertsTopic
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem]
+              Resource: !If [OwnTable, !GetAtt Table.Arn, !Ref ExistingTableArn]
+            - Effect: Allow
+              Action: sqs:SendMessage
+              Resource: [!GetAtt RechargeQueue.Arn, !GetAtt JournalQueue.Arn, !GetAtt MailQueue.Arn, !GetAtt WebhookQueue.Arn]
+            - Effect: Allow
+              Action: events:PutEvents
+              Resource: !GetAtt EventBus.Arn
+            - Effect: Allow
+              Action: sns:Publish
+              Resource: !Ref AlertsTopic
+      Events:
+        Debits: # waiting makes rollups cheaper, and usage reads do not depend on it
+          Type: DynamoDB
+          Properties:
+            Stream: !If [OwnTable, !GetAtt Table.StreamArn, !Sub "${ExistingTableArn}/stream/${ExistingStreamLabel}"]
+            StartingPosition: TRIM_HORIZON
+            BatchSize: 1000
+            MaximumBatchingWindowInSeconds: 30
+            MaximumRetryAttempts: 8
+            BisectBatchOnFunctionError: true
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            DestinationConfig:
+              OnFailure: { Type: SQS, Destination: !GetAtt DeadLetters.Arn }
+            FilterCriteria:
+              Filters:
+                - Pattern: '{"dynamodb": {"NewImage": {"wake": {"S": ["debits"]}}}}'
 
   AlertsFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/alerts
       RecursiveLoop: Allow # each page of price notices queues the next; Lambda would stop at 16
@@ -643,7 +861,9 @@ Resources:
               Resource: !Ref AlertsTopic
             - Effect: Allow
               Action: ses:SendEmail
-              Resource: !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+              Resource: # SES also asks about the identity's default configuration set
+                - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:identity/*
+                - !Sub arn:${AWS::Partition}:ses:${AWS::Region}:${AWS::AccountId}:configuration-set/*
               Condition: { StringEquals: { "ses:FromAddress": !Ref MailFrom } }
             - Effect: Allow
               Action: !If [UseSsm, ssm:GetParameter, secretsmanager:GetSecretValue]
@@ -661,9 +881,22 @@ Resources:
             Queue: !GetAtt NoticeQueue.Arn
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: { MaximumConcurrency: 10 }
+        Mail:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt MailQueue.Arn
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: { MaximumConcurrency: 2 }
+        Webhooks:
+          Type: SQS
+          Properties:
+            Queue: !GetAtt WebhookQueue.Arn
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: { MaximumConcurrency: 5 }
 
   PayoutsFunction:
     Type: AWS::Serverless::Function
+    DependsOn: CatalogCheck
     Properties:
       CodeUri: functions/payouts
       Timeout: 300 # under the lease in payments/payouts.py
@@ -717,7 +950,7 @@ Resources:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/assets/{name}" }
 
-  # docs/deploy.md says what to do about each alarm.
+  # docs/operations.md says what to do about each alarm.
 
   ServerErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
@@ -779,6 +1012,204 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlertsTopic]
 
+  DebitsLagAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Statistics and apps' earnings are over five minutes behind
+      Namespace: AWS/Lambda
+      MetricName: IteratorAge
+      Dimensions: [{ Name: FunctionName, Value: !Ref JournalDebitsFunction }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 300000
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  ResetAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Refills of idle accounts are not being written down
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{ Name: FunctionName, Value: !Ref MonthlyResetFunction }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  AlertsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Budget checks, price notices or the operator's alerts have failed
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{ Name: FunctionName, Value: !Ref AlertsFunction }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  PayoutsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Apps' payouts have failed
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{ Name: FunctionName, Value: !Ref PayoutsFunction }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  SlowRechargeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A recharge has waited for five minutes
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{ Name: QueueName, Value: !GetAtt RechargeQueue.QueueName }]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 300
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  VolumeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The API is getting more requests than expected
+      Namespace: AWS/ApiGateway
+      MetricName: Count
+      Dimensions: [{ Name: ApiId, Value: !Ref Api }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: !Ref RequestsAlarmThreshold
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  LambdaThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is refusing invocations in this account's region
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 1
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  ReadThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The table is throttling reads
+      Namespace: AWS/DynamoDB
+      MetricName: ReadThrottleEvents
+      Dimensions: [{ Name: TableName, Value: !If [OwnTable, !Ref Table, !Select [1, !Split ["/", !Ref ExistingTableArn]]] }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 25
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  WriteThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The table is throttling writes
+      Namespace: AWS/DynamoDB
+      MetricName: WriteThrottleEvents
+      Dimensions: [{ Name: TableName, Value: !If [OwnTable, !Ref Table, !Select [1, !Split ["/", !Ref ExistingTableArn]]] }]
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 25
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  GatewayThrottles: # our own 429s come from a function, and the gateway's do not
+    Type: AWS::Logs::MetricFilter
+    Properties:
+      LogGroupName: !Ref AccessLogs
+      FilterPattern: '{ $.status = "429" && $.lambda_status != "200" }'
+      MetricTransformations:
+        - { MetricNamespace: !Sub "Tokentill/${AWS::StackName}", MetricName: GatewayThrottles, MetricValue: "1" }
+
+  GatewayThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A route is over its rate limit
+      Namespace: !Sub Tokentill/${AWS::StackName}
+      MetricName: GatewayThrottles
+      Statistic: Sum
+      Period: 300
+      EvaluationPeriods: 1
+      Threshold: 25
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlertsTopic]
+
+  Dashboard:
+    Type: AWS::CloudWatch::Dashboard
+    Properties:
+      DashboardName: !Sub ${AWS::StackName}-${AWS::Region}
+      DashboardBody: !Sub
+        - |
+          {"widgets": [
+            {"type": "metric", "width": 8, "properties": {"title": "Requests", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["AWS/ApiGateway", "Count", "ApiId", "${Api}"],
+              ["AWS/ApiGateway", "4xx", "ApiId", "${Api}"],
+              ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Latency, p99", "region": "${AWS::Region}", "stat": "p99", "period": 300, "metrics": [
+              ["AWS/ApiGateway", "Latency", "ApiId", "${Api}"],
+              ["AWS/Lambda", "Duration", "FunctionName", "${MeterFunction}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Credits", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["Tokentill", "Spent", "service", "${AWS::StackName}"],
+              ["Tokentill", "Purchased", "service", "${AWS::StackName}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Calls", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["Tokentill", "Calls", "service", "${AWS::StackName}"],
+              ["Tokentill", "Denied", "service", "${AWS::StackName}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Throttles", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["Tokentill/${AWS::StackName}", "GatewayThrottles"],
+              ["AWS/Lambda", "Throttles"],
+              ["AWS/DynamoDB", "ReadThrottleEvents", "TableName", "${TableName}"],
+              ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Errors of jobs", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
+              ["AWS/Lambda", "Errors", "FunctionName", "${MonthlyResetFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${AlertsFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${ReconcileFunction}"],
+              ["AWS/Lambda", "Errors", "FunctionName", "${PayoutsFunction}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Stream lag, ms", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+              ["AWS/Lambda", "IteratorAge", "FunctionName", "${JournalFunction}"],
+              ["AWS/Lambda", "IteratorAge", "FunctionName", "${JournalDebitsFunction}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Oldest message, s", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${RechargeQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${MailQueue.QueueName}"],
+              ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${WebhookQueue.QueueName}"]]}},
+            {"type": "metric", "width": 8, "properties": {"title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 300, "metrics": [
+              ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadLetters.QueueName}"]]}}
+          ]}
+        - TableName: !If [OwnTable, !Ref Table, !Select [1, !Split ["/", !Ref ExistingTableArn]]]
+
 Outputs:
   ApiUrl:
     Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}
@@ -790,3 +1221,10 @@ Outputs:
     Value: !Ref AlertsTopic
   DeadLettersUrl:
     Value: !Ref DeadLetters
+  LogGroupName:
+    Value: !Ref Logs
+  AccessLogGroupName:
+    Value: !Ref AccessLogs
+  DomainTarget:
+    Condition: HasDomain
+    Value: !GetAtt Domain.RegionalDomainName

@@ -36,7 +36,8 @@ def measure(emulator: Emulator) -> Iterator[Row]:
     """With bytecode, as the layer ships it: a first round writes it, and is not counted."""
     with tempfile.TemporaryDirectory() as folder:
         bytecode = {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-        yield from _measure(emulator, {**os.environ, **bytecode, "PYTHONUNBUFFERED": "1"})
+        as_in_lambda = {"PYTHONUNBUFFERED": "1", "BOTO_DISABLE_CRT": "true"}  # the layer has none
+        yield from _measure(emulator, {**os.environ, **bytecode, **as_in_lambda})
 
 
 def _measure(emulator: Emulator, environment: dict[str, str]) -> Iterator[Row]:

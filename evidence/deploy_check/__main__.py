@@ -3,6 +3,7 @@
 import argparse
 import platform
 import secrets
+import shutil
 import sys
 import tempfile
 import time
@@ -15,7 +16,7 @@ from pathlib import Path
 from evidence.deploy_check import layer, rules
 from evidence.deploy_check.deployment import Deployment, emulator_python
 from evidence.deploy_check.journeys import Journeys
-from evidence.deploy_check.tools import ROOT, CheckFailed, Tools, expect, find_python
+from evidence.deploy_check.tools import ROOT, CheckFailed, Tools, expect, find_python, run
 from tokentill.base.times import system_clock
 from tokentill_tools.sandbox.emulator import Emulator, EmulatorFailed
 from tokentill_tools.sandbox.gateway import Reply, Request
@@ -23,6 +24,9 @@ from tokentill_tools.sandbox.stripe.stand_in import StandIn
 
 CONFIG = ROOT / "samconfig.toml"
 DEPLOYED_ARCHITECTURE = "aarch64"
+LAST_RELEASE = "b2b94b6"
+
+_DOMAIN = "billing.example.com"
 
 
 class Check:
@@ -37,6 +41,9 @@ class Check:
         self._emulator = exits.enter_context(Emulator(launcher))
         self._tools = Tools(venv, self._python, self._folder, self._emulator.endpoint)
         self._dev = tomllib.loads(CONFIG.read_text())["dev"]["deploy"]["parameters"]
+        self._own = ROOT / "catalogs" / f"deploy-check-{secrets.token_hex(4)}.toml"
+        self._own.write_text('default_plan = "own"\nunit.name = "credit"\nplans.own = {}\n')
+        exits.callback(self._own.unlink)
 
     def run(self) -> None:
         _step("sam validate --lint", self._validate)
@@ -46,6 +53,7 @@ class Check:
         _step("bytecode", self._bytecode)
         _step("keys bootstrap", self.journeys.bootstrap)
         _step("doctor", self.journeys.doctor)
+        _step("smoke", self.journeys.smoke)
         _step("pages", self.journeys.pages)
         _step("charge", self.journeys.charge)
         _step("webhook", self.journeys.purchase)
@@ -53,6 +61,10 @@ class Check:
         _step("stream", self.journeys.stream)
         _step("restore", partial(self.journeys.restore, self._deploy))
         _step("rules of AWS", self._rules)
+        _step("wrong catalog", self._wrong_catalog)
+        _step("own catalog, domain", self._with_every_option)
+        _step("released stack", self._deploy_the_release)
+        _step("update", partial(self.journeys.update, partial(self._deploy, name="released")))
 
     def _validate(self) -> str:
         self._tools.sam("validate", "--lint")
@@ -62,23 +74,76 @@ class Check:
         """The first build is an operator's, with no settings."""
         setting = {} if architecture == DEPLOYED_ARCHITECTURE else {"LAYER_ARCH": architecture}
         build = self._folder / architecture
-        self._tools.sam("build", "--build-dir", build, **setting)
+        self._tools.sam("build", "--build-dir", build, status=0, **setting)
         return layer.inspect(build, architecture)
 
-    def _deploy(self, *more_parameters: str) -> Deployment:
-        built = self._folder / platform.machine() / "template.yaml"
-        overrides = ["--parameter-overrides", *self._dev["parameter_overrides"], *more_parameters]
-        self._tools.sam(
+    def _deploy(self, *parameters: str, name: str = "", build: str = "") -> Deployment:
+        self._sam_deploy(parameters, name, build)
+        return Deployment(self._emulator, name or self._dev["stack_name"])
+
+    def _sam_deploy(
+        self, parameters: tuple[str, ...], name: str, build: str, status: int = 0
+    ) -> str:
+        built = self._folder / (build or platform.machine()) / "template.yaml"
+        overrides = ["--parameter-overrides", *self._dev["parameter_overrides"], *parameters]
+        return self._tools.sam(
             *("deploy", "--template-file", built, "--config-file", CONFIG, "--config-env", "dev"),
-            *(overrides if more_parameters else ()),
+            *(overrides if parameters else ()),
+            *(("--stack-name", name) if name else ()),
+            status=status,
         )
-        return Deployment(self._emulator, self._dev["stack_name"])
+
+    def _wrong_catalog(self) -> str:
+        self._sam_deploy(("Catalog=nonesuch",), "wrong", "", status=1)
+        events = self._emulator.client("cloudformation").describe_stack_events(StackName="wrong")
+        expect("The reason is given", "Catalog nonesuch cannot be used" in str(events), True)
+        return "the deploy fails, and says why"
+
+    def _with_every_option(self) -> str:
+        certificate = self._emulator.client("acm").request_certificate(DomainName=_DOMAIN)
+        zone = self._emulator.client("route53").create_hosted_zone(
+            Name=_DOMAIN, CallerReference="1"
+        )
+        stack = self._deploy(
+            *(f"Catalog={self._own.stem}", "Tracing=true", "AlarmEmail=ops@example.com"),
+            *(f"DomainName={_DOMAIN}", f"CertificateArn={certificate['CertificateArn']}"),
+            f"HostedZoneId={zone['HostedZone']['Id'].rpartition('/')[2]}",
+            name="options",
+        )
+        expect(
+            "Resources not created",
+            stack.template["Resources"].keys() - stack.resources.keys(),
+            set(),
+        )
+        expect(
+            "Its plans",
+            stack.gateway.handle(Request("GET", "/v1/plans")).json()["plans"][0]["id"],
+            "own",
+        )
+        expect("Its address", stack.runtime().settings["PUBLIC_URL"], f"https://{_DOMAIN}")
+        return "a file from catalogs/ is served, under the domain"
+
+    def _deploy_the_release(self) -> str:
+        source = self._folder / "release-source"
+        run("git", "archive", "--output", self._folder / "release.tar", LAST_RELEASE)
+        shutil.unpack_archive(self._folder / "release.tar", source)
+        self._tools.sam(
+            *("build", "--template-file", source / "template.yaml"),
+            *("--build-dir", self._folder / "release"),
+            LAYER_ARCH=platform.machine(),
+        )
+        stack = self._deploy(name="released", build="release")
+        self.journeys = Journeys(stack, self._tools, self._stripe)
+        for journey in (self.journeys.bootstrap, self.journeys.charge, self.journeys.purchase):
+            journey()
+        return self.journeys.before_an_update()
 
     def _first_deploy(self) -> str:
         stack = self._deploy()
         self.journeys = Journeys(stack, self._tools, self._stripe)
         made = {n for n, r in stack.resources.items() if r["ResourceStatus"] == "CREATE_COMPLETE"}
-        expect("Resources not created", stack.template["Resources"].keys() - made, set())
+        wanted = {n for n, r in stack.template["Resources"].items() if "Condition" not in r}
+        expect("Resources not created", wanted - made, set())
         return f"{len(made)} resources"
 
     def _bytecode(self) -> str:

@@ -101,7 +101,8 @@ class Deployment:
         reply = httpx.post(
             self.emulator.endpoint, content=request.body, headers=request.headers, trust_env=False
         )
-        if (api_url := self.outputs["ApiUrl"].encode()) not in reply.content:
+        api_url = self.outputs["ApiUrl"].encode()
+        if b"Action=DescribeStacks" in request.body and api_url not in reply.content:
             raise CheckFailed("CloudFormation's answer has no ApiUrl to replace")
         headers = {"Content-Type": reply.headers["content-type"]}
         return Reply(reply.status_code, headers, reply.content.replace(api_url, url.encode()))

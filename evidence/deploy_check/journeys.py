@@ -1,5 +1,6 @@
 """What an operator and a customer do with the deployed stack, on the token-budget catalog."""
 
+import gzip
 import json
 import time
 from collections.abc import Callable
@@ -35,28 +36,24 @@ class Journeys:
         expect("Keys", len(self._call("GET", "/v1/admin/keys")["keys"]), 1)
         return "the key opens the API"
 
+    def smoke(self) -> str:
+        checks = json.loads(self._command("smoke", status=0))["checks"]
+        skipped = [check["check"] for check in checks if check["status"] != "ok"]
+        expect("What it skips", skipped, ["purchase", "recharge"])
+        return f"{len(checks) - len(skipped)} checks pass; payments wait for a Stripe key"
+
     def doctor(self) -> str:
-        """Before there is a Stripe key: given a stack, the command would take one to Stripe."""
-        with Server() as api, Server() as formation:
-            api.start(self.stack.gateway.handle)
-            formation.start(lambda request: self.stack.describe_at(api.url, request))
-            report = self._tools.tokentill(
-                *("doctor", "--stack", self.stack.name, "--json"),
-                status=1,
-                TOKENTILL_ADMIN_KEY=self._key,
-                AWS_ENDPOINT_URL_CLOUDFORMATION=formation.url,
-            )
+        report = self._command("doctor", status=1)
         missing = [c["check"] for c in json.loads(report)["checks"] if c["status"] == "missing"]
         expect("What a new stack lacks", missing, ["stripe", "alarms"])
         return "a new stack lacks a Stripe key and a subscriber to its alarms"
 
     def pages(self) -> str:
-        for path, source in (
-            ("/billing", "pages/static/billing.html"),
-            ("/assets/billing.js", "pages/static/billing.js"),
-        ):
-            served = self.stack.gateway.handle(Request("GET", path)).body
-            expect(f"{path} is whole", served == (ROOT / "functions" / source).read_bytes(), True)
+        page = self.stack.gateway.handle(Request("GET", "/billing")).body
+        expect("/billing names its script", b"assets/billing.js?v=" in page, True)
+        asked = Request("GET", "/assets/billing.js", {"accept-encoding": "gzip"})
+        script = gzip.decompress(self.stack.gateway.handle(asked).body)
+        expect("The script has its modules", b'modules["dom.js"] =' in script, True)
         paths = self._call("GET", "/openapi.json")["paths"]
         expect("/openapi.json has charges", "/v1/accounts/{account}/charges" in paths, True)
         return "/billing, its script and /openapi.json"
@@ -137,6 +134,44 @@ class Journeys:
         expect("The stack's table", self.stack.outputs["TableName"], new)
         expect("The old table is kept", old in dynamodb.list_tables()["TableNames"], True)
         return f"{self._has('ada', saved)}; {self.stream()}"
+
+    def before_an_update(self) -> str:
+        self._call("POST", "/v1/accounts/ada/holds", {"request_id": "open", "amount": 300})
+        self._own_key = self._call("POST", "/v1/accounts/ada/keys", {"label": "laptop"})["key"]
+        return self.stream()
+
+    def update(self, deploy: Callable[[], Deployment]) -> str:
+        """From the release's stack, with the data that it wrote."""
+        old, before, outputs = self.stack, self._balance("ada"), self.stack.outputs
+        entries = self._call("GET", "/v1/accounts/ada/transactions")["transactions"]
+        self.stack = deploy()
+        expect("The outputs", {name: self.stack.outputs.get(name) for name in outputs}, outputs)
+        for name in ("Table", "Api", "EventBus", "AlertsTopic", "DeadLetters"):
+            ids = [stack.resources[name]["PhysicalResourceId"] for stack in (self.stack, old)]
+            expect(f"The id of {name}", *ids)
+        expect(
+            "The table",
+            *(s.template["Resources"]["Table"]["Properties"] for s in (self.stack, old)),
+        )
+        now = self._call("GET", "/v1/accounts/ada/transactions")["transactions"]
+        kept = [{name: new[name] for name in was} for new, was in zip(now, entries, strict=True)]
+        expect("The journal", kept, entries)
+        self._call("POST", "/v1/accounts/ada/holds/open/settle", {"amount": 200})
+        owner = self._call("POST", "/v1/keys/verify", {"key": self._own_key})["account"]
+        expect("The owner of its key", owner, "ada")
+        return f"same table and address; {self._has('ada', before - 200)}; {self.stream()}"
+
+    def _command(self, name: str, status: int) -> str:
+        """Only before there is a Stripe key: given a stack, it would take one to Stripe."""
+        with Server() as api, Server() as formation:
+            api.start(self.stack.gateway.handle)
+            formation.start(lambda request: self.stack.describe_at(api.url, request))
+            return self._tools.tokentill(
+                *(name, "--stack", self.stack.name, "--json"),
+                status=status,
+                TOKENTILL_ADMIN_KEY=self._key,
+                AWS_ENDPOINT_URL_CLOUDFORMATION=formation.url,
+            )
 
     def _call(self, method: str, path: str, body: object = None) -> Any:
         data = b"" if body is None else json.dumps(body).encode()

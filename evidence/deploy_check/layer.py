@@ -4,7 +4,8 @@ import io
 import zipfile
 from pathlib import Path
 
-from evidence.deploy_check.tools import ROOT, CheckFailed, expect, run
+from evidence.deploy_check.tools import CheckFailed, expect, run
+from tokentill_tools.sandbox.template import resources
 
 MB = 1024 * 1024
 MAX_UNZIPPED = 250 * MB  # of a function and its layers together
@@ -43,7 +44,7 @@ def inspect(build: Path, architecture: str) -> str:
     expect("Sources with no bytecode", bare[:5], [])
 
     functions = [_size(folder) for folder in build.glob("*Function")]
-    expect("Functions built", len(functions), len(list(ROOT.glob("functions/*/app.py"))))
+    expect("Functions built", len(functions), len(resources("AWS::Serverless::Function")))
     unzipped, zipped = _size(layer), _zipped_size(layer)
     sizes = (
         f"layer {unzipped / MB:.1f} MB, {zipped / MB:.1f} MB zipped, {len(binaries)} binaries; "

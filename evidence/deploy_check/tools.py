@@ -68,8 +68,8 @@ class Tools:
             "__SAM_CLI_APP_DIR": str(folder),
         }
 
-    def sam(self, *arguments: str | Path, **environment: str) -> str:
-        return run(self._sam, *arguments, env=self._environment | environment)
+    def sam(self, *arguments: str | Path, status: int = 0, **environment: str) -> str:
+        return run(self._sam, *arguments, env=self._environment | environment, status=status)
 
     def tokentill(self, *arguments: str, status: int = 0, **environment: str) -> str:
         command = Path(sys.executable).with_name("tokentill")

@@ -37,6 +37,9 @@ class _Names(defaultdict[str, str]):
 class _StrictLog:
     """A failure that no fault explains is a bug, even where a retry would hide it."""
 
+    def thread_safe_append_keys(self, **_: Any) -> None:
+        pass
+
     def warning(self, *_: Any, **__: Any) -> None:
         pass
 

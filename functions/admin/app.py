@@ -18,16 +18,30 @@ from tokentill.ledger.core.command import Result, fingerprint_of
 from tokentill.ledger.funding.grants import Grant, Granted
 from tokentill.ledger.standing.balance import BalanceView
 from tokentill.ledger.standing.settings import UpdateAccount
+from tokentill.reports import erasure
 from tokentill.reports.accounts import AccountList, search_accounts
 from tokentill.reports.audit import Audit, audit
 from tokentill.reports.earnings import AppView, app_view
 from tokentill.reports.prometheus import CONTENT_TYPE, prometheus_text
 from tokentill.reports.stats import Stats, statistics
 from tokentill.reports.what_if import WhatIf, what_if
-from tokentill.runtime.wiring import Handler
+from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 api = Router()
-handler = Handler(api.handle)
+
+
+def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
+    def go_on(message: dict[str, str]) -> None:
+        erasure.go_on(runtime, message["erase"], enqueues=True, is_queued=True)
+
+    if "Records" not in event:
+        return api.handle(event, runtime)
+    from tokentill.runtime.batches import each_message  # Powertools would slow every cold start
+
+    return each_message(event, runtime, go_on)
+
+
+handler = Handler(handle)
 
 
 @api.route("PUT /v1/accounts/{account}", ADMIN)
@@ -35,6 +49,12 @@ def put_account(call: Call, body: AccountBody) -> Result[BalanceView]:
     """Create or update an account. Fields left out are kept, and null clears one."""
     command = UpdateAccount(body.model_dump(exclude_unset=True), call.caller.key_id or "")
     return call.runtime.ledger.write(call.account, command)
+
+
+@api.route("DELETE /v1/accounts/{account}", ADMIN)
+def erase_account(call: Call) -> erasure.Erased:
+    """Revoke its keys, and remove its email, notes, labels and metadata. The amounts stay."""
+    return erasure.erase(call.runtime, call.account, call.caller.key_id or "")
 
 
 @api.route("POST /v1/accounts/{account}/grants", ADMIN)
@@ -54,7 +74,7 @@ def grant(call: Call, body: GrantBody) -> Result[Granted]:
 @api.route("GET /v1/accounts/{account}/audit", ADMIN, cursor=CURSOR)
 def audit_account(call: Call) -> Audit:
     """Rebuild the account from its journal."""
-    return audit(call.runtime.journal, call.account, call.query.get("cursor"))
+    return audit(call.runtime, call.account, call.query.get("cursor"))
 
 
 @api.route("POST /v1/admin/keys", ADMIN)
@@ -116,7 +136,12 @@ def catalog_versions(call: Call) -> publishing.CatalogVersionList:
 def publish_catalog(call: Call, body: CatalogBody) -> publishing.Published:
     """Publish a catalog, or with `dry_run` only check it."""
     return publishing.publish(
-        call.runtime, body.toml, body.effective_at, body.grandfather_days, dry_run=body.dry_run
+        call.runtime,
+        body.toml,
+        body.effective_at,
+        body.grandfather_days,
+        dry_run=body.dry_run,
+        admin_id=call.caller.key_id,
     )
 
 

@@ -1,4 +1,4 @@
-"""Hourly, checks budgets, totals and price rises. From its queue, sends mail and webhooks."""
+"""Hourly, checks budgets, totals and price rises. From its queues, sends mail and webhooks."""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """What a customer has, where the rest went, and the customer's own keys and settings."""
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +16,7 @@ from tokentill.api.bodies.customers import (
 from tokentill.api.keys import KeyList, NewKey, Session, VerifiedKey
 from tokentill.api.origins import own_origin
 from tokentill.api.router import CURSOR, DAYS, LIMIT, Call, Response, Router, Text
+from tokentill.api.static import StaticFile
 from tokentill.base.answers import Answer, Ok
 from tokentill.base.values import checked_id
 from tokentill.ledger.allowances.clock import WriteDue
@@ -160,7 +161,13 @@ def health(call: Call) -> Ok:
 @api.route("GET /openapi.json", OPEN)
 def openapi(call: Call) -> Annotated[Response, "application/json"]:
     """This description."""
-    return Response(Path(__file__).with_name("openapi.json").read_text("utf-8"))
+    return _description().answer(call)
+
+
+@cache
+def _description() -> StaticFile:
+    text = Path(__file__).with_name("openapi.json").read_text("utf-8")
+    return StaticFile(text, "application/json")
 
 
 @api.route("OPTIONS /{proxy+}", OPEN)

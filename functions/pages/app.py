@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from tokentill.api.auth import OPEN
+from tokentill.api.page_files import page_file
 from tokentill.api.router import Call, Response, Router
 from tokentill.base.errors import not_found
 from tokentill.runtime.wiring import Handler
@@ -14,12 +15,6 @@ handler = Handler(api.handle)
 Html = Annotated[Response, "text/html"]
 
 STATIC = Path(__file__).with_name("static")
-TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -27,31 +22,28 @@ HEADERS = {
         "require-trusted-types-for 'script'"
     ),
     "Referrer-Policy": "no-referrer",
-    "Cache-Control": "max-age=300",
 }
 
 
 @api.route("GET /billing", OPEN)
 def billing(call: Call) -> Html:
     """The customer's page. It is opened from the `url` of a session."""
-    return _file("billing.html")
+    return _file(call, "billing.html")
 
 
 @api.route("GET /admin", OPEN)
 def console(call: Call) -> Html:
     """The operator's console. It asks for an admin key."""
-    return _file("admin.html")
+    return _file(call, "admin.html")
 
 
 @api.route("GET /assets/{name}", OPEN)
 def asset(call: Call) -> Annotated[Response, "*/*"]:
     """The pages' scripts and styles."""
-    return _file(call.path["name"])
+    return _file(call, call.path["name"])
 
 
-def _file(name: str) -> Response:
-    for path in STATIC.iterdir():
-        if path.name == name and path.suffix in TYPES:
-            content_type = f"{TYPES[path.suffix]}; charset=utf-8"
-            return Response(path.read_text("utf-8"), content_type, headers=HEADERS)
-    raise not_found(f"The file {name}")
+def _file(call: Call, name: str) -> Response:
+    if (file := page_file(STATIC, name)) is None:
+        raise not_found(f"The file {name}")
+    return file.answer(call, HEADERS)

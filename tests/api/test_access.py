@@ -25,7 +25,7 @@ RULES = {
     r"POST /v1/accounts/\{account\}/checkout(/preview)?": CUSTOMER,
     r"(POST|DELETE) /v1/accounts/\{account\}/keys(/\{key_id\})?": OWNER,
     r"(POST|PATCH) /v1/accounts/\{account\}/(billing-portal|auto-recharge|trial)": OWNER,
-    r"(PUT|POST|GET) /v1/accounts/\{account\}(/grants|/audit)?": ADMIN,
+    r"(PUT|POST|GET|DELETE) /v1/accounts/\{account\}(/grants|/audit)?": ADMIN,
     r"\w+ /v1/admin/.*": ADMIN,
     r"GET /api/v1/account/(balance|usage|transactions)": SIGNED_IN,
     r"(GET|POST) /api/(research/credits|payments/checkout)": SIGNED_IN,
@@ -49,7 +49,9 @@ def test_every_route_with_every_role(deploy):
         "limited": ada.new_key(monthly_limit=5)["key"],
         "session": ada.post("/sessions")["token"],
     }
-    for route in till.stack.gateway.routes:
+    erasure = "DELETE /v1/accounts/{account}"  # last, and by an admin last: it revokes the keys
+    credentials["admin"] = credentials.pop("admin")
+    for route in sorted(till.stack.gateway.routes, key=erasure.__eq__):
         rules = [roles for pattern, roles in RULES.items() if re.fullmatch(pattern, route)]
         assert len(rules) == 1, f"{route} needs exactly one access rule"
         method, template = route.split()

@@ -4,6 +4,8 @@ import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
+from tokentill.api import key_set
+
 ME = "/v1/accounts/me/balance"
 
 
@@ -151,3 +153,21 @@ def test_the_short_paths(till):
     summary = call("GET", credits)
     assert [len(summary[name]) for name in ("packs", "purchases", "recharges")] == [3, 1, 5]
     assert list(call("POST", "/api/v1/account/billing-portal")) == ["url"]
+
+
+def test_the_last_good_key_set_outlasts_an_outage_for_a_day(site, issuer, monkeypatch, caplog):
+    monkeypatch.setattr(key_set, "LIFE_SECONDS", 1e-9)
+    site.get(ME, key=issuer.token()).ok
+    issuer.is_down = True
+    issuer.add("new", ec.generate_private_key(ec.SECP256R1()), "ES256")
+    assert [site.get(ME, key=issuer.token(kid)).status for kid in ("rsa", "new")] == [200, 503]
+    assert "500" in caplog.records[0].cause
+    monkeypatch.setattr(key_set, "LAST_GOOD_LIFE_SECONDS", 0)
+    assert site.get(ME, key=issuer.token()).status == 503
+
+
+@pytest.mark.parametrize(("allowed", "status"), [({}, 401), ({"JwtAllowAnonymous": "true"}, 200)])
+def test_anonymous_users_are_refused_unless_allowed(deploy, issuer, allowed, status):
+    site = deploy(JwtIssuer=issuer.url, JwtAudience="api", **allowed)
+    assert site.get(ME, key=issuer.token(is_anonymous=True)).status == status
+    assert site.get(ME, key=issuer.token(is_anonymous=False)).status == 200

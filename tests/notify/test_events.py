@@ -8,6 +8,7 @@ from tests.support.stripe import SHOP
 from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.gateway import json_reply
 from tokentill_tools.sandbox.server import Server
+from tokentill_tools.sandbox.template import resources
 
 SECRET = "whsec_" + base64.b64encode(b"s" * 32).decode()
 
@@ -68,3 +69,17 @@ def test_webhooks_are_signed_retried_and_finally_dead_lettered(deploy, failures,
         [event] = till.sent("events")
     assert received == [(event["id"], event)] * deliveries
     assert till.dead_letters() == [{"webhook": event}] * dead
+
+
+def test_mail_outlasts_a_daily_quota_and_does_not_wait_behind_webhooks(deploy):
+    mailed_by_then = []
+    with Server() as server:
+        shop = deploy(SHOP, EventsWebhookUrl=server.url)
+        server.start(lambda _: mailed_by_then.append(shop.stack.outbox.emails()) or json_reply({}))
+        write_secret(shop.stack.operator, EVENTS_WEBHOOK_SECRET, SECRET)
+        shop.account(email="ada@example.com").patch("/auto-recharge", enabled=True)
+        assert [shop.sent("emails")] == mailed_by_then != [[]]
+        tries = 25 * 3600 // resources("AWS::SQS::Queue")["MailQueue"]["VisibilityTimeout"]
+        shop.aws.inject("send_email", fail_with("TooManyRequestsException"), times=tries)
+        shop.account("bob", email="bob@example.com").patch("/auto-recharge", enabled=True)
+        assert (len(shop.sent("emails")), shop.dead_letters()) == (2, [])

@@ -253,3 +253,19 @@ def test_a_lower_ceiling_on_markups_binds_at_once_and_a_settle_may_name_its_app(
     till.publish(toml.replace("max_markup_percent = 100", "max_markup_percent = 5")).ok
     assert ada.charge(100, app="chess")["charged"] == 105
     assert ada.settle("before", amount=100, app="chess")["charged"] == 120
+
+
+def test_after_a_restore_a_payout_that_stripe_has_is_not_sent_again(till):
+    ada, _ = earn(till)
+    dynamodb, table = till.stack.client("dynamodb"), till.stack.names["Table"]
+    backup = dynamodb.scan(TableName=table)["Items"]
+    for is_restored in (False, True):
+        for item in backup if is_restored else ():
+            dynamodb.put_item(TableName=table, Item=item)
+        till.wait(days=7)
+        till.run_schedules()
+        assert (transfers(till), figures(till)) == ([20], (200_000, 0, 200_000))
+    ada.charge(500_000, app="chess").ok
+    till.wait(days=7)
+    till.run_schedules()
+    assert transfers(till) == [20, 10]

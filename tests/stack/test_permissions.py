@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.aws import fail_with, granted
 from tests.support.service import START, Service
+from tokentill.reports import erasure
 from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.gateway import json_reply
 from tokentill_tools.sandbox.server import Server
@@ -51,6 +52,7 @@ def tour(till):
     till.wait(days=31)
     till.run_schedules()  # a refill and a payout
     assert till.get(app)["paid_out"] > 0
+    assert not till.request("DELETE", "/v1/accounts/idle").ok["done"]
 
 
 @pytest.mark.parametrize("store", ["ssm", "secretsmanager"])
@@ -62,6 +64,7 @@ def test_every_grant_is_used(deploy, monkeypatch, store):
         write_secret(till.stack.operator, EVENTS_WEBHOOK_SECRET, secret)
         # The sandbox's functions share a cache, in which one's read would hide another's.
         monkeypatch.setattr(till.stack.cache, "get", lambda key, load: load())
+        monkeypatch.setattr(erasure, "PAGES_PER_CALL", 1)
         tour(till)
     used = till.permissions_used()
     unused = [
@@ -70,7 +73,8 @@ def test_every_grant_is_used(deploy, monkeypatch, store):
         for action, resource in sorted(granted(function))
         if not any((f, a) == (name, action) and fnmatchcase(r, resource) for f, (a, r) in used)
     ]
-    assert unused == []
+    unused = [grant for grant in unused if not grant[2].endswith(":configuration-set/*")]
+    assert unused == []  # but for that one, which SES asks for by itself
 
 
 @pytest.mark.parametrize(

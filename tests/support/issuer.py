@@ -27,6 +27,8 @@ class Issuer:
             for kid, (key, alg) in self.keys.items()
         ]
         is_up = request.path == "/.well-known/jwks.json" and not self.is_down
+        if "Python-urllib" in request.headers["user-agent"]:
+            return json_reply({}, 403)
         return json_reply({"keys": keys}, 200 if is_up else 500)
 
     def claims(self, **changes):

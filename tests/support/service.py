@@ -5,7 +5,7 @@ import json
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
 from functools import cache
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 from pydantic import TypeAdapter
 
@@ -13,6 +13,7 @@ from tests.support.aws import Watched, Watcher, granted, needs
 from tests.support.stripe import StripeControls
 from tokentill.base.answers import Error
 from tokentill.base.times import DAY, HOUR, SECOND, iso, parse_time
+from tokentill_tools.addresses import through_the_gateway
 from tokentill_tools.openapi import JSON, answers_of
 from tokentill_tools.sandbox import controls
 from tokentill_tools.sandbox.gateway import Request
@@ -31,8 +32,10 @@ class Answer(dict):
 
     def __init__(self, reply):
         is_json = reply.headers.get("Content-Type") == "application/json"
+        is_json = is_json and reply.body and "Content-Encoding" not in reply.headers
         super().__init__(reply.json() if is_json else {})
-        self.status, self.headers, self.text = reply.status, reply.headers, reply.body.decode()
+        self.status, self.headers, self.body = reply.status, reply.headers, reply.body
+        self.text = reply.body.decode(errors="replace")
 
     @property
     def ok(self):
@@ -98,13 +101,16 @@ class Service:
     def permissions_used(self):
         return {(call.function, needs(call, self.stack.names)) for call in self.aws.calls}
 
-    def request(self, method, path, body=None, *, key=..., headers=None):
+    def request(self, method, path, body=None, *, key=..., headers=None, with_care=True):
         key = self.key if key is ... else key
         sent = {"authorization": f"Bearer {key}"} if key else {}
         data = (
             body if isinstance(body, bytes) else b"" if body is None else json.dumps(body).encode()
         )
-        request = Request(method, path, sent | (headers or {}), data)
+        path, _, query = path.partition("?")
+        path, ids = through_the_gateway(path) if with_care else (path, {})
+        query = "&".join(filter(None, (query, urlencode(ids))))
+        request = Request(method, path + f"?{query}" * bool(query), sent | (headers or {}), data)
         answer = Answer(controls.handle(self.stack, request))
         if answer and (event := self.stack.gateway.event(request)):
             self._check_shape(event["routeKey"], answer)

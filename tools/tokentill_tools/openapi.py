@@ -21,6 +21,7 @@ PATH = stack_root() / "functions" / "balance" / "openapi.json"
 JSON = "application/json"
 
 _REFERENCE = "#/components/schemas/{model}"
+_IN_QUERY = "If it has / ? # % or \\, put - here and give it in the query, under this name"
 _ID = {"type": "string", "minLength": 1, "maxLength": 128}
 
 
@@ -93,7 +94,7 @@ def describe() -> str:
 
 def _operation(folder: str, route: Route) -> dict[str, Any]:
     parameters = [
-        {"name": name, "in": "path", "required": True, "schema": _ID}
+        {"name": name, "in": "path", "required": True, "description": _IN_QUERY, "schema": _ID}
         for name in re.findall(r"\{(\w+)\}", route.key)
     ] + [
         {"name": name, "in": "query", "description": text, "schema": {"type": "string"}}

@@ -58,7 +58,7 @@ export async function accountView({ api, f, catalog }, id) {
   const path = `v1/accounts/${encodeURIComponent(id)}`;
   let view = await api.get(`${path}/balance`);
   const [standing, verdict] = [h(".stack"), h("section")];
-  const transactions = transactionsCard(api, path, f, { hasWallet: !view.unlimited });
+  const transactions = transactionsCard(api, path, f, { hasWallet: !view.unlimited, forAdmins: true });
   const amountField = (label, name, amount, placeholder) =>
     field(
       label,
@@ -115,6 +115,16 @@ export async function accountView({ api, f, catalog }, id) {
     );
   }
 
+  async function erase() {
+    const question = `Erase ${id}? Its keys stop working, and its email, notes, labels and metadata are removed for good. The amounts stay.`;
+    if (!confirm(question)) return;
+    while (!(await api.remove(path)).done) toast("Erasing…");
+    address.textContent = "";
+    show(await api.get(`${path}/balance`));
+    toast("Erased.");
+  }
+
+  const address = h("p.muted", view.email);
   const { overrides } = view;
   const plans = catalog.plans.map((plan) => [plan.id, plan.display_name]);
   const settingsForm = form(
@@ -163,8 +173,8 @@ export async function accountView({ api, f, catalog }, id) {
   return [
     h(
       ".row.spread",
-      h("", h("h2.large", id), view.email && h("p.muted", view.email)),
-      button("Run audit", audit),
+      h("", h("h2.large", id), address),
+      h(".row", button("Run audit", audit), button("Erase", erase, "quiet")),
     ),
     verdict,
     standing,

@@ -1,5 +1,21 @@
 // Calls to the public API, with the credential that this tab holds.
 
+const MANGLED = /%2F|%3F|%23|%25|%5C|^\.+$/;
+const NAMED_BY = { accounts: "account", holds: "request_id", charges: "request_id", apps: "app" };
+
+/** API Gateway decodes a path before routing it, so some ids have to go in the query. */
+function throughTheGateway(address) {
+  const [path, ...query] = address.split("?");
+  const segments = path.split("/");
+  segments.forEach((segment, index) => {
+    const name = MANGLED.test(segment) && NAMED_BY[segments[index - 1]];
+    if (!name) return;
+    query.push(`${name}=${segment}`);
+    segments[index] = name === "account" ? "me" : "-";
+  });
+  return segments.join("/") + (query.length ? `?${query.join("&")}` : "");
+}
+
 export function connect(storageKey, onUnauthorized) {
   let credential = null;
   try {
@@ -16,7 +32,7 @@ export function connect(storageKey, onUnauthorized) {
       body: body && JSON.stringify(body),
       signal: AbortSignal.timeout(35000),
     };
-    const reply = await fetch(path, request).catch(() => null);
+    const reply = await fetch(throughTheGateway(path), request).catch(() => null);
     if (!reply) throw new Error("There was no answer. Check your connection and try again.");
     if (reply.ok) return reply;
     const refusal = await reply.json().catch(() => ({}));

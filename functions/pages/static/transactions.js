@@ -16,13 +16,18 @@ const REASONS = {
   expiry: "Expired",
   clawback: "Payment reversed",
   clawback_reversal: "Payment restored",
+  account_change: "Admin's change",
 };
 const FILTERS = [
   ["", "Everything"],
   ...["debit", "purchase", "auto_recharge", "manual_adjustment"].map((r) => [r, REASONS[r]]),
 ];
 
-export function transactionsCard(api, path, f, { hasWallet, filters = FILTERS.map(([id]) => id) }) {
+const changed = ({ set = {}, erased }) =>
+  erased ? "Erased" : Object.keys(set).map(words).join(", ");
+
+export function transactionsCard(api, path, f, options) {
+  const { hasWallet, forAdmins, filters = FILTERS.map(([id]) => id) } = options;
   const body = h(".stack");
   let [reason, entries, cursor] = ["", [], null];
   const address = (query) => `${path}/transactions?${new URLSearchParams({ reason, ...query })}`;
@@ -70,11 +75,13 @@ export function transactionsCard(api, path, f, { hasWallet, filters = FILTERS.ma
       entry.endpoint && entry.model,
       ...itemised(entry),
       entry.metadata.estimated === true && "estimated",
+      entry.reason === "account_change" && changed(entry.metadata),
       entry.app && `via ${entry.app}`,
       entry.key_prefix && `key ${entry.key_label || entry.key_prefix}`,
     ].filter(Boolean);
     return [
       h("p", title),
+      forAdmins && !isUsage && entry.metadata.admin_user_id && h("p.hint", `By the key ${entry.metadata.admin_user_id}`),
       h("p.hint.narrow-only", moment(entry.created_at)),
       showNote(h(""), entry, details.join(" · ")),
     ];
@@ -128,7 +135,10 @@ export function transactionsCard(api, path, f, { hasWallet, filters = FILTERS.ma
   const reload = () => loadInto(body, load);
   const onchange = (event) => ((reason = event.target.value), reload());
   const picker = select(
-    FILTERS.filter(([id]) => filters.includes(id)),
+    [
+      ...FILTERS.filter(([id]) => filters.includes(id)),
+      ...(forAdmins ? [["account_change", REASONS.account_change]] : []),
+    ],
     "",
     { "aria-label": "Kind of transaction", onchange },
   );

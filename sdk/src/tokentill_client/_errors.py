@@ -13,6 +13,7 @@ class TokentillError(Exception):
         self.status = status
         self.details = details or {}
         self.request_id: str | None = None  # send it again under this id, and it counts once
+        self.correlation_id: str | None = None  # finds the request in the service's logs
         self.retry_after: float | None = None
         vars(self).update({k: v for k, v in self.details.items() if k not in vars(self)})
 

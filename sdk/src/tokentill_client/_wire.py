@@ -2,13 +2,14 @@
 
 import json
 import random
+import re
 import time
 import uuid
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, TypeVar
-from urllib.parse import quote, urlencode
+from urllib.parse import quote, unquote, urlencode
 
 from tokentill_client._errors import (
     Conflict,
@@ -33,9 +34,21 @@ def new_request_id() -> str:
 
 
 def account_path(account: str, *more: str) -> str:
-    # Dots are escaped too, or an id of ".." would be read as part of the path.
-    parts = (quote(part, safe="").replace(".", "%2E") for part in (account, *more))
+    parts = (quote(part, safe="") for part in (account, *more))
     return "/v1/accounts/" + "/".join(parts)
+
+
+_MANGLED = re.compile(r"%2F|%3F|%23|%25|%5C|^\.+$")
+_NAMED_BY = {"accounts": "account", "holds": "request_id", "charges": "request_id", "apps": "app"}
+
+
+def through_the_gateway(path: str) -> tuple[str, dict[str, str]]:
+    """API Gateway decodes a path before routing it, so some ids have to go in the query."""
+    segments, query = path.split("/"), {}
+    for index, segment in enumerate(segments):
+        if _MANGLED.search(segment) and (name := _NAMED_BY.get(segments[index - 1])):
+            query[name], segments[index] = unquote(segment), "me" if name == "account" else "-"
+    return "/".join(segments), query
 
 
 def as_json(body: object) -> bytes:
@@ -66,7 +79,10 @@ class Wire:
         repeatable: bool = True,
     ) -> Steps[R]:
         """A retry sends the same bytes, and so the same request id."""
-        given = urlencode({name: v for name, v in (query or {}).items() if v is not None})
+        path, ids = through_the_gateway(path)
+        given = urlencode(
+            {n: v for n, v in (query or {}).items() if v is not None} | ids, quote_via=quote
+        )
         request = Send(
             method,
             self.url + path + (f"?{given}" if given else ""),
@@ -116,6 +132,7 @@ def _read(kind: type[R], reply: Any) -> R | TokentillError:
         result.replayed = "Idempotent-Replayed" in reply.headers
         return result
     error = error_from(reply.status_code, body)
+    error.correlation_id = reply.headers.get("X-Request-Id")
     if (seconds := reply.headers.get("Retry-After", "")).isdecimal():
         error.retry_after = float(seconds)
     return error

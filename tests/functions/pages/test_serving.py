@@ -1,3 +1,4 @@
+import gzip
 import re
 
 import pytest
@@ -36,3 +37,24 @@ def test_only_a_demo_starts_with_accounts_and_links_to_them(options, accounts):
         assert len(http.get("/v1/admin/accounts").json()["accounts"]) == accounts
         assert len(re.findall("/billing#token=", dev.banner)) == accounts
         assert f"{dev.url}/admin" in dev.banner
+
+
+@pytest.mark.parametrize("path", ["/openapi.json", "/billing", "/assets/admin.js"])
+def test_open_files_are_compressed_and_cacheable(till, path):
+    plain = till.get(path, key=None).ok
+    packed = till.get(path, key=None, headers={"accept-encoding": "br, gzip"}).ok
+    assert (
+        gzip.decompress(packed.body) == plain.body
+        and "max-age=300" in plain.headers["Cache-Control"]
+    )
+    assert till.get(path, key=None, headers={"accept-encoding": "gzip;q=0"}).body == plain.body
+    again = till.get(path, key=None, headers={"if-none-match": packed.headers["ETag"]})
+    assert (again.status, again.body) == (304, b"")
+
+
+@pytest.mark.parametrize("page", ["/billing", "/admin"])
+def test_a_page_has_one_script_which_is_kept_for_ever(till, page):
+    [address] = re.findall(r'<script[^>]* src="([^"]+)"', till.get(page).text)
+    script = till.get(f"/{address}").ok
+    assert not re.search(r"(?m)^(import|export) ", script.text)
+    assert "immutable" in script.headers["Cache-Control"]

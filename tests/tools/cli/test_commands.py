@@ -11,6 +11,7 @@ from tokentill.runtime.secrets import STRIPE_WEBHOOK_SECRET
 from tokentill.store import layout
 from tokentill.store.catalogs import preset_names
 from tokentill.store.table import Put
+from tokentill_tools.cli import doctor
 from tokentill_tools.sandbox.server import Server
 
 
@@ -183,3 +184,22 @@ def test_the_demo_tells_its_story_under_every_preset(cli, deploy, preset):
         True,
         True,
     )
+
+
+def test_erasing_asks_first_and_takes_any_id(cli, till):
+    ada = cli.use(till).account("team/ada?", email="ada@example.com")
+    assert "--yes" in cli("accounts", "erase", ada.id).err and ada.view["email"]
+    assert cli("accounts", "erase", ada.id, "--yes", "--json").json["done"]
+    assert cli("accounts", "show", ada.id, "--json").json["email"] is None
+
+
+def test_doctor_checks_the_key_set_and_the_concurrency_quota(cli, deploy, issuer, monkeypatch):
+    def missing():
+        checks = json.loads(cli("doctor", "--json").out)["checks"]
+        return {check["check"]: check["detail"] for check in checks if check["status"] == "missing"}
+
+    cli.use(deploy(JwtIssuer=issuer.url, JwtAudience="api"))
+    assert missing() == {}
+    issuer.is_down = True
+    monkeypatch.setattr(doctor, "_LEAST_CONCURRENCY", 10**6)
+    assert "500" in missing()["key_set"] and "Service Quotas" in missing()["concurrency"]

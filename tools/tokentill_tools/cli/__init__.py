@@ -5,7 +5,18 @@ from typing import Annotated
 
 import typer
 
-from tokentill_tools.cli import accounts, audit, catalog, demo, dev, doctor, export, keys, stripe
+from tokentill_tools.cli import (
+    accounts,
+    audit,
+    catalog,
+    demo,
+    dev,
+    doctor,
+    export,
+    keys,
+    smoke,
+    stripe,
+)
 from tokentill_tools.cli.output import reporting_failures
 
 app = typer.Typer(
@@ -14,7 +25,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (dev.dev, demo.demo, doctor.doctor, audit.audit, export.export):
+for command in (dev.dev, demo.demo, doctor.doctor, smoke.smoke, audit.audit, export.export):
     app.command()(command)
 for group in (catalog.app, keys.app, accounts.app, stripe.app):
     app.add_typer(group, no_args_is_help=True)

@@ -1,14 +1,16 @@
 """`tokentill accounts`."""
 
+import sys
 import uuid
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.importing import import_rows
-from tokentill_tools.cli.output import AsJson, print_json, print_table, tell
+from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table, tell
 from tokentill_tools.cli.sheet import read_sheet
 from tokentill_tools.cli.sheet_balances import BalanceOptions
 from tokentill_tools.cli.sheet_columns import parse_chosen
@@ -16,9 +18,9 @@ from tokentill_tools.cli.sheet_dates import DateOrder, parse_zone
 from tokentill_tools.cli.sheet_notes import notes
 from tokentill_tools.cli.sheet_numbers import DecimalMark, Rounding
 from tokentill_tools.cli.sheet_rows import parse_rows
-from tokentill_tools.cli.target import AdminKey, StackName, Target, Url, account_path
+from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
-app = typer.Typer(name="accounts", help="Look at accounts, grant credits, import balances.")
+app = typer.Typer(name="accounts", help="Look at accounts, grant credits, import balances, erase.")
 
 
 @app.command()
@@ -81,6 +83,29 @@ def grant(
         print_json(answer)
     else:
         print(f"{account}: {answer['previous_balance']:,} -> {answer['current_balance']:,}")
+
+
+@app.command()
+def erase(
+    account: str,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    url: Url = None,
+    key: AdminKey = None,
+    stack: StackName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Revoke an account's keys, and remove its email, notes, labels and metadata for good."""
+    target = Target(url, key, stack)
+    if not (yes or sys.stdin.isatty()):
+        raise Failure("an erasure cannot be undone. Give --yes to go ahead")
+    if not yes:
+        typer.confirm(f"Erase {printable(account)}? This cannot be undone.", abort=True, err=True)
+    while not (answer := target.request("DELETE", account_path(account)))["done"]:
+        tell("Erasing. It goes on by itself if you stop this.")
+    if as_json:
+        print_json(answer)
+    else:
+        tell(f"Erased {printable(account)}. Its amounts stay in the books.")
 
 
 @app.command("import")

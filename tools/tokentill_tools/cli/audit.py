@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.output import AsJson, print_json, print_table, progress_bar, tell
-from tokentill_tools.cli.target import AdminKey, StackName, Target, Url, account_path
+from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 
 def audit(

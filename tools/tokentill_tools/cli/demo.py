@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.catalog import load
 from tokentill_tools.cli.output import ApiFailure
-from tokentill_tools.cli.target import AdminKey, Target, account_path
+from tokentill_tools.cli.target import AdminKey, Target
 from tokentill_tools.sandbox.emulator import Emulator
 from tokentill_tools.sandbox.serve import serving
 from tokentill_tools.sandbox.server import Server

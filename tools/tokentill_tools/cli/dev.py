@@ -30,6 +30,7 @@ _FROM_ENVIRONMENT = (
     "JwtAudience",
     "JwtKeysUrl",
     "JwtAccountClaim",
+    "JwtAllowAnonymous",
     "EventsWebhookUrl",
 )
 _LOCAL_ORIGINS = "http://localhost:3000,http://localhost:5173"

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import jwt
 import typer
 from botocore.exceptions import BotoCoreError, ClientError
 
+from tokentill.api.key_set import ALGORITHMS, KeySet, key_set_url
 from tokentill.base.errors import Refusal
 from tokentill.payments import account_checks
 from tokentill.payments.client import Stripe
@@ -22,6 +24,8 @@ from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 OK, NOTE, MISSING = "ok", "note", "missing"
 
+_LEAST_CONCURRENCY = 100
+
 Findings = Iterator[tuple[str, str]]
 
 
@@ -37,7 +41,18 @@ def doctor(
     """Say what a deployment still lacks. Exits 1 if it lacks something that it needs."""
     target = Target(url, key, stack)
     findings: list[Finding] = []
-    for check in (_api, _keys, _catalog, _stripe, _browsers, _mail, _events, _alarms):
+    for check in (
+        _api,
+        _keys,
+        _catalog,
+        _stripe,
+        _browsers,
+        _key_set,
+        _concurrency,
+        _mail,
+        _events,
+        _alarms,
+    ):
         name = check.__name__.lstrip("_")
         try:
             findings += [Finding(name, *found) for found in check(target)]
@@ -109,6 +124,29 @@ def _browsers(target: Target) -> Findings:
         yield MISSING, "JwtIssuer and JwtAudience are needed together."
 
 
+def _key_set(target: Target) -> Findings:
+    if not (issuer := target.deployment["JwtIssuer"]):
+        return
+    url = key_set_url(issuer, target.deployment["JwtKeysUrl"])
+    try:
+        keys = KeySet(url, cooldown_seconds=0).get_signing_keys()
+    except jwt.PyJWTError as error:
+        raise Failure(f"{url} gave no keys: {error}") from None
+    if usable := [key for key in keys if key.algorithm_name in ALGORITHMS]:
+        yield OK, f"{url} has {len(usable)} signing keys."
+    else:
+        yield MISSING, f"{url} has no key for {' or '.join(ALGORITHMS)}."
+
+
+def _concurrency(target: Target) -> Findings:
+    limits = target.runtime.client("lambda").get_account_settings()["AccountLimit"]
+    if (free := limits["UnreservedConcurrentExecutions"]) >= _LEAST_CONCURRENCY:
+        yield OK, f"Lambda may run {free:,} functions at once."
+    else:
+        advice = f"Ask for {_LEAST_CONCURRENCY} or more in Service Quotas, under L-B99A9384."
+        yield MISSING, f"Lambda may run only {free} at once: the queues could take all. {advice}"
+
+
 def _mail(target: Target) -> Findings:
     if not (sender := target.deployment["MailFrom"]):
         yield NOTE, "No MailFrom: customers get no mail."
@@ -150,4 +188,4 @@ def _alarms(target: Target) -> Findings:
     if any(found["SubscriptionArn"].startswith("arn:") for found in listed):
         yield OK, "The alerts topic has a subscriber."
     else:
-        yield MISSING, f"Nobody would hear an alarm. Subscribe to {topic}"
+        yield MISSING, f"Nobody would hear an alarm. Set AlarmEmail, or subscribe to {topic}"

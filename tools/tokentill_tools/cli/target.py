@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import httpx
 import typer
@@ -13,6 +12,7 @@ import typer
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.parse import parse_catalog
 from tokentill.runtime.wiring import Runtime, aws_client
+from tokentill_tools.addresses import through_the_gateway
 from tokentill_tools.cli.output import ApiFailure, Failure, tell
 from tokentill_tools.sandbox.emulator import local_client
 
@@ -39,10 +39,6 @@ StackName = Annotated[
 ]
 
 
-def account_path(account_id: str) -> str:
-    return "/v1/accounts/" + quote(account_id, safe="").replace(".", "%2E")
-
-
 class Target:
     def __init__(self, url: str | None, key: str | None, stack: str | None) -> None:
         self._stack = stack
@@ -62,7 +58,8 @@ class Target:
         if not self.key and path.startswith(("/v1/accounts", "/v1/admin", "/v1/quote")):
             raise Failure("give an admin key with --key or TOKENTILL_ADMIN_KEY")
         headers = {"Authorization": f"Bearer {self.key.strip()}"} if self.key else {}
-        params = {name: value for name, value in query.items() if value is not None}
+        path, ids = through_the_gateway(path)
+        params = {name: value for name, value in query.items() if value is not None} | ids
         give_up_at = time.monotonic() + (_RETRY_SECONDS if retry else 0)
         while True:
             try:
@@ -76,6 +73,10 @@ class Target:
                     hint = "Start `tokentill dev`, or give --url or --stack."
                     raise Failure(f"no answer from {self.url}. {hint}") from None
             time.sleep(0.3)
+
+    def fetch(self, path: str) -> httpx.Response:
+        """For what is not JSON, and needs no key."""
+        return self._http.get(self.url + path)
 
     def pages(self, path: str, name: str, **query: Any) -> Iterator[Any]:
         cursor = None
@@ -140,4 +141,6 @@ def _answer(reply: httpx.Response) -> Any:
         message = "\n  ".join(body.get("problems") or [body["error"]["message"]])
     except (ValueError, KeyError, TypeError, AttributeError):
         message = f"{reply.url.host} answered {reply.status_code}, and not as Tokentill does"
+    if reply.status_code >= 500 and (request_id := reply.headers.get("X-Request-Id")):
+        message += f" (In the logs: {request_id})"
     raise ApiFailure(message, reply.status_code)

@@ -51,6 +51,11 @@ def run_schedules(stack: Stack) -> None:
     stack.run_schedules()
 
 
+@routes.post("/functions/ping")
+def ping(stack: Stack) -> dict[str, object]:
+    return {name: f.runtime.ping() for name, f in stack.functions.items() if name != "pages"}
+
+
 @routes.get("/emails")
 def emails(stack: Stack) -> dict[str, object]:
     return {"emails": stack.outbox.emails()}

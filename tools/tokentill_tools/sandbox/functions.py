@@ -2,13 +2,14 @@
 
 import importlib.util
 import sys
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
 from typing import Any
 
-from tokentill.runtime.wiring import LambdaEvent, Runtime
+from tokentill.runtime.wiring import CORRELATION_ID, LambdaEvent, Runtime
 from tokentill_tools.sandbox.template import load_template, resolve, resources, stack_root
 
 
@@ -20,6 +21,7 @@ class Function:
     properties: dict[str, Any]
 
     def __call__(self, event: LambdaEvent) -> Any:
+        CORRELATION_ID.set(str(uuid.uuid4()))
         return self.module.handler.handle(event, self.runtime)
 
     def triggers(self, kind: str) -> list[dict[str, Any]]:
@@ -41,19 +43,12 @@ def load_functions(
     names: Mapping[str, str], make_runtime: Callable[[str, dict[str, str]], Runtime]
 ) -> Iterator[Function]:
     shared = resolve(load_template()["Globals"]["Function"]["Environment"]["Variables"], names)
-    for name, unresolved in resources("AWS::Serverless::Function").items():
-        events = unresolved["Events"] | dict(_alias_events(name))
-        properties = resolve(unresolved | {"Events": events}, names)
-        folder = properties["CodeUri"].removeprefix("functions/")
+    by_folder: dict[str, dict[str, Any]] = {}
+    for unresolved in resources("AWS::Serverless::Function").values():
+        if "Events" in unresolved:  # functions of one folder differ only in these, and are one here
+            own = by_folder.setdefault(unresolved["CodeUri"], {**unresolved, "Events": {}})
+            own["Events"] |= unresolved["Events"]
+    for path, unresolved in by_folder.items():
+        properties, folder = resolve(unresolved, names), path.removeprefix("functions/")
         settings = shared | properties.get("Environment", {}).get("Variables", {})
         yield Function(folder, load_module(folder), make_runtime(folder, settings), properties)
-
-
-def _alias_events(function: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The stream triggers of a function's aliases, in the shape of its own."""
-    aliases = resources("AWS::Lambda::Alias")
-    for name, mapping in resources("AWS::Lambda::EventSourceMapping").items():
-        properties = dict(mapping)
-        if aliases[properties.pop("FunctionName")["!Ref"]]["FunctionName"] == {"!Ref": function}:
-            properties["Stream"] = properties.pop("EventSourceArn")
-            yield name, {"Type": "DynamoDB", "Properties": properties}

@@ -26,6 +26,11 @@ class Request:
         return self.target.partition("?")[0]
 
     @property
+    def decoded_path(self) -> str:
+        """As the gateway routes it: %2F splits a segment, and %3F ends the path."""
+        return unquote(self.path, errors="surrogateescape").partition("?")[0]
+
+    @property
     def query(self) -> str:
         return self.target.partition("?")[2]
 
@@ -65,10 +70,12 @@ class Gateway:
             message = f"There is no route {request.method} {request.path[:200]}."
             return json_reply({"error": {"code": "not_found", "message": message}}, 404)
         answer = self.routes[event["routeKey"]](event)
-        return Reply(answer["statusCode"], answer["headers"], answer["body"].encode())
+        is_binary = answer.get("isBase64Encoded")
+        body = base64.b64decode(answer["body"]) if is_binary else answer["body"].encode()
+        return Reply(answer["statusCode"], answer["headers"], body)
 
     def event(self, request: Request) -> LambdaEvent | None:
-        line = f"{request.method} {request.path}"
+        line = f"{request.method} {request.decoded_path}"
         for pattern, key in self._patterns:
             if found := pattern.fullmatch(line):
                 return _event(request, key, found.groupdict(), self._clock())
@@ -80,7 +87,7 @@ def _event(request: Request, route_key: str, parameters: dict[str, str], now: in
     event: LambdaEvent = {
         "version": "2.0",
         "routeKey": route_key,
-        "rawPath": request.path,
+        "rawPath": request.decoded_path,
         "rawQueryString": request.query,
         "headers": dict(request.headers),
         "requestContext": {
@@ -90,7 +97,7 @@ def _event(request: Request, route_key: str, parameters: dict[str, str], now: in
             "domainPrefix": host.partition(".")[0],
             "http": {
                 "method": request.method,
-                "path": request.path,
+                "path": request.decoded_path,
                 "protocol": "HTTP/1.1",
                 "sourceIp": "127.0.0.1",
                 "userAgent": request.headers.get("user-agent", ""),
@@ -104,10 +111,8 @@ def _event(request: Request, route_key: str, parameters: dict[str, str], now: in
         "isBase64Encoded": False,
     }
     if parameters:
-        event["pathParameters"] = {
-            name: unquote(value, errors="surrogateescape") for name, value in parameters.items()
-        }
-    for name, value in parse_qsl(request.query, keep_blank_values=True):
+        event["pathParameters"] = parameters
+    for name, value in parse_qsl(request.query, keep_blank_values=True, errors="surrogateescape"):
         query = event.setdefault("queryStringParameters", {})
         query[name] = f"{query[name]},{value}" if name in query else value
     if request.body:

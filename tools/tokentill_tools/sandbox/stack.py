@@ -61,6 +61,8 @@ class Stack:
             "AWS::Partition": "aws",
             "AWS::URLSuffix": "example",
             "Api": "sandbox",
+            "Logs": "sandbox",
+            "AccessLogs": "sandbox",
             **parameter_defaults(),
             "MailFrom": f"billing@{prefix}.example",
             **parameters,
@@ -101,7 +103,8 @@ class Stack:
 
     def description(self) -> dict[str, str]:
         """What CloudFormation would say of it, for the commands that need more than the API."""
-        outputs = {name: output["Value"] for name, output in load_template()["Outputs"].items()}
+        declared = load_template()["Outputs"].items()
+        outputs = {name: output["Value"] for name, output in declared if "Condition" not in output}
         found = {name: self.names[name] for name in parameter_defaults()} | resolve(
             outputs, self.names
         )

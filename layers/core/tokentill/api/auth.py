@@ -74,7 +74,7 @@ def account_for(caller: Caller, named: str) -> str:
 
 def _from_credential(runtime: Runtime, secret: str) -> Caller:
     if looks_like_jwt(secret):
-        return Caller("customer", account=account_of_token(runtime.settings, secret))
+        return Caller("customer", account=account_of_token(runtime, secret))
     return _from_key(runtime, secret, in_url=False)
 
 

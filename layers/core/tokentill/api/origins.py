@@ -6,7 +6,9 @@ from tokentill.base.errors import invalid
 from tokentill.base.values import split_list
 from tokentill.runtime.wiring import LambdaEvent, Runtime
 
-_EXPOSED = "Idempotent-Replayed, Retry-After, X-Next-Cursor, Hold-Released, Hold-Ended"
+_EXPOSED = (
+    "Idempotent-Replayed, Retry-After, X-Next-Cursor, Hold-Released, Hold-Ended, X-Request-Id"
+)
 
 
 def own_origin(runtime: Runtime, event: LambdaEvent) -> str:

@@ -19,6 +19,7 @@ class _Summary(Answer):
     version: int
     effective_at: Time
     grandfather_days: int
+    admin_user_id: str | None
 
 
 class Published(_Summary):
@@ -47,7 +48,13 @@ def parse_draft(toml: str) -> Catalog:
 
 
 def publish(
-    runtime: Runtime, toml: str, effective_at: int | None, grandfather_days: int, *, dry_run: bool
+    runtime: Runtime,
+    toml: str,
+    effective_at: int | None,
+    grandfather_days: int,
+    *,
+    dry_run: bool,
+    admin_id: str | None,
 ) -> Published:
     draft, now = parse_draft(toml), runtime.clock()
 
@@ -66,6 +73,7 @@ def publish(
             effective_at=start,
             grandfather_days=grandfather_days,
             published_at=now,
+            published_by=admin_id,
         )
         if not dry_run:
             runtime.catalogs.add(version)
@@ -99,6 +107,7 @@ def _summary(version: Version) -> _Summary:
         "version": version.number,
         "effective_at": iso(version.effective_at),
         "grandfather_days": version.grandfather_days,
+        "admin_user_id": version.published_by,
     }
 
 

@@ -4,6 +4,7 @@ The gateway has already matched the route and decoded the path, so dispatch is a
 `routeKey`. Nothing about a request is kept on the router: the sandbox calls it from many threads.
 """
 
+import base64
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -22,9 +23,13 @@ from tokentill.base.values import checked_id
 from tokentill.ledger.allowances.clock import WriteDue
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Result
-from tokentill.runtime.wiring import LambdaEvent, Runtime
+from tokentill.runtime.wiring import CORRELATION_ID, LambdaEvent, Runtime
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# API Gateway decodes a path before it routes it. An id that would not survive that goes in the
+# query, under its own name, and one of these keeps its place.
+_PLACEHOLDERS = ("me", "-")
 
 # Descriptions of the usual query parameters.
 LIMIT = "How many to return. Clamped; if not a number, the default"
@@ -34,7 +39,7 @@ CURSOR = "The `next_cursor` of the page before"
 
 @dataclass(frozen=True)
 class Response:
-    body: str
+    body: str | bytes
     content_type: str = "application/json"
     status: int = 200
     headers: Mapping[str, str] = field(default_factory=dict)
@@ -115,6 +120,7 @@ class Router:
         return register
 
     def handle(self, event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
+        CORRELATION_ID.set(request_id := event.get("requestContext", {}).get("requestId", ""))
         try:
             response = self._serve(event, runtime)
         except Refusal as refusal:
@@ -130,17 +136,21 @@ class Router:
             "Content-Type": response.content_type,
             "Cache-Control": "no-store",
             "X-Content-Type-Options": "nosniff",
+            "X-Request-Id": request_id,
             **cors_headers(runtime, event),
             **response.headers,
         }
-        return {"statusCode": response.status, "headers": headers, "body": response.body}
+        answer = {"statusCode": response.status, "headers": headers, "body": response.body}
+        if isinstance(response.body, bytes):
+            answer |= {"body": base64.b64encode(response.body).decode(), "isBase64Encoded": True}
+        return answer
 
     def _serve(self, event: LambdaEvent, runtime: Runtime) -> Response:
         route = self.routes[event["routeKey"]]
         headers, query = event.get("headers") or {}, event.get("queryStringParameters") or {}
         caller = auth.identify(runtime, route.access, headers, query)
         path = {
-            name: checked_id(name, value)
+            name: checked_id(name, query.get(name, value) if value in _PLACEHOLDERS else value)
             for name, value in (event.get("pathParameters") or {}).items()
             if name != "proxy"
         }

@@ -45,7 +45,7 @@ def _implied(entry: Entry) -> Iterator[Event]:
 
 
 def publish(runtime: Runtime, events: Sequence[Outgoing]) -> None:
-    """To the bus, and to the queue from which mail and the operator's webhook are sent."""
+    """To the bus, and to the queues from which mail and the operator's webhook are sent."""
     for start in range(0, len(events), 10):
         entries = [
             {
@@ -58,7 +58,6 @@ def publish(runtime: Runtime, events: Sequence[Outgoing]) -> None:
         ]
         if runtime.client("events").put_events(Entries=entries)["FailedEntryCount"]:
             raise RuntimeError("EventBridge refused an event")
-    notices = [{"mail": event} for event in events if event["type"] in MAILED_EVENTS]
+    runtime.enqueue("MAIL_QUEUE_URL", ({"mail": e} for e in events if e["type"] in MAILED_EVENTS))
     if runtime.settings["EVENTS_WEBHOOK_URL"]:
-        notices += [{"webhook": event} for event in events]
-    runtime.enqueue("NOTICE_QUEUE_URL", notices)
+        runtime.enqueue("WEBHOOK_QUEUE_URL", ({"webhook": event} for event in events))

@@ -38,11 +38,13 @@ def send_webhook(runtime: Runtime, event: Mapping[str, Any]) -> None:
             url,
             body=body,
             headers=headers,
-            timeout=_TIMEOUT_SECONDS,
+            timeout=urllib3.Timeout(total=_TIMEOUT_SECONDS),
+            preload_content=False,  # a body could trickle in for ever
             retries=False,
             redirect=False,
         )
     except urllib3.exceptions.HTTPError as error:  # its text has the URL, which may hold a token
         raise NotDelivered(type(error).__name__) from None
+    reply.close()
     if not 200 <= reply.status < 300:
         raise NotDelivered(f"The endpoint answered {reply.status}")

@@ -1,5 +1,6 @@
 """Paying an app's developer through Stripe Connect."""
 
+import math
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
@@ -87,20 +88,38 @@ def _pay(runtime: Runtime, app_id: str) -> None:
     elif not _can_receive(stripe, app.stripe_account):
         _block(runtime, app_id, "not_onboarded")
     else:
+        sent = _sent_so_far(runtime, stripe, app_id, app.stripe_account)
 
         def begin(app: App) -> None:
-            if app.transfer is None:
+            app.paid_out = app.paid_out if app.transfer else max(app.paid_out, sent)
+            if app.transfer is None and _due(runtime, app)[1]:
                 app.transfers += 1
                 name = short_hash(f"{stripe.stack}|{app_id}|{app.transfers}|{runtime.clock()}")
                 app.transfer = Transfer(f"po_{name}", *_due(runtime, app))
 
-        _finish(runtime, stripe, app_id, update(runtime.table, key, App, begin))
+        if (app := update(runtime.table, key, App, begin)).transfer:
+            _finish(runtime, stripe, app_id, app)
+
+
+def _sent_so_far(runtime: Runtime, stripe: Stripe, app_id: str, destination: str) -> int:
+    """By Stripe's count. Books that were restored from a backup know of less."""
+    cents = sum(
+        transfer["amount"] - transfer.get("amount_reversed", 0)
+        for transfer in stripe.each("v1.transfers.list", destination=destination)
+        if (stripe.tag_of(transfer) or {}).get("app") == app_id
+    )
+    return math.ceil(cents / _cents_each(runtime))
+
+
+def _cents_each(runtime: Runtime) -> Fraction:
+    """A catalog with apps cannot change its unit's price."""
+    catalog = runtime.catalogs.get().in_force(runtime.clock()).catalog
+    return Fraction(catalog.unit.price or 0) * catalog.minor_units
 
 
 def _due(runtime: Runtime, app: App) -> tuple[int, int]:
     """The most that is owed and makes whole cents, as (amount, cents). The rest carries over."""
-    catalog = runtime.catalogs.get().in_force(runtime.clock()).catalog
-    cents_each = Fraction(catalog.unit.price or 0) * catalog.minor_units
+    cents_each = _cents_each(runtime)
     lots = max(0, app.collected - app.paid_out) // cents_each.denominator
     return lots * cents_each.denominator, lots * cents_each.numerator
 

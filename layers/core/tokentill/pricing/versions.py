@@ -27,6 +27,7 @@ class Version(Stored):
     effective_at: int = 0
     grandfather_days: int = 0
     published_at: int = 0
+    published_by: str | None = None  # the id of an admin key
 
     @property
     def catalog(self) -> Catalog:

@@ -13,6 +13,8 @@ from tokentill.ledger.core.books import add
 from tokentill.ledger.core.pots import ALLOWANCE, Pot
 from tokentill.ledger.core.records import Entry
 from tokentill.reports.cursors import from_cursor, to_cursor
+from tokentill.reports.watermark import read_progress
+from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ, Journal
 
 ENTRIES_PER_CALL = 50_000
@@ -24,6 +26,9 @@ class Audit(Answer):
     differences: list[str]
     entries: int
     journal_balance: int
+    rolled_up: Annotated[
+        int, Field(description="How many entries the stream has brought to reports")
+    ]
     next_cursor: str | None
 
 
@@ -38,9 +43,9 @@ class Rebuilt(Stored):
             self.differences.append(f"{what}: stored {stored}, journal {rebuilt}")
 
 
-def audit(journal: Journal, account_id: str, cursor: str | None = None) -> Audit:
+def audit(runtime: Runtime, account_id: str, cursor: str | None = None) -> Audit:
     """A long journal takes several calls: `ok` is null until `next_cursor` is."""
-    rebuilt = from_cursor(Rebuilt, cursor)
+    journal, rebuilt = runtime.journal, from_cursor(Rebuilt, cursor)
     account = journal.stored_account(account_id)
     if account is None:
         raise not_found(f"The account {account_id}")
@@ -58,6 +63,7 @@ def audit(journal: Journal, account_id: str, cursor: str | None = None) -> Audit
         "differences": rebuilt.differences,
         "entries": rebuilt.seq,
         "journal_balance": sum(rebuilt.pots.values()),
+        "rolled_up": read_progress(runtime, account_id).seq,
         "next_cursor": None if finished else to_cursor(rebuilt),
     }
 

@@ -17,6 +17,7 @@ from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ, Journal
 
 REASONS = [reason for reason in get_args(Reason) if reason != "notice"]
+_UNLISTED = ("notice", "account_change")
 MAX_ENTRIES_SEARCHED = 10_000  # in one call; a filtered page may end early, with a cursor
 
 
@@ -111,10 +112,8 @@ def _find(
         if wanted.days and entry.at < now - wanted.days * DAY:
             break
         matches = (
-            entry.reason != "notice"
-            and wanted.reason in (None, entry.reason)
-            and wanted.request_id in (None, entry.details.get("request_id"))
-        )
+            entry.reason == wanted.reason or not (wanted.reason or entry.reason in _UNLISTED)
+        ) and wanted.request_id in (None, entry.details.get("request_id"))
         if searched == MAX_ENTRIES_SEARCHED or (matches and len(found) == wanted.limit):
             return found, entry.seq
         if matches:

@@ -11,7 +11,7 @@ from aws_lambda_powertools.utilities.batch import (
 )
 
 from tokentill.runtime.wiring import LambdaEvent, Runtime
-from tokentill.store.stream import AccountChange, account_change, without_body
+from tokentill.store.stream import AccountChange, account_change, trigger_of
 
 
 def each_message(
@@ -37,7 +37,7 @@ def each_change(
             except Exception:
                 runtime.logger.exception("A stream record failed and was parked")
                 failed_accounts.add(keys)
-        runtime.enqueue("JOURNAL_QUEUE_URL", [without_body(record)])
+        runtime.enqueue("JOURNAL_QUEUE_URL", [trigger_of(record)])
 
     return _each(event, runtime, EventType.DynamoDBStreams, work_or_park)
 

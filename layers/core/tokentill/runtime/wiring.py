@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from functools import cache, cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 LambdaEvent = dict[str, Any]
 
+# API Gateway's id of the request, or Lambda's of the invocation. It is on every log line.
+CORRELATION_ID: ContextVar[str] = ContextVar("correlation_id", default="")
+PING = {"tokentill": "ping"}  # an event that every function answers, and that changes nothing
+
 
 def client_config(service: str) -> Config:
     if service == "dynamodb":  # `Pacer` retries, and reads again first, which the SDK would not
@@ -43,7 +48,8 @@ def client_config(service: str) -> Config:
 
 def aws_client(service: str) -> Any:
     """From botocore itself: boto3 would add s3transfer to every cold start."""
-    return _session().create_client(service, config=client_config(service))
+    region = os.environ.get("AWS_REGION") or None  # botocore alone reads only AWS_DEFAULT_REGION
+    return _session().create_client(service, region, config=client_config(service))
 
 
 @cache
@@ -77,8 +83,13 @@ class Runtime:
             self._clients[service] = self._make_client(service)
         return self._clients[service]
 
-    @cached_property
+    @property
     def logger(self) -> "Logger":
+        self._log.thread_safe_append_keys(correlation_id=CORRELATION_ID.get())
+        return self._log
+
+    @cached_property
+    def _log(self) -> "Logger":
         """Made at the first failure: a request that goes well logs nothing."""
         from aws_lambda_powertools import Logger
 
@@ -120,11 +131,16 @@ class Runtime:
     def bookmarks(self) -> Bookmarks:
         return Bookmarks(self.table)
 
+    def ping(self) -> LambdaEvent:
+        """Shows that the function starts, and may read the table."""
+        return {"catalog_version": self.catalogs.get().in_force(self.clock()).number}
+
     def count(self, **amounts: int) -> None:
         """CloudWatch metrics, as a log line in its embedded format. No customer's text is in it."""
         from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
         metrics = EphemeralMetrics(namespace="Tokentill", service=self.settings["STACK_NAME"])
+        metrics.add_metadata("correlation_id", CORRELATION_ID.get())
         for name, amount in amounts.items():
             metrics.add_metric(name, MetricUnit.Count, amount)
         self._write_metrics(json.dumps(metrics.serialize_metric_set()))
@@ -146,8 +162,9 @@ class Handler(Generic[T]):
         self.handle = handle
         self._runtime: Runtime | None = None
 
-    def __call__(self, event: LambdaEvent, context: object) -> T:
+    def __call__(self, event: LambdaEvent, context: object) -> T | LambdaEvent:
         if self._runtime is None:
             gc.freeze()  # or the collector walks all that was imported, during the first request
             self._runtime = Runtime(os.environ)
-        return self.handle(event, self._runtime)
+        CORRELATION_ID.set(getattr(context, "aws_request_id", ""))
+        return self._runtime.ping() if event == PING else self.handle(event, self._runtime)

@@ -10,6 +10,7 @@ from tokentill.store.cache import Cache
 from tokentill.store.table import Put, Table
 
 PRESETS = Path(__file__).parents[1] / "pricing" / "presets"
+OWN = Path(__file__).parents[2] / "catalogs"  # the operator's, which the build puts in the layer
 
 
 def preset_names() -> list[str]:
@@ -17,12 +18,12 @@ def preset_names() -> list[str]:
 
 
 def read_catalog_text(preset_or_path: str) -> str:
-    is_preset = preset_or_path in preset_names()
-    path = PRESETS / f"{preset_or_path}.toml" if is_preset else Path(preset_or_path)
+    named = {path.stem: path for folder in (PRESETS, OWN) for path in folder.glob("*.toml")}
+    path = named.get(preset_or_path, Path(preset_or_path))
     try:
         return decode_catalog(path.read_bytes())
     except OSError as error:
-        hint = suggest(preset_or_path, preset_names()) or f" ({', '.join(preset_names())})"
+        hint = suggest(preset_or_path, named) or f" ({', '.join(sorted(named))})"
         raise CatalogError([f"{path}: {error.strerror}, and it is no preset{hint}"]) from None
 
 

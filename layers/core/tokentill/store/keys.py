@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import secrets
+from collections.abc import Iterator
 
 from tokentill.base.errors import not_found
 from tokentill.base.times import SECOND, Clock
@@ -28,8 +29,8 @@ def key_put(key: ApiKey) -> Put:
     attributes: dict[str, str | int] = {}
     if key.expires_at is not None:
         attributes["expires"] = key.expires_at // SECOND
-    elif key.revoked_at is None and key.role != "customer":  # an account lists its own
-        attributes["list_pk"] = _LISTING
+    if key.account or (key.revoked_at is None and key.expires_at is None):
+        attributes["list_pk"] = f"{_LISTING}#{key.account}" if key.account else _LISTING
         attributes["list_sk"] = f"{key.created_at:016}#{key.key_id}"
     return Put(layout.api_key_key(key.key_id), key.encode(), None, attributes)
 
@@ -69,6 +70,12 @@ class KeyStore:
         listed = self._table.query(_LISTING, "0", layout.LAST, index=layout.LISTING)
         keys = self.by_ids([item.key.pk.removeprefix("K#") for item in listed])
         return [key for key in keys if key.revoked_at is None]
+
+    def ids_of(self, account_id: str, after: str) -> Iterator[tuple[str, str]]:
+        """An account's keys and sessions, revoked ones too, each after its place in the listing."""
+        listing = f"{_LISTING}#{account_id}"
+        for item in self._table.query(listing, after + "\x01", layout.LAST, index=layout.LISTING):
+            yield str(item.attributes["list_sk"]), layout.owner_of(item.key)
 
     def revoke_operator_key(self, key_id: str) -> None:
         key = self.by_id(key_id)

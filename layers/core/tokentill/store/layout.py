@@ -55,6 +55,10 @@ def progress_key(account_id: str) -> Key:
     return Key(f"U#{account_id}", "PROGRESS")
 
 
+def erasure_key(account_id: str) -> Key:
+    return Key(f"U#{account_id}", "ERASURE")
+
+
 def day_key(account_id: str, day: str) -> Key:
     return Key(f"U#{account_id}", f"D#{day}")
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from tokentill.store import layout
 from tokentill.store.table import Key
 
+_READ = {"pk", "sk", "seq", "wake"}
+
 
 class AccountChange(NamedTuple):
     account_id: str
@@ -18,6 +20,7 @@ def account_change(record: dict[str, Any]) -> AccountChange:
     return AccountChange(account_id, int(image["seq"]["N"]), image["wake"]["S"] == "recharge")
 
 
-def without_body(record: dict[str, Any]) -> dict[str, Any]:
+def trigger_of(record: dict[str, Any]) -> dict[str, Any]:
+    """What `account_change` reads, and so no email address."""
     image = record["dynamodb"].get("NewImage") or {}
-    return {"dynamodb": {"NewImage": {name: value for name, value in image.items() if name != "d"}}}
+    return {"dynamodb": {"NewImage": {n: image[n] for n in image.keys() & _READ}}}

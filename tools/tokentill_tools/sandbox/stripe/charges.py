@@ -88,6 +88,8 @@ def fail(
 
 def create_intent(state: State, params: Object) -> Object:
     state.customer(params.get("customer"))
+    if params.get("payment_method") == "pm_card_visa":
+        return _pay_with_a_test_card(state, params)
     card = state.get("payment_method", params.get("payment_method"))
     if card["customer"] != params["customer"]:
         raise StripeError("The PaymentMethod is not attached to this Customer.")
@@ -99,6 +101,17 @@ def create_intent(state: State, params: Object) -> Object:
     confirm(state, intent, card["id"], off_session=True)
     if error := intent["last_payment_error"]:
         raise StripeError(status=402, **error, payment_intent=dict(intent))
+    return intent
+
+
+def _pay_with_a_test_card(state: State, params: Object) -> Object:
+    if params.get("allowed_payment_method_types") != ["card"] or not params.get("confirm"):
+        raise StripeError("A method that may redirect needs a return_url.")
+    check_amount(params["amount"])
+    kept = {k: params[k] for k in ("customer", "metadata", "setup_future_usage") if k in params}
+    intent = new_intent(state, params["amount"], params["currency"], **kept)
+    owner = params["customer"] if "setup_future_usage" in params else None
+    confirm(state, intent, new_card(state, owner, "ok"), off_session=False)
     return intent
 
 

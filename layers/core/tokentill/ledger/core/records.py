@@ -25,6 +25,7 @@ Reason = Literal[
     "clawback_reversal",
     "subscription_cancelled",
     "payment_failed",
+    "account_change",  # what an admin set; listed only when it is asked for
     "notice",  # carries events that no movement does; not listed among transactions
 ]
 

@@ -10,6 +10,12 @@ from tokentill.ledger.core.command import Preparing
 from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.pricing.price import named
 
+_SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor", "limits"}
+
+
+def _settings(books: Books) -> dict[str, Any]:
+    return books.account.model_dump(mode="json", include=_SETTINGS)
+
 
 @dataclass
 class UpdateAccount(Preparing[BalanceView]):
@@ -17,10 +23,12 @@ class UpdateAccount(Preparing[BalanceView]):
 
     changes: dict[str, Any]
     admin_id: str
+    _before: dict[str, Any] | None = None
 
     def prepare(self, books: Books, *, is_new: bool) -> None:
         account = books.account
         stranded = not books.catalogs.has_plan(account.plan)
+        self._before = _settings(books) if is_new else None
         self._rescued = stranded and not is_new
         if is_new or stranded:  # a new account opens on these terms, not on the default plan's
             account.plan = self._plan(books)
@@ -32,6 +40,7 @@ class UpdateAccount(Preparing[BalanceView]):
         account, changes = books.account, self.changes
         plan = self._plan(books)
         quota = changes.get("monthly_quota", account.monthly_quota)
+        before = self._before or _settings(books)
         for name, cleared in (("email", None), ("unlimited", False), ("cost_factor", Decimal(1))):
             if name in changes:
                 setattr(account, name, cleared if changes[name] is None else changes[name])
@@ -49,6 +58,10 @@ class UpdateAccount(Preparing[BalanceView]):
             if outlasts_trial:
                 account.trial = "over"
             plans.set_terms(books, plan, quota, self.admin_id)
+        if changed := {name: v for name, v in _settings(books).items() if v != before[name]}:
+            if "email" in changed:  # entries are kept for ever, and an address need not be
+                changed["email"] = bool(account.email)
+            books.post("account_change", details={"admin_user_id": self.admin_id, "set": changed})
         return balance_view(books)
 
     def _plan(self, books: Books) -> str:
