@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Semaphore
 from typing import Any, cast
 
 import httpx
@@ -56,6 +57,7 @@ class Deployment:
         self.name = name
         self.emulator = emulator
         self._lambda = emulator.client("lambda")
+        self._workers = Semaphore(2)  # the emulator unpacks the whole layer for each further one
         self._formation = emulator.client("cloudformation")
         self.template: rules.Template = self._formation.get_template(
             StackName=name, TemplateStage="Processed"
@@ -73,7 +75,8 @@ class Deployment:
         return {output["OutputKey"]: output["OutputValue"] for output in stack["Outputs"]}
 
     def invoke(self, function: str, event: LambdaEvent) -> Any:
-        reply = self._lambda.invoke(FunctionName=self._id(function), Payload=json.dumps(event))
+        with self._workers:
+            reply = self._lambda.invoke(FunctionName=self._id(function), Payload=json.dumps(event))
         answer = json.load(reply["Payload"])
         if "FunctionError" in reply:
             raise CheckFailed(f"{function} failed: {answer}")

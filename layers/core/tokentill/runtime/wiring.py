@@ -43,7 +43,8 @@ def client_config(service: str) -> Config:
         return Config(
             connect_timeout=2, read_timeout=5, retries=retries, parameter_validation=False
         )
-    return Config(connect_timeout=2, read_timeout=5, retries={"total_max_attempts": 3})
+    patience = 60 if service == "lambda" else 5  # the command's pings wait for cold starts
+    return Config(connect_timeout=2, read_timeout=patience, retries={"total_max_attempts": 3})
 
 
 def aws_client(service: str) -> Any:
