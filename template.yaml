@@ -187,6 +187,8 @@ Resources:
         "GET /openapi.json": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
         "GET /v1/plans": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
         "GET /v1/packages": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /v1/pricing": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
+        "GET /pricing": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
         "GET /billing": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
         "GET /admin": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
         "GET /assets/{name}": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
@@ -427,6 +429,9 @@ Resources:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem]
               Resource: !If [OwnTable, !GetAtt Table.Arn, !Ref ExistingTableArn]
+            - Effect: Allow
+              Action: dynamodb:Query
+              Resource: !If [OwnTable, !Sub "${Table.Arn}/index/listing", !Sub "${ExistingTableArn}/index/listing"]
       Events:
         Balance:
           Type: HttpApi
@@ -449,6 +454,9 @@ Resources:
         ListKeys:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/keys" }
+        ChangeKey:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: PATCH, Path: "/v1/accounts/{account}/keys/{key_id}" }
         RevokeKey:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: DELETE, Path: "/v1/accounts/{account}/keys/{key_id}" }
@@ -458,6 +466,27 @@ Resources:
         Session:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/sessions" }
+        Holds:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/holds" }
+        ListMembers:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/members" }
+        MemberDefaults:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: PUT, Path: "/v1/accounts/{account}/members" }
+        GetMember:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/members/{member}" }
+        PutMember:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: PUT, Path: "/v1/accounts/{account}/members/{member}" }
+        RemoveMember:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: DELETE, Path: "/v1/accounts/{account}/members/{member}" }
+        Pricing:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/pricing" }
         OwnBalance:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/api/v1/account/balance" }
@@ -545,6 +574,15 @@ Resources:
         ListApps:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/admin/apps" }
+        CreateCode:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/admin/codes" }
+        ListCodes:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/admin/codes" }
+        EndCode:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: DELETE, Path: "/v1/admin/codes/{code}" }
         Stats:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/admin/stats" }
@@ -630,6 +668,15 @@ Resources:
         Payments:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/payments" }
+        History:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/billing-history" }
+        OwnHistory:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/api/v1/billing/history" }
+        Redeem:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/codes" }
         OwnPackages:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/packages" }
@@ -924,6 +971,15 @@ Resources:
         Onboarding:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/admin/apps/{app}/onboarding" }
+        OwnApps:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/apps" }
+        Markup:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: PATCH, Path: "/v1/accounts/{account}/apps/{app}" }
+        OwnOnboarding:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/apps/{app}/onboarding" }
         Daily:
           Type: ScheduleV2
           Properties: { Name: !Sub "${AWS::StackName}-payouts", ScheduleExpression: rate(1 day) }
@@ -943,6 +999,9 @@ Resources:
         Billing:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/billing" }
+        Pricing:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/pricing" }
         Console:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/admin" }

@@ -1,6 +1,7 @@
 import asyncio
 import gc
 import json
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -268,3 +269,30 @@ def test_a_hold_by_hand_adds_up_a_tool_runner(till, provider, ada):
         for message in library.client.beta.messages.tool_runner(tools=tools, **library.asked("Hi")):
             hold.add(message)
     assert hold.charge.charged == sum(ada.bill) == 16_000
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        libraries.Chat,
+        libraries.Responses,
+        libraries.Anthropic,
+        libraries.Gemini,
+        libraries.Converse,
+    ],
+)
+def test_with_partial_the_provider_is_told_what_the_funds_cover(till, provider, kind):
+    low = Customer(till, funds=2_500)
+    library = kind(
+        provider.url, lambda client: till.wrap(client, low.id, partial=True, member="bot")
+    )
+    assert library.run("ask", "Hi") == TEXT
+    [cap] = re.findall(r'"max\w+okens": (\d+)', json.dumps(provider.requests))
+    assert 30 <= int(cap) < 50  # an output token costs 50, and the input comes first
+    assert [entry.member for entry in low.entries] == ["bot"]
+
+
+def test_funds_that_cover_no_answer_are_a_refusal_even_with_partial(till, plain, provider, broke):
+    with pytest.raises(openai.APIStatusError) as refused:
+        till.wrap(plain, broke.id, partial=True).chat.completions.create(**HI)
+    assert (refused.value.status_code, provider.requests, broke.bill) == (402, [], [])

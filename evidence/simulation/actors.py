@@ -6,7 +6,7 @@ from evidence.simulation.cast import Cast
 from evidence.simulation.chaos import Crash, require
 from evidence.simulation.fake_aws import Item
 from evidence.simulation.model import Wallet
-from evidence.simulation.referee import Order, Referee
+from evidence.simulation.referee import CODE_CREDITS, CODE_USES, Order, Referee
 from evidence.simulation.world import START, World
 from tokentill.base.times import DAY, iso
 from tokentill_tools.sandbox.stripe import checkout
@@ -28,6 +28,7 @@ class Actors(Cast):
         self._open_holds: list[Order] = []
         self._refundable: list[Order] = []
         self._ids = 0
+        self.codes: list[str] = []
         self._moves = {
             self._charge: 24,
             self._hold: 16,
@@ -35,6 +36,7 @@ class Actors(Cast):
             self._record_usage: 3,
             self._refund: 8,
             self._grant: 9,
+            self._redeem: 1.5,
             self._send_again: 10,
             self._read: 3,
             self.deliver_stream: 4,
@@ -65,7 +67,9 @@ class Actors(Cast):
     def _order(self, step: str, most: int, **fields: Any) -> Order:
         self._ids += 1
         account = fields.pop("account", None) or self._someone()
-        return Order(account, f"r{self._ids}", step, self.chance.randint(1, most), **fields)
+        member = None if step == "grant" else self.chance.choice([None, None, None, "x", "y"])
+        amount = self.chance.randint(1, most)
+        return Order(account, f"r{self._ids}", step, amount, member=member, **fields)
 
     def _someone(self) -> str:
         return self.chance.choice(list(self.plans))
@@ -74,23 +78,16 @@ class Actors(Cast):
         self.send([self._order("charge", 70, is_gated=True)])
 
     def _hold(self) -> None:
-        self.send(
-            [self._order("hold", 60, is_gated=True, until=self.chance.choice([60, 900, 86_400]))]
-        )
+        until, is_partial = self.chance.choice([60, 900, 86_400]), self.chance.random() < 0.25
+        most = 400 if is_partial else 60
+        self.send([self._order("hold", most, is_gated=True, until=until, is_partial=is_partial)])
 
     def _end_a_hold(self) -> None:
+        """A settle of 0 is sent with no cost, and so bills what was held."""
         if hold := self._pick(self._open_holds):
             step = self.chance.choices(["settle", "release"], [4, 1])[0]
-            self.send(
-                [
-                    Order(
-                        hold.account,
-                        hold.request_id,
-                        step,
-                        self.chance.randint(1, hold.amount + 15),
-                    )
-                ]
-            )
+            amount = self.chance.randint(0, min(hold.held, 60) + 15)
+            self.send([Order(hold.account, hold.request_id, step, amount, member=hold.member)])
 
     def _record_usage(self) -> None:
         account, count = self._someone(), self.chance.choices([1, 4, 55], [20, 20, 1])[0]
@@ -100,7 +97,17 @@ class Actors(Cast):
 
     def _refund(self) -> None:
         if charge := self._pick(self._refundable):
-            self.send([Order(charge.account, charge.request_id, "refund")])
+            self.send([Order(charge.account, charge.request_id, "refund", member=charge.member)])
+
+    def _redeem(self) -> None:
+        if not self.codes or self.referee.redemptions[self.codes[-1]] == CODE_USES:
+            self._ids += 1
+            terms = {"code": f"c{self._ids}", "amount": CODE_CREDITS, "max_redemptions": CODE_USES}
+            if self.world.send("POST", "/v1/admin/codes", terms).status == 200:
+                self.codes.append(str(terms["code"]))
+        if self.codes:
+            key = self._someone(), self.chance.choice(self.codes[-2:]), "redeem"
+            self.send([self.referee.orders.get(key) or Order(*key)])
 
     def _grant(self) -> None:
         expires_at = self.world.clock() + self.chance.randint(1, 40) * DAY
@@ -168,22 +175,26 @@ class Actors(Cast):
         self.world.send("PATCH", f"/v1/accounts/{self._someone()}/auto-recharge", settings)
 
 
+def _work(order: Order) -> dict[str, Any]:
+    member = {"member": order.member} if order.member else {}
+    return {"request_id": order.request_id, "amount": order.amount, **member}
+
+
 def _request(orders: list[Order]) -> tuple[str, dict[str, Any]]:
     order = orders[0]
     path, body = (
         f"/v1/accounts/{order.account}",
-        {"request_id": order.request_id, "amount": order.amount},
+        _work(order),
     )
     if order.step == "charge" and not order.is_gated:
-        return f"{path}/usage", {
-            "events": [{"request_id": o.request_id, "amount": o.amount} for o in orders]
-        }
+        return f"{path}/usage", {"events": [_work(o) for o in orders]}
     requests: dict[str, tuple[str, dict[str, Any]]] = {
         "charge": ("charges", body),
-        "hold": ("holds", {**body, "ttl_seconds": order.until}),
-        "settle": (f"holds/{order.request_id}/settle", body),
+        "hold": ("holds", {**body, "ttl_seconds": order.until, "partial": order.is_partial}),
+        "settle": (f"holds/{order.request_id}/settle", {"amount": order.amount or None}),
         "release": (f"holds/{order.request_id}/release", {}),
         "refund": (f"charges/{order.request_id}/refund", {}),
+        "redeem": ("codes", {"code": order.request_id.upper()}),
         "grant": ("grants", {**body, "expires_at": iso(order.until) if order.until else None}),
     }
     return f"{path}/{requests[order.step][0]}", requests[order.step][1]

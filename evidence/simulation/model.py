@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 NEVER = 10**18
+DAY = 86_400_000
 
 # A pot is (rank in the spending order, when it expires, what tells it from others).
 Pot = tuple[int, int, int]
@@ -28,6 +29,26 @@ def _last(taken: Taken, amount: int) -> Taken:
             taken.append((source, size - amount))
         amount -= size
     return removed
+
+
+@dataclass
+class Member:
+    """What one member has been charged, against a limit for each UTC day and one for all time."""
+
+    daily: int
+    total: int
+    charges: dict[str, tuple[int, int]] = field(default_factory=dict)  # the amount, and its day
+    holds: set[str] = field(default_factory=set)
+
+    def used(self, now: int) -> tuple[int, int]:
+        today = sum(amount for amount, day in self.charges.values() if day == now // DAY)
+        return today, sum(amount for amount, _ in self.charges.values())
+
+    def room(self, wallet: "Wallet") -> int:
+        live = (wallet.holds[name] for name in self.holds if name in wallet.holds)
+        today, ever = self.used(wallet.now)
+        held = sum(amount for amount, until in live if until > wallet.now)
+        return min(self.daily - today, self.total - ever) - held
 
 
 @dataclass

@@ -8,6 +8,7 @@ from unittest import mock
 
 from tokentill.ledger.allowances import periods, renewals
 from tokentill.ledger.funding import invoices, purchases, subscriptions
+from tokentill.ledger.spending import members
 from tokentill.payments import intents, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft
@@ -45,6 +46,10 @@ def _count_before_the_watermark() -> AbstractContextManager[Any]:
     return mock.patch.object(Progress, "model_validate_json", one_behind)
 
 
+def _none_held(books: Any, name: str, real: Any = members.standing) -> list[tuple[Any, ...]]:
+    return [(*row[:3], 0) for row in real(books, name)]
+
+
 def _refill_unpaid() -> AbstractContextManager[Any]:
     def await_invoice(books: Any, _: Any) -> None:
         periods.close_period(books)
@@ -78,6 +83,8 @@ def _forget_months_at_the_end() -> AbstractContextManager[Any]:
 PLANTED: dict[str, Plant] = {
     "no version condition on the account": _without_conditions_on("A#"),
     "no condition on the replay record": _without_conditions_on("R#"),
+    "no condition on a code's count": _without_conditions_on("C#"),
+    "a member's limit forgets holds": lambda: mock.patch.object(members, "standing", _none_held),
     "no second look before refusing": lambda: mock.patch.object(
         Draft, "records_are_as_read", lambda *_: True
     ),

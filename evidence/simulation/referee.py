@@ -1,15 +1,25 @@
 """Follows each commit in the order that storage took it, and holds every answer to the model."""
 
 import json
+from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from evidence.simulation.chaos import require
 from evidence.simulation.fake_aws import Item
-from evidence.simulation.model import Wallet
+from evidence.simulation.model import DAY, NEVER, Member, Wallet
 from tokentill.base.times import SECOND
 
 PACK_CENTS, PACK_CREDITS = 700, 333
+DAILY, TOTAL = 150, 1500  # for each member
+MEMBER_LIMITS = {"daily": DAILY, "total": TOTAL}
+CODE_CREDITS, CODE_USES = 40, 2
+
+
+class Room(NamedTuple):
+    funds: int
+    limit: int
 
 
 @dataclass(eq=False)
@@ -17,26 +27,31 @@ class Order:
     """One step under one request id, however often it is sent."""
 
     account: str
-    request_id: str
+    request_id: str  # of a redemption, its code
     step: str
     amount: int = 0
     until: int | None = None  # a hold's life in seconds, or a grant's expiry
+    member: str | None = None
     is_gated: bool = False
+    is_partial: bool = False
     is_applied: bool = False
+    held: int = 0
     answer: Any = None
-    least_available: list[int] = field(default_factory=list)  # for each send that is in flight
+    least_room: list[Room] = field(default_factory=list)  # for each send that is in flight
     was_live: list[bool] = field(default_factory=list)  # likewise, of a hold
 
 
 class Referee:
     def __init__(self, wallets: dict[str, Wallet]) -> None:
         self.wallets = wallets
-        self.orders: dict[tuple[str, str], Order] = {}
+        self.orders: dict[tuple[str, str, str], Order] = {}
+        self.members = defaultdict[tuple[str, str], Member](partial(Member, DAILY, TOTAL))
+        self.redemptions = defaultdict[str, int](int)
         self._flying: list[Order] = []
 
     def sending(self, order: Order) -> None:
-        self.orders[order.request_id, order.step] = order
-        order.least_available.append(self.wallets[order.account].available)
+        self.orders[order.account, order.request_id, order.step] = order
+        order.least_room.append(self._room(order))
         wallet = self.wallets[order.account]
         until = wallet.holds.get(order.request_id, (0, 0))[1]
         order.was_live.append(not order.is_applied or until > wallet.now)
@@ -44,8 +59,9 @@ class Referee:
 
     def answered(self, order: Order, status: int | None, answer: Any) -> None:
         """`status` is None when no answer came."""
-        least, was_live = order.least_available.pop(), order.was_live.pop()
-        self._flying.remove(order)
+        least, was_live = order.least_room.pop(), order.was_live.pop()
+        del self._flying[self._place(order)]
+        needed = 1 if order.is_partial else order.amount
         if status == 200:
             require(order.is_applied, f"a success is stored: {order}")
             if order.step == "hold" and "ended" in answer:
@@ -55,11 +71,19 @@ class Referee:
             else:
                 require(order.answer in (None, answer), f"a replay gives the first answer: {order}")
                 require(order.step != "hold" or was_live, f"a dead hold says so: {order}")
+                require(answer.get("held", 0) == order.held, f"it holds all that fits: {order}")
             order.answer = order.answer or answer
         elif status == 402:
             require(
-                order.is_gated and least < order.amount, f"only a lack of funds refuses: {order}"
+                order.is_gated and least.funds < needed, f"only a lack of funds refuses: {order}"
             )
+        elif status == 429:
+            # With no funds a partial hold is judged whole, and limits are looked at first.
+            needed = needed if least.funds > 0 else order.amount
+            require(order.is_gated and least.limit < needed, f"only a limit refuses: {order}")
+        elif status == 409 and order.step == "redeem":
+            is_spent = self.redemptions[order.request_id] == CODE_USES
+            require(is_spent and not order.is_applied, f"only a spent code is refused: {order}")
         else:
             require(status in (None, 503), f"an answer of {status} {answer} to {order}")
 
@@ -67,48 +91,67 @@ class Referee:
         account = next((item for item in items if item["sk"]["S"] == "ACCOUNT"), None)
         if account is None:
             return
-        wallet = self.wallets[name := account["pk"]["S"][2:]]
-        debited = [
-            json.loads(item["d"]["S"]).get("details", {}).get("request_id")
-            for item in items
-            if item["sk"]["S"].startswith("E#")
-        ]
-        records = [
-            (*i["sk"]["S"].split(":"), json.loads(i["d"]["S"]))
-            for i in items
-            if i["pk"]["S"][0] == "R"
-        ]
-        # A batch's events are applied in the order of their entries.
-        records.sort(key=lambda record: debited.index(record[1]) if record[1] in debited else 0)
-        for kind, record_id, record in records:
+        wallet, orders = self.wallets[name := account["pk"]["S"][2:]], []
+        for item in items:
+            kind, _, record_id = item["sk"]["S"].partition(":")
+            record = json.loads(item["d"]["S"])
             if kind == "pay":
                 self._payment(wallet, record_id, record["payment"])
-            else:
-                self._order(wallet, self.orders[record_id, list(record["answers"])[-1]])
+            elif kind == "CODE":
+                orders.append(self.orders[name, record["code"]["text"], "redeem"])
+            elif kind == "req":
+                steps = [self.orders[name, record_id, step] for step in record["answers"]]
+                orders += [order for order in steps if not order.is_applied or order is steps[-1]]
+        for order in orders:
+            require(order in self._flying, f"no refusal is applied: {order}")
+        for order in sorted(orders, key=self._place):  # as they were sent
+            self._order(wallet, order)
+            self._note_rooms(name)
         stored = sum(json.loads(account["d"]["S"]).get("pots", {}).values())
         require(stored == wallet.balance, f"{name} has {stored}, and the model {wallet.balance}")
+        self._note_rooms(name)
+
+    def _place(self, order: Order) -> int:
+        """Of its latest send, which is the one that is running."""
+        return max(n for n, flying in enumerate(self._flying) if flying is order)
+
+    def _room(self, order: Order) -> Room:
+        wallet = self.wallets[order.account]
+        limit = self.members[order.account, order.member].room(wallet) if order.member else NEVER
+        return Room(wallet.available, limit)
+
+    def _note_rooms(self, account: str) -> None:
         for order in self._flying:
-            if order.account == name and not order.is_applied:
-                order.least_available = [min(n, wallet.available) for n in order.least_available]
+            if order.account == account and order.is_gated and not order.is_applied:
+                now = self._room(order)
+                order.least_room = [Room(*map(min, least, now)) for least in order.least_room]
 
     def _order(self, wallet: Wallet, order: Order) -> None:
-        require(order in self._flying, f"no refusal is applied: {order}")
         require(not order.is_applied, f"no id is applied twice: {order}")
-        require(not order.is_gated or order.amount <= wallet.available, f"the gate holds: {order}")
+        room, name = min(self._room(order)), order.request_id
+        amount = min(order.amount, room) if order.is_partial else order.amount
+        require(not order.is_gated or 0 < amount <= room, f"the gate holds: {order}")
         order.is_applied = True
+        member = self.members[order.account, order.member] if order.member else Member(0, 0)
         if order.step == "hold":
-            wallet.holds[order.request_id] = (
-                order.amount,
-                wallet.now + (order.until or 0) * SECOND,
-            )
+            order.held = amount
+            wallet.holds[name] = amount, wallet.now + (order.until or 0) * SECOND
+            member.holds.add(name)
         elif order.step == "release":
-            wallet.release(order.request_id)
+            wallet.release(name)
         elif order.step == "refund":
-            wallet.refund(order.request_id)
+            wallet.refund(name)
+            member.charges.pop(name, None)
         elif order.step == "grant":
-            wallet.grant(order.amount, order.until)
+            wallet.grant(amount, order.until)
+        elif order.step == "redeem":
+            self.redemptions[name] += 1
+            require(self.redemptions[name] <= CODE_USES, f"a code's count holds: {order}")
+            wallet.grant(CODE_CREDITS, None)
         else:
-            wallet.charge(order.request_id, order.amount)
+            amount = amount or self.orders[order.account, name, "hold"].held
+            wallet.charge(name, amount)
+            member.charges[name] = amount, wallet.now // DAY
 
     def _payment(self, wallet: Wallet, payment_id: str, payment: dict[str, Any]) -> None:
         """Takes the service's word for what it saw at Stripe. The final check asks Stripe."""

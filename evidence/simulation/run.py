@@ -8,7 +8,7 @@ from typing import Any
 from evidence.simulation.actors import Actors
 from evidence.simulation.cast import Cast
 from evidence.simulation.chaos import Chaos, Violation, require
-from evidence.simulation.referee import PACK_CENTS, PACK_CREDITS
+from evidence.simulation.referee import MEMBER_LIMITS, PACK_CENTS, PACK_CREDITS
 from evidence.simulation.world import World
 from tokentill.base.times import HOUR, utc_day
 from tokentill.base.values import short_hash
@@ -36,6 +36,7 @@ def simulate(seed: int, operations: int = OPERATIONS_PER_RUN) -> Outcome:
                 for account, plan in actors.plans.items():
                     world.send("PUT", f"/v1/accounts/{account}", {"plan": plan})
                     world.send("PATCH", f"/v1/accounts/{account}/auto-recharge", {"enabled": True})
+                    world.send("PUT", f"/v1/accounts/{account}/members", {"limits": MEMBER_LIMITS})
                     actors.buy(account)
                 world.stripe.webhooks.pump()
             while actors.operations < operations:
@@ -44,6 +45,7 @@ def simulate(seed: int, operations: int = OPERATIONS_PER_RUN) -> Outcome:
                 _come_to_rest(actors)
                 journals = {account: actors.journal(account) for account in actors.plans}
                 _check_books(actors, journals)
+                _check_members_and_codes(actors)
                 _check_payments(world, journals)
                 _check_rollups(world, journals)
         except Violation as broken:
@@ -113,6 +115,17 @@ def _check_books(actors: Actors, journals: dict[str, list[dict[str, Any]]]) -> N
     )
 
 
+def _check_members_and_codes(actors: Actors) -> None:
+    world, referee = actors.world, actors.referee
+    for (account, name), member in referee.members.items():
+        shown = world.send("GET", f"/v1/accounts/{account}/members/{name}").json().get("limits")
+        used = tuple(shown[limit]["used"] for limit in MEMBER_LIMITS) if shown else (0, 0)
+        require(used == member.used(world.clock()), f"{name} of {account} has used what it kept")
+    for code in actors.codes:
+        counted = world.send("DELETE", f"/v1/admin/codes/{code}").json()["redemptions"]
+        require(counted == referee.redemptions[code], f"{code} counts each redemption once")
+
+
 def _check_payments(world: World, journals: dict[str, list[dict[str, Any]]]) -> None:
     state = world.stripe.state
     paid = state.all("payment_intent", status="succeeded")
@@ -154,6 +167,11 @@ def _check_rollups(world: World, journals: dict[str, list[dict[str, Any]]]) -> N
             key: json.loads(item["d"]["S"])["total"][0] for key, item in stored if key[0] == "D"
         }
         require(rolled == +days, f"{account}'s rollups equal its journal")
+        of_members = (
+            json.loads(item["d"]["S"])["total"][0] for key, item in stored if key[0] == "B"
+        )
+        debits = (e["cost"] for e in journal if e["reason"] == "debit" and "member" in e)
+        require(sum(of_members) == sum(debits), f"{account}'s members' rollups equal its journal")
     entries = [entry for journal in journals.values() for entry in journal]
     metrics = world.send("GET", "/v1/admin/metrics").body.decode().splitlines()
     spent = sum(entry["cost"] for entry in entries if entry["reason"] == "debit")

@@ -1,11 +1,12 @@
 """What only an operator may do."""
 
-from tokentill.api import apps, publishing
+from tokentill.api import apps, codes, publishing
 from tokentill.api.auth import ADMIN
 from tokentill.api.bodies.admin import (
     AccountBody,
     AppBody,
     CatalogBody,
+    CodeBody,
     GrantBody,
     OperatorKeyBody,
     WhatIfBody,
@@ -167,3 +168,22 @@ def get_app(call: Call) -> AppView:
 def list_apps(call: Call) -> apps.AppList:
     """Every app."""
     return apps.list_apps(call.runtime, call.query.get("cursor"))
+
+
+@api.route("POST /v1/admin/codes", ADMIN)
+def create_code(call: Call, body: CodeBody) -> codes.CodeView:
+    """Make a credit code."""
+    return codes.create_code(call.runtime, body, call.caller.key_id or "")
+
+
+@api.route("GET /v1/admin/codes", ADMIN, limit=LIMIT, cursor=CURSOR)
+def list_codes(call: Call) -> codes.CodeList:
+    """Every code, newest first."""
+    limit = call.clamped("limit", default=50, most=200)
+    return codes.list_codes(call.runtime, limit, call.query.get("cursor"))
+
+
+@api.route("DELETE /v1/admin/codes/{code}", ADMIN)
+def end_code(call: Call) -> codes.CodeView:
+    """End a code now. What it has given stays."""
+    return codes.end_code(call.runtime, call.path["code"])

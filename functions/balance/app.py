@@ -4,27 +4,39 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
-from tokentill.api import keys
-from tokentill.api.auth import APP, CUSTOMER, OPEN, OWNER, SERVICE, SIGNED_IN
+from tokentill.api import keys, members
+from tokentill.api.auth import APP, CUSTOMER, OPEN, OWNER, READER, SERVICE, SIGNED_IN_READER
 from tokentill.api.bodies.customers import (
     AlertsBody,
     CustomerKeyBody,
+    KeyChangeBody,
+    MemberBody,
     NoteBody,
     SessionBody,
     VerifyBody,
 )
-from tokentill.api.keys import KeyList, NewKey, Session, VerifiedKey
+from tokentill.api.keys import KeyList, KeyView, NewKey, Session, VerifiedKey
 from tokentill.api.origins import own_origin
 from tokentill.api.router import CURSOR, DAYS, LIMIT, Call, Response, Router, Text
 from tokentill.api.static import StaticFile
 from tokentill.base.answers import Answer, Ok
+from tokentill.base.times import HOUR
 from tokentill.base.values import checked_id
 from tokentill.ledger.allowances.clock import WriteDue
 from tokentill.ledger.core.command import Action, Result
+from tokentill.ledger.core.records import member_key
 from tokentill.ledger.spending import budget_alerts
-from tokentill.ledger.standing.balance import BalanceView, balance_view
+from tokentill.ledger.standing import members as team
+from tokentill.ledger.standing.balance import (
+    BalanceView,
+    HoldList,
+    balance_view,
+    holds_view,
+    members_balance_view,
+)
 from tokentill.pricing.display import display
 from tokentill.pricing.plan_list import PlanList, plans_view
+from tokentill.pricing.price_list import PriceList, price_list
 from tokentill.reports.spreadsheet import transactions_csv
 from tokentill.reports.transactions import (
     Filter,
@@ -39,7 +51,9 @@ from tokentill.runtime.wiring import Handler
 api = Router()
 handler = Handler(api.handle)
 
+MEMBER = "Only what this member did"
 FILTERS = {
+    "member": MEMBER,
     "limit": LIMIT,
     "cursor": CURSOR,
     "reason": "Only entries with this reason",
@@ -54,14 +68,22 @@ class Wallet(Answer):
     display: str
 
 
-@api.route("GET /api/v1/account/balance", SIGNED_IN)
-@api.route("GET /v1/accounts/{account}/balance", CUSTOMER | APP)
+@api.route("GET /api/v1/account/balance", SIGNED_IN_READER)
+@api.route("GET /v1/accounts/{account}/balance", READER | APP)
 def balance(call: Call) -> BalanceView:
     """The balance, plan and limits."""
+    if member := call.caller.member:
+        return members_balance_view(call.books(member), member)
     return balance_view(call.books())
 
 
-@api.route("GET /v1/balance", SIGNED_IN | APP)
+@api.route("GET /v1/accounts/{account}/holds", CUSTOMER)
+def holds(call: Call) -> HoldList:
+    """The live holds, oldest first."""
+    return holds_view(call.books())
+
+
+@api.route("GET /v1/balance", SIGNED_IN_READER | APP)
 def wallet(call: Call) -> Wallet:
     """The wallet of the key's owner, or of the token's user."""
     books = call.books()
@@ -69,15 +91,16 @@ def wallet(call: Call) -> Wallet:
     return {"balance": amount, "display": display(books.catalog, amount)}
 
 
-@api.route("GET /api/v1/account/usage", SIGNED_IN, days=DAYS)
-@api.route("GET /v1/accounts/{account}/usage", CUSTOMER, days=DAYS)
+@api.route("GET /api/v1/account/usage", SIGNED_IN_READER, days=DAYS, member=MEMBER)
+@api.route("GET /v1/accounts/{account}/usage", READER, days=DAYS, member=MEMBER)
 def usage(call: Call) -> UsageView:
-    """Spend by day, endpoint and model."""
-    return usage_report(call.runtime, call.books(), call.clamped("days", default=30, most=90))
+    """Spend by day, endpoint, model and member."""
+    days, member = call.clamped("days", default=30, most=90), call.member(call.query.get("member"))
+    return usage_report(call.runtime, call.books(), days, member)
 
 
-@api.route("GET /api/v1/account/transactions", SIGNED_IN, **FILTERS)
-@api.route("GET /v1/accounts/{account}/transactions", CUSTOMER, **FILTERS)
+@api.route("GET /api/v1/account/transactions", SIGNED_IN_READER, **FILTERS)
+@api.route("GET /v1/accounts/{account}/transactions", READER, **FILTERS)
 def transactions(call: Call) -> TransactionList | Annotated[Response, "text/csv"]:
     """The journal, newest first. With format=csv, the next cursor is in X-Next-Cursor."""
     request_id, as_csv = call.query.get("request_id"), call.choice("format", "json", "csv") == "csv"
@@ -86,6 +109,7 @@ def transactions(call: Call) -> TransactionList | Annotated[Response, "text/csv"
         reason=call.query.get("reason") or None,
         days=call.clamped("days", default=0, most=36_500),
         request_id=checked_id("request_id", request_id) if request_id else None,
+        member=call.member(call.query.get("member")),
         cursor=call.query.get("cursor"),
     )
     # A refill that the balance already shows has to be in the list too.
@@ -116,13 +140,19 @@ def alerts(call: Call, body: AlertsBody) -> Result[budget_alerts.AlertsView]:
 @api.route("POST /v1/accounts/{account}/keys", OWNER)
 def create_key(call: Call, body: CustomerKeyBody) -> NewKey:
     """Make a customer key. It is shown this once."""
-    return keys.create_customer_key(call.runtime, call.account, body.label, body.monthly_limit)
+    return keys.create_customer_key(call.runtime, call.account, body)
 
 
 @api.route("GET /v1/accounts/{account}/keys", CUSTOMER)
 def list_keys(call: Call) -> KeyList:
     """The account's live keys."""
     return keys.list_customer_keys(call.runtime, call.books())
+
+
+@api.route("PATCH /v1/accounts/{account}/keys/{key_id}", OWNER)
+def change_key(call: Call, body: KeyChangeBody) -> KeyView:
+    """Change a key's label or limit. A null limit removes it."""
+    return keys.change_customer_key(call.runtime, call.account, call.path["key_id"], body)
 
 
 @api.route("DELETE /v1/accounts/{account}/keys/{key_id}", OWNER)
@@ -142,7 +172,50 @@ def verify_key(call: Call, body: VerifyBody) -> VerifiedKey:
 def session(call: Call, body: SessionBody) -> Session:
     """A short-lived link to the account's billing page."""
     origin = own_origin(call.runtime, call.event)
-    return keys.open_session(call.runtime, call.account, origin, body.ttl_seconds)
+    return keys.open_session(call.runtime, call.account, origin, body)
+
+
+@api.route("GET /v1/accounts/{account}/members", CUSTOMER, limit=LIMIT, cursor=CURSOR)
+def list_members(call: Call) -> team.MemberList:
+    """The members, in the order of their ids."""
+    limit, cursor = call.clamped("limit", default=50, most=200), call.query.get("cursor")
+    return members.list_members(call.runtime, call.books().account_id, limit, cursor)
+
+
+@api.route("PUT /v1/accounts/{account}/members", OWNER)
+def put_member_defaults(call: Call, body: MemberBody) -> Result[team.MemberDefaults]:
+    """Set the limits of members that have none of their own."""
+    change = partial(team.set_defaults, changes=body.changes)
+    return call.runtime.ledger.write(call.account, Action(change))
+
+
+@api.route("GET /v1/accounts/{account}/members/{member}", READER)
+def get_member(call: Call) -> team.MemberView:
+    """A member's limits, and what it has used."""
+    call.member(name := call.path["member"])
+    return team.existing_view(call.books(name), name)
+
+
+@api.route("PUT /v1/accounts/{account}/members/{member}", OWNER)
+def put_member(call: Call, body: MemberBody) -> Result[team.MemberView]:
+    """Create a member, or change its limits. Those left out are kept, and null clears one."""
+    name = call.path["member"]
+    change = partial(team.set_limits, name=name, changes=body.changes)
+    return call.runtime.ledger.write(call.account, Action(change, [member_key(name)]))
+
+
+@api.route("DELETE /v1/accounts/{account}/members/{member}", OWNER)
+def remove_member(call: Call) -> Ok:
+    """Remove a member, with its limits, keys and sessions. Its entries stay."""
+    members.remove_member(call.runtime, call.account, call.path["member"])
+    return {"ok": True}
+
+
+@api.route("GET /v1/pricing", OPEN)
+def pricing(call: Call) -> PriceList:
+    """Plans, packs, operations and the rates of models, as they are today."""
+    now = call.runtime.clock()
+    return price_list(call.runtime.catalogs.get().in_force(now).toml, now - now % HOUR)
 
 
 @api.route("GET /v1/plans", OPEN)

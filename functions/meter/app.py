@@ -7,6 +7,7 @@ from tokentill.api.bodies.metering import (
     ChargeBody,
     HoldBody,
     Nothing,
+    RefundBody,
     RewardBody,
     SettleBody,
     UsageBody,
@@ -39,8 +40,8 @@ class UsageResults(Answer):
 @api.route("POST /v1/accounts/{account}/check", METERING)
 def check(call: Call, body: HoldBody) -> metering.Allowed:
     """Would this pass? With no cost: is anything left? Writes nothing."""
-    books = call.runtime.ledger.read(call.account, or_new=True)
-    return metering.check(books, *_with_markup(call, body))
+    command = metering.Check(*_with_markup(call, body), body.partial)
+    return call.runtime.ledger.ask(call.account, command)
 
 
 @api.route("POST /v1/accounts/{account}/charges", METERING)
@@ -74,9 +75,9 @@ def release(call: Call, body: Nothing) -> Result[metering.Released]:
 
 
 @api.route("POST /v1/accounts/{account}/charges/{request_id}/refund", METERING)
-def refund(call: Call, body: Nothing) -> Result[Refunded]:
+def refund(call: Call, body: RefundBody) -> Result[Refunded]:
     """Undo a charge, a settled hold or a usage event."""
-    return _write(call, metering.Refund(call.path["request_id"]))
+    return _write(call, metering.Refund(call.path["request_id"], body.response_status))
 
 
 @api.route("POST /v1/accounts/{account}/usage", METERING)
@@ -121,7 +122,9 @@ def _with_markup(call: Call, work: W) -> tuple[W, Markups]:
 
 def _open_hold(call: Call, request_id: str, body: HoldBody) -> metering.OpenHold:
     work, markups = _with_markup(call, body)
-    return metering.OpenHold(request_id, work, markups, body.ttl_seconds, by_app=call.caller.app)
+    return metering.OpenHold(
+        request_id, work, markups, body.ttl_seconds, body.partial, by_app=call.caller.app
+    )
 
 
 def _write(call: Call, command: metering.Request[Kept]) -> Result[Kept]:

@@ -1,4 +1,4 @@
-"""The billing page and the console: static files that call the public API."""
+"""The billing page, the pricing page and the console: static files that call the public API."""
 
 from pathlib import Path
 from typing import Annotated
@@ -29,6 +29,12 @@ HEADERS = {
 def billing(call: Call) -> Html:
     """The customer's page. It is opened from the `url` of a session."""
     return _file(call, "billing.html")
+
+
+@api.route("GET /pricing", OPEN)
+def pricing(call: Call) -> Html:
+    """The public list of prices."""
+    return _file(call, "pricing.html")
 
 
 @api.route("GET /admin", OPEN)

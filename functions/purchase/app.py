@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tokentill.api.auth import CUSTOMER, OWNER, PUBLIC, SIGNED_IN, SIGNED_IN_OWNER, account_for
+from tokentill.api.auth import APP, CUSTOMER, OWNER, PUBLIC, SIGNED_IN, SIGNED_IN_OWNER, account_for
 from tokentill.api.bodies.buying import (
     CheckoutBody,
     CreditsPurchaseBody,
@@ -11,6 +11,7 @@ from tokentill.api.bodies.buying import (
     PortalBody,
     RechargeBody,
 )
+from tokentill.api.bodies.customers import RedemptionBody
 from tokentill.api.origins import return_url
 from tokentill.api.router import CURSOR, LIMIT, Call, Response, Router, json_response
 from tokentill.base.answers import Answer, Link, Ok
@@ -19,11 +20,14 @@ from tokentill.ledger.allowances import trials
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action, Result
 from tokentill.ledger.funding import offers, recharge
+from tokentill.ledger.funding.codes import Redeem
+from tokentill.ledger.funding.grants import Granted
 from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
 from tokentill.ledger.standing.balance import BalanceView, balance_view
-from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal
+from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal, top_up
 from tokentill.payments.plan_change import CheckoutView
 from tokentill.payments.preview import PreviewView, preview
+from tokentill.reports.history import History, billing_history
 from tokentill.reports.payments import PaymentList, PaymentView, list_payments
 from tokentill.runtime.wiring import Handler
 
@@ -50,7 +54,7 @@ class CreditsSettings(Ok):
     auto_recharge_threshold: int | None
 
 
-@api.route("GET /v1/accounts/{account}/packages", CUSTOMER)
+@api.route("GET /v1/accounts/{account}/packages", CUSTOMER | APP)
 def packages(call: Call) -> PackageList:
     """The packs, at this account's plan."""
     return packages_view(call.books())
@@ -62,10 +66,10 @@ def own_packages(call: Call) -> PackageList:
     return packages_view(call.books() if call.is_customer else call.runtime.ledger.newcomer())
 
 
-@api.route("POST /api/payments/checkout", SIGNED_IN)
-@api.route("POST /v1/accounts/{account}/checkout", CUSTOMER)
+@api.route("POST /api/payments/checkout", SIGNED_IN | APP)
+@api.route("POST /v1/accounts/{account}/checkout", CUSTOMER | APP)
 def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
-    """Open Stripe Checkout for a pack or a plan. A subscriber's plan is changed instead."""
+    """Open Stripe Checkout for a pack, a top-up or a plan. A subscriber's plan is changed."""
     urls = ReturnUrls(
         return_url(call.runtime, call.event, "success_url", body.success_url),
         return_url(call.runtime, call.event, "cancel_url", body.cancel_url),
@@ -73,8 +77,10 @@ def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
     books = call.runtime.ledger.read(call.account, or_new=True)
     if body.package_id:
         return buy_pack(call.runtime, books, body.package_id, urls)
-    if call.caller.role == "limited":  # changing a subscription charges the saved card
-        raise Refusal("forbidden", "A key with a monthly limit may not change the plan.")
+    if body.amount_cents:
+        return top_up(call.runtime, books, body.amount_cents, urls)
+    if call.caller.role not in OWNER:  # changing a subscription charges the saved card
+        raise Refusal("forbidden", "An app's key, or one with a limit, may not change the plan.")
     return buy_plan(call.runtime, books, body.plan or "", urls)
 
 
@@ -115,6 +121,20 @@ def payments(call: Call) -> PaymentList:
     """Purchases, recharges and invoices, newest first."""
     limit, cursor = call.clamped("limit", default=50, most=200), call.query.get("cursor")
     return list_payments(call.runtime.payments, call.books().account_id, limit, cursor)
+
+
+@api.route("GET /api/v1/billing/history", SIGNED_IN, limit=LIMIT, cursor=CURSOR)
+@api.route("GET /v1/accounts/{account}/billing-history", CUSTOMER, limit=LIMIT, cursor=CURSOR)
+def history(call: Call) -> History:
+    """Payments and admins' grants together, newest first."""
+    limit, cursor = call.clamped("limit", default=50, most=200), call.query.get("cursor")
+    return billing_history(call.runtime, call.books(), limit, cursor)
+
+
+@api.route("POST /v1/accounts/{account}/codes", CUSTOMER)
+def redeem(call: Call, body: RedemptionBody) -> Result[Granted]:
+    """Redeem a credit code, in any letter case. Asking again gives the first answer."""
+    return call.runtime.ledger.write(call.account, Redeem(body.code))
 
 
 @api.route("PATCH /v1/accounts/{account}/auto-recharge", OWNER)

@@ -11,27 +11,33 @@ SIGNED_IN = OWNER_ALONE | {"limited"}
 OWNER = SERVICE | OWNER_ALONE
 CUSTOMER = SERVICE | SIGNED_IN
 APP = {"app"}
-ANYONE = CUSTOMER | APP | {"nobody"}
+MEMBER = {"member key", "member session"}
+ANYONE = CUSTOMER | APP | MEMBER | {"nobody"}
 
 # Stated here, apart from the handlers, so that a new route fails until someone has decided on it.
 RULES = {
     r"POST /v1/accounts/\{account\}/(check|charges|holds|usage)|POST /v1/quote": SERVICE | APP,
     r"POST /v1/accounts/\{account\}/\w+/\{request_id\}/(settle|release|refund)": SERVICE | APP,
     r"POST /v1/(accounts/\{account\}/(sessions|rewards)|keys/verify)": SERVICE,
-    r"GET /v1/accounts/\{account\}/balance": CUSTOMER | APP,
-    r"GET /v1/balance": SIGNED_IN | APP,
-    r"GET /v1/accounts/\{account\}/(usage|transactions|payments|packages|keys)": CUSTOMER,
+    r"GET /v1/accounts/\{account\}/balance": CUSTOMER | APP | MEMBER,
+    r"GET /v1/balance": SIGNED_IN | APP | MEMBER,
+    r"GET /v1/accounts/\{account\}/(usage|transactions|members/\{member\})": CUSTOMER | MEMBER,
+    r"GET /v1/accounts/\{account\}/(payments|keys|holds|members|billing-history)": CUSTOMER,
+    r"(PUT|DELETE) /v1/accounts/\{account\}/members(/\{member\})?": OWNER,
+    r"\w+ /v1/accounts/\{account\}/apps.*": OWNER,
     r"PATCH /v1/accounts/\{account\}/(alerts|transactions/\{id\})": CUSTOMER,
-    r"POST /v1/accounts/\{account\}/checkout(/preview)?": CUSTOMER,
-    r"(POST|DELETE) /v1/accounts/\{account\}/keys(/\{key_id\})?": OWNER,
+    r"POST /v1/accounts/\{account\}/(checkout/preview|codes)": CUSTOMER,
+    r"\w+ /v1/accounts/\{account\}/(checkout|packages)": CUSTOMER | APP,
+    r"(POST|PATCH|DELETE) /v1/accounts/\{account\}/keys(/\{key_id\})?": OWNER,
     r"(POST|PATCH) /v1/accounts/\{account\}/(billing-portal|auto-recharge|trial)": OWNER,
     r"(PUT|POST|GET|DELETE) /v1/accounts/\{account\}(/grants|/audit)?": ADMIN,
     r"\w+ /v1/admin/.*": ADMIN,
-    r"GET /api/v1/account/(balance|usage|transactions)": SIGNED_IN,
-    r"(GET|POST) /api/(research/credits|payments/checkout)": SIGNED_IN,
+    r"GET /api/v1/account/(balance|usage|transactions)": SIGNED_IN | MEMBER,
+    r"(GET|POST) /api/(research/credits|v1/billing/history)": SIGNED_IN,
+    r"POST /api/payments/checkout": SIGNED_IN | APP,
     r"PATCH /api/research/credits|POST /api/v1/account/billing-portal": OWNER_ALONE,
     r"GET /(health|openapi.json|v1/plans|v1/packages)|POST /webhooks/stripe|OPTIONS .*": ANYONE,
-    r"GET /(billing|admin|assets/.*)": ANYONE,
+    r"GET /(billing|pricing|v1/pricing|admin|assets/.*)": ANYONE,
 }
 
 
@@ -48,6 +54,8 @@ def test_every_route_with_every_role(deploy):
         "key": ada.new_key()["key"],
         "limited": ada.new_key(monthly_limit=5)["key"],
         "session": ada.post("/sessions")["token"],
+        "member key": ada.new_key(member="x")["key"],
+        "member session": ada.post("/sessions", member="x")["token"],
     }
     erasure = "DELETE /v1/accounts/{account}"  # last, and by an admin last: it revokes the keys
     credentials["admin"] = credentials.pop("admin")
@@ -58,7 +66,9 @@ def test_every_route_with_every_role(deploy):
         for role, key in credentials.items():
             for account in ("ada", "bob") if "{account}" in route else ("",):
                 path = re.sub(r"\{.*?\}", "x", template.replace("{account}", account))
-                answer = till.request(method, path, key=key)
+                answer = till.request(
+                    method, path + "y" * (method == "DELETE" and "{member}" in route), key=key
+                )
                 is_allowed = role in rules[0] and not (
                     account == "bob" and role not in SERVICE | {"nobody"}
                 )

@@ -108,6 +108,9 @@ def test_every_route_that_a_backend_needs(deploy, connect):
     entry = client.transactions(ada, limit=1).transactions[0]
     assert client.set_note(ada, entry.id, "mine").note == "mine"
     assert client.balance(ada).limits.daily.used == 204
+    with pytest.raises(sdk.PlanRequired):
+        client.create_key(ada, "laptop")
+    client.put_account(ada, plan="enterprise")
     made = client.create_key(ada, "laptop")
     assert (client.verify_key(made.key).account, client.keys(ada)[0].label) == (ada, "laptop")
     assert client.revoke_key(ada, made.key_id).ok and client.set_alerts(ada, enabled=True).enabled
@@ -180,3 +183,24 @@ def test_the_largest_events_are_sent_in_calls_that_fit(wallet, connect, zeros):
     cost = {"model": "small", "usage": usage}
     results = connect(wallet).record_usage("ada", [{"metadata": {"m": "я" * 1000}, **cost}] * 200)
     assert ([result.charged for result in results], ada.balance) == ([1] * 200, 800)
+
+
+def test_members_codes_top_ups_and_partial_holds(till, connect):
+    client, member = connect(till), "a/b"
+    client.set_member_defaults("ada", total=900)
+    assert client.set_member("ada", member, daily=70).limits.total.limit == 900
+    with client.hold("ada", amount=100, member=member, partial=True) as hold:
+        assert (hold.held, hold.partial, client.holds("ada")[0].held) == (70, True, 70)
+        hold.settle(amount=5)
+    assert client.member("ada", member).limits.daily.used == 5
+    assert client.usage("ada", member=member).by_member[0].tokens == 5
+    assert client.transactions("ada", member=member).count == 1
+    key = client.create_key("ada", "bot", member=member)
+    assert client.change_key("ada", key.key_id, monthly_limit=3).member == member
+    assert client.session("ada", member=member).token
+    client.remove_member("ada", client.members("ada").members[0].member)
+    till.post("/v1/admin/codes", {"code": "hi", "amount": 5}).ok
+    assert [client.redeem("ada", "HI").replayed for _ in range(2)] == [False, True]
+    till.stripe.do(f"checkout/{client.checkout('ada', amount_cents=777).session_id}/pay")
+    assert client.billing_history("ada").history[0].amount_cents == 777
+    assert client.pricing().top_ups.free.min_cents == 500

@@ -7,7 +7,13 @@ from tests.support.sandbox import ROOT
 
 
 @pytest.mark.parametrize(
-    ("readme", "spent"), [("README.md", 840), ("sdk/README.md", 29_265), ("docs/wrapping.md", 840)]
+    ("readme", "spent"),
+    [
+        ("README.md", 840),
+        ("sdk/README.md", 29_265),
+        ("docs/wrapping.md", 840),
+        ("docs/teams.md", 5),
+    ],
 )
 def test_the_python_examples_run(till, provider, monkeypatch, readme, spent):
     monkeypatch.setenv("OPENAI_BASE_URL", provider["base_url"])

@@ -29,6 +29,7 @@ def tour(till):
     ada.buy(plan="pro")
     ada.buy("thousand")
     assert len(ada.payments) == 2
+    assert ada.get("/members").ok["members"] == []
     till.account("idle").charge(1).ok
 
     app = "/v1/admin/apps/chess"

@@ -5,6 +5,7 @@ from urllib.parse import quote, unquote
 
 _MANGLED = re.compile(r"%2F|%3F|%23|%25|%5C|^\.+$")
 _NAMED_BY = {"accounts": "account", "holds": "request_id", "charges": "request_id", "apps": "app"}
+_NAMED_BY |= {"members": "member", "codes": "code"}
 
 
 def account_path(account_id: str) -> str:

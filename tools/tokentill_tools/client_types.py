@@ -14,7 +14,7 @@ _CLASSES = {
     "Refunded": "Refund",
     "Granted": "Grant",
     **{name: name for name in ("Allowed", "Quote", "Held", "Balance", "Usage", "Transaction")},
-    **{name: name for name in ("Transactions", "Checkout", "Preview", "Session", "Key")},
+    **{name: name for name in ("Transactions", "Checkout", "Preview", "Session", "Key", "Member")},
 }
 _SCALARS = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
 _HEAD = '''"""Answers, as dicts whose fields are attributes too. `make openapi` writes this file."""

@@ -57,6 +57,7 @@ class Subscribers(Cast):
         send("PUT", "/v1/admin/apps/app", {"markup_percent": str(MARKUP_PERCENT)})
         send("POST", "/v1/admin/apps/app/onboarding", {"email": "developer@example.com"})
         connect.onboard(self.world.stripe.state.all("v2.core.account")[0])
+        self._buy(plan=self._plans[0])  # so that no run goes by without a subscriber
 
     def view(self, account: str) -> Any:
         return self.world.send("GET", f"/v1/accounts/{account}/balance").json()

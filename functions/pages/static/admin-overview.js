@@ -24,6 +24,7 @@ export function overview({ api, f, catalog }) {
       ["This month", spentIn("month"), "number.wide-only"],
       [`${stats.window_days} days`, (row) => f.total(row.spent), "number"],
       ["Share", (row) => `${Math.round(row.share_percent)}%`, "number"],
+      ["Of calls", (row) => `${Math.round(row.calls_share_percent)}%`, "number.wide-only"],
       stats.margin !== null && [
         "Margin",
         (row) => (row.margin === null ? "–" : f.money(row.margin)),
@@ -41,11 +42,12 @@ export function overview({ api, f, catalog }) {
         "section.tiles",
         { "aria-label": "Totals" },
         tile("Spent", f.total(stats.spent), f.worth(stats.spent_value) ?? f.inputUnit),
-        tile(
-          "Calls",
-          count(stats.calls),
+        tile("Calls", count(stats.calls), [
           `${f.totalWithUnit(Math.round(stats.average_per_request))} on average`,
-        ),
+          stats.providers.length > 0 &&
+            stats.average_per_model_request !== stats.average_per_request &&
+            `; ${f.total(Math.round(stats.average_per_model_request))} for a model's`,
+        ]),
         hasWallets && tile("In circulation", f.total(stats.credits_in_circulation), "All balances"),
         sells && tile("Packs sold", f.cents(stats.purchased_cents), "Before refunds"),
         stats.margin !== null &&

@@ -1,14 +1,22 @@
 // The operator's console: signing in, and moving between its views.
 
-import { accountView, accountsView } from "./admin-accounts.js";
+import { accountView } from "./admin-account.js";
+import { accountsView } from "./admin-accounts.js";
 import { appsView } from "./admin-apps.js";
 import { catalogView } from "./admin-catalog.js";
+import { codesView } from "./admin-codes.js";
 import { overview } from "./admin-overview.js";
 import { connect } from "./api.js";
 import { button, field, fill, form, h, loadInto, submit } from "./dom.js";
 import { formatter } from "./format.js";
 
-const VIEWS = { overview, accounts: accountsView, catalog: catalogView, apps: appsView };
+const VIEWS = {
+  overview,
+  accounts: accountsView,
+  catalog: catalogView,
+  codes: codesView,
+  apps: appsView,
+};
 
 const [top, main] = ["top", "main"].map((id) => document.getElementById(id));
 const api = connect("tokentill-admin", () => top.firstChild && signOut());

@@ -1,7 +1,14 @@
 // Calls to the public API, with the credential that this tab holds.
 
 const MANGLED = /%2F|%3F|%23|%25|%5C|^\.+$/;
-const NAMED_BY = { accounts: "account", holds: "request_id", charges: "request_id", apps: "app" };
+const NAMED_BY = {
+  accounts: "account",
+  holds: "request_id",
+  charges: "request_id",
+  apps: "app",
+  members: "member",
+  codes: "code",
+};
 
 /** API Gateway decodes a path before routing it, so some ids have to go in the query. */
 function throughTheGateway(address) {

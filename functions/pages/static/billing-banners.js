@@ -16,11 +16,11 @@ const PAUSES = {
   plan_required: "Your plan does not include it. Choose a plan that does.",
 };
 
-export function banners(page, view, { packages, payments }) {
+export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const { f } = page;
   const go = (label, name) => button(label, () => page.show(name), "primary");
   const topUp = () =>
-    packages.length
+    packages.length || anyAmount
       ? go("Top up", "packs")
       : page.catalog.plans.some((plan) => plan.for_sale) && go("See plans", "plans");
   const { paused_reason: pause, pending } = view.auto_recharge;
@@ -47,6 +47,9 @@ export function banners(page, view, { packages, payments }) {
         `${owed}Paid requests are paused.${refill}`,
         topUp(),
       ),
+    !view.suspended &&
+      view.warnings.includes("low_balance") &&
+      banner("warn", `You are low on ${f.plural}`, `${f.amount(view.available)} left.`, topUp()),
     reached &&
       banner(
         "bad",

@@ -1,8 +1,10 @@
 // The plans: choosing one, trying one, and calling off a change that waits.
 
 import { checkout } from "./billing-shop.js";
+import { salesLink } from "./brand.js";
 import { banner, button, card, h, toast } from "./dom.js";
-import { count, date, fullDate, words } from "./format.js";
+import { date, fullDate } from "./format.js";
+import { isByContract, planFacts } from "./plan-facts.js";
 
 const nameOf = ({ catalog }, id) =>
   catalog.plans.find((plan) => plan.id === id)?.display_name ?? id;
@@ -41,31 +43,12 @@ export function plansCard(page, view) {
 
   function tile(plan) {
     const isCurrent = plan.id === view.plan;
-    const isFree = !plan.price_cents && plan.id === catalog.default_plan;
-    const price = plan.for_sale
-      ? [f.cents(plan.price_cents), h("span.hint", ` a ${plan.interval}`)]
-      : isFree
-        ? f.cents(0)
-        : "By contract";
-    const quota = plan.monthly_quota;
-    const points = [
-      quota === null ? `Unlimited ${f.plural}` : quota > 0 && `${f.amount(quota)} a month`,
-      ...Object.entries(plan.entitlements).map(([name, value]) =>
-        value === true
-          ? words(name)
-          : value !== false && `${words(name)}: ${value === null ? "unlimited" : count(value)}`,
-      ),
-    ];
     const offersTrial = plan.trial_days && view.can_start_trial;
     const trialSize = plan.trial_allowance ? ` ${f.amount(plan.trial_allowance)} included.` : "";
     return h(
       `.tile.${isCurrent ? "current" : ""}`,
-      h("h3", plan.display_name),
-      h("p.large", price),
-      h(
-        "ul.hint",
-        points.filter(Boolean).map((point) => h("li", point)),
-      ),
+      planFacts(page, plan),
+      !isCurrent && isByContract(catalog, plan) && salesLink(catalog),
       offersTrial && h("p.hint", `A trial needs no card.${trialSize}`),
       isCurrent && h("span.badge", view.trial ? "On trial" : "Your plan"),
       offersTrial &&

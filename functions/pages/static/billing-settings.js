@@ -1,20 +1,6 @@
-// Auto-recharge, alerts and API keys.
+// Auto-recharge and alerts.
 
-import {
-  banner,
-  button,
-  card,
-  field,
-  fill,
-  form,
-  h,
-  loadInto,
-  select,
-  submit,
-  table,
-  toast,
-  toggle,
-} from "./dom.js";
+import { card, field, form, h, select, submit, toast, toggle } from "./dom.js";
 
 /** A switch saves its form at once, and goes back if that fails. */
 function switchFor(label, checked) {
@@ -139,76 +125,5 @@ export function alertsCard(page, view) {
         submit("Save"),
       ),
     ),
-  );
-}
-
-export function keysCard({ api, path, f }) {
-  const [list, shown] = [h(""), h("section")];
-
-  async function revoke(key) {
-    if (!confirm(`Revoke ${key.label || key.prefix}? Anything that uses it will stop working.`))
-      return;
-    await api.remove(`${path}/keys/${key.key_id}`);
-    fill(shown);
-    await reload();
-  }
-
-  const columns = [
-    ["Key", (key) => [h("p", key.label || "Unnamed"), h("code.muted", `${key.prefix}…`)]],
-    [
-      "This month",
-      (key) =>
-        h(
-          "span.muted",
-          key.monthly_limit === null
-            ? "No limit"
-            : `${f.total(key.used_this_month)} of ${f.total(key.monthly_limit)}`,
-        ),
-    ],
-    [
-      "",
-      (key) =>
-        button("Revoke", () => revoke(key), "quiet", {
-          "aria-label": `Revoke ${key.label || key.prefix}`,
-        }),
-      "number",
-    ],
-  ];
-  const reload = () =>
-    loadInto(list, async () =>
-      table(columns, (await api.get(`${path}/keys`)).keys, "No keys yet."),
-    );
-
-  async function create({ label, limit }) {
-    const made = await api.post(`${path}/keys`, {
-      label: label.value,
-      monthly_limit: f.parseAmount(limit.value, "The limit"),
-    });
-    const copy = async () => (await navigator.clipboard.writeText(made.key), toast("Copied."));
-    fill(
-      shown,
-      banner(
-        "",
-        "Copy your key now. It is shown only once.",
-        h("code", made.key),
-        button("Copy", copy),
-      ),
-    );
-    label.value = limit.value = "";
-    await reload();
-  }
-
-  reload();
-  const label = field("Name", h("input", { name: "label", maxLength: 200, required: true }));
-  const limit = field(
-    `Monthly limit (${f.inputUnit})`,
-    h("input", { name: "limit", inputMode: "decimal", placeholder: "None" }),
-  );
-  return card(
-    "API keys",
-    null,
-    list,
-    shown,
-    form(create, h(".row.fields", label, limit, submit("Create key"))),
   );
 }

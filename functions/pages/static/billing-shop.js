@@ -1,7 +1,8 @@
-// Packs, and what has been paid.
+// Packs, top-ups and codes, and what has been paid.
 
-import { button, card, h, table, toast } from "./dom.js";
+import { button, card, field, form, h, submit, table, toast } from "./dom.js";
 import { date, words } from "./format.js";
+import { receiptLink } from "./standing.js";
 
 const CHANGES = {
   upgraded: "Your plan is being upgraded.",
@@ -16,8 +17,54 @@ export async function checkout(page, item) {
   await page.changed();
 }
 
-export function packsCard(page, packages) {
-  if (!packages.length) return null;
+function anyAmount(page, offer) {
+  const { f } = page;
+  const range = `${f.cents(offer.min_cents)} to ${f.cents(offer.max_cents)}`;
+  const gives = h("p.hint", { "aria-live": "polite" });
+  function cents(input) {
+    const amount = f.parseCents(input.value, "The amount");
+    if (amount >= offer.min_cents && amount <= offer.max_cents) return amount;
+    throw new Error(`The amount must be from ${range}.`);
+  }
+  function oninput({ target }) {
+    try {
+      gives.textContent = `Gives ${f.amount(f.creditsFor(cents(target), offer.price_per_1k))}.`;
+    } catch {
+      gives.textContent = ""; // it is said when the form is sent
+    }
+  }
+  const input = h("input", {
+    name: "amount",
+    inputMode: "decimal",
+    required: true,
+    placeholder: range,
+    oninput,
+  });
+  return form(
+    ({ amount }) => checkout(page, { amount_cents: cents(amount) }),
+    h(".row.fields", field(`Another amount (${f.currency})`, input), submit("Add funds")),
+    gives,
+  );
+}
+
+export function codeCard(page) {
+  async function redeem({ code }) {
+    const reply = await page.api.send("POST", `${page.path}/codes`, { code: code.value });
+    if (reply.headers.has("Idempotent-Replayed"))
+      throw new Error("You have already used this code.");
+    code.value = "";
+    await page.changed();
+  }
+  const input = h("input", { name: "code", required: true, autocomplete: "off" });
+  return card(
+    "Have a code?",
+    null,
+    form(redeem, h(".row.fields", field("Code", input), submit("Redeem"))),
+  );
+}
+
+export function packsCard(page, { packages, topUp }) {
+  if (!packages.length && !topUp) return null;
   const tile = ({ id, display, price_cents }) => {
     const label = `Buy for ${page.f.cents(price_cents)}`;
     return h(
@@ -26,7 +73,12 @@ export function packsCard(page, packages) {
       button(label, () => checkout(page, { package_id: id }), "primary"),
     );
   };
-  return card("Top up", h("span.hint", "Never expires"), h(".tiles.roomy", packages.map(tile)));
+  return card(
+    "Top up",
+    h("span.hint", "Never expires"),
+    packages.length > 0 && h(".tiles.roomy", packages.map(tile)),
+    topUp && anyAmount(page, topUp),
+  );
 }
 
 export function paymentCards({ f, catalog }, view, { packages, payments }) {
@@ -41,6 +93,7 @@ export function paymentCards({ f, catalog }, view, { packages, payments }) {
           ? `${planName(payment.item)} plan `
           : `${f.amount(payment.credits)} `,
         payment.state !== "paid" && h("span.badge.warn", words(payment.state)),
+        receiptLink(payment),
       ],
     ],
     ["Price", (payment) => f.cents(payment.amount_cents), "number"],

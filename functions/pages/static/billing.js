@@ -1,15 +1,20 @@
 // The customer's page. It keeps itself current by asking for the balance.
 
 import { connect } from "./api.js";
+import { ownApps } from "./apps.js";
 import { banners } from "./billing-banners.js";
+import { memberPage } from "./billing-member.js";
 import { plansCard } from "./billing-plans.js";
-import { keysCard, alertsCard, rechargeCard } from "./billing-settings.js";
-import { packsCard, paymentCards } from "./billing-shop.js";
-import { dailyChart, ranking, windowPicker } from "./charts.js";
-import { banner, button, card, fill, h, loadInto, region, toast } from "./dom.js";
-import { count, formatter, sumOf } from "./format.js";
+import { alertsCard, rechargeCard } from "./billing-settings.js";
+import { codeCard, packsCard, paymentCards } from "./billing-shop.js";
+import { applyBrand, footer, productLink } from "./brand.js";
+import { banner, button, fill, h, loadInto, region, toast } from "./dom.js";
+import { formatter } from "./format.js";
+import { keysCard } from "./keys.js";
+import { memberFilter, membersCard } from "./members.js";
 import { balanceCard, limitCards } from "./standing.js";
 import { transactionsCard } from "./transactions.js";
+import { usageCard } from "./usage.js";
 
 const ME = "v1/accounts/me";
 const POLL = { quick: 1000, usual: 5000, quickFor: 30000 };
@@ -18,69 +23,33 @@ const [top, main] = ["top", "main"].map((id) => region(document.getElementById(i
 const api = connect("tokentill-session", showExpired);
 let timer;
 
-function showExpired() {
+const pricesLink = () => h("a", { href: "pricing" }, "See prices");
+
+async function showSignedOut(title, advice) {
   clearTimeout(timer);
   api.signIn(null);
   fill(top);
   main.turn += 1; // so that a load under way does not replace this
-  const advice =
-    "For your security, billing links last only a short time. Go back and open billing again.";
-  fill(main, h(".card.stack.alone", h("h1", "This link has expired"), h("p.muted", advice)));
+  const links = h(".row", pricesLink());
+  fill(main, h(".card.stack.alone", h("h1", title), h("p.muted", advice), links));
+  const catalog = await api.get("v1/plans").catch(() => null);
+  if (!catalog) return;
+  applyBrand(catalog, "Billing");
+  fill(links, catalog.brand.product_url && productLink(catalog), pricesLink());
 }
 
-function usageCard(f, isBilledByUse) {
-  const body = h(".stack");
-  let days = 30;
-  const describe = (amount, cost) =>
-    [f.totalWithUnit(amount), isBilledByUse && f.worth(cost)].filter(Boolean).join(" · ");
-  async function load() {
-    const usage = await api.get(`${ME}/usage?days=${days}`);
-    const sum = (name) => usage.daily.reduce((total, day) => total + day[name], 0);
-    const rankings = [
-      ranking(
-        "By endpoint",
-        usage.top_endpoints.map((row) => [row.endpoint, row.tokens, row.cost]),
-        describe,
-      ),
-      ranking(
-        "By model",
-        usage.by_model.map((row) => [row.model, row.tokens, row.cost]),
-        describe,
-      ),
-    ];
-    return [
-      usage.daily.length > 0 &&
-        h(
-          "p",
-          h(
-            "span.large",
-            describe(sum("tokens_consumed"), sumOf(usage.daily.map((day) => day.cost))),
-          ),
-          h("span.muted", ` in ${count(sum("calls"))} calls`),
-        ),
-      dailyChart(
-        new Map(usage.daily.map((day) => [day.day, day.tokens_consumed])),
-        days,
-        usage.as_of,
-        (amount, day) => describe(amount, usage.daily.find((row) => row.day === day)?.cost),
-      ),
-      rankings.some(Boolean) && h(".columns.apart", rankings),
-    ];
-  }
-  const refresh = () => loadInto(body, load);
-  return Object.assign(
-    card(
-      "Usage",
-      windowPicker(days, (picked) => ((days = picked), refresh())),
-      body,
-    ),
-    { refresh },
-  );
+function showExpired() {
+  const advice =
+    "For your security, billing links last only a short time. Go back and open billing again.";
+  showSignedOut("This link has expired", advice);
 }
 
 async function start() {
   const [catalog, first] = await Promise.all([api.get("v1/plans"), api.get(`${ME}/balance`)]);
   const f = formatter(catalog);
+  const account = { api, f, catalog, path: ME };
+  applyBrand(catalog, "Billing");
+  if (first.member) return [memberPage(account, top, first), footer(catalog, pricesLink())];
   const names = [
     "notices",
     "balance",
@@ -90,6 +59,7 @@ async function start() {
     "plans",
     "payments",
     "alerts",
+    "keys",
   ];
   const parts = Object.fromEntries(names.map((name) => [name, region(h("section.stack"))]));
   const filters = [
@@ -99,17 +69,14 @@ async function start() {
     catalog.has_packs && "purchase",
     first.auto_recharge.package_id && "auto_recharge",
   ];
-  const [usage, transactions] = [
-    usageCard(f, first.unlimited),
-    transactionsCard(api, ME, f, { hasWallet: !first.unlimited, filters }),
-  ];
+  const usage = usageCard(account, first.unlimited);
+  const transactions = transactionsCard(api, ME, f, { hasWallet: !first.unlimited, filters });
+  const only = memberFilter(usage, transactions);
+  const members = membersCard(account, only.showOnly);
   let [seen, quickUntil, shop] = [null, Date.now() + POLL.quickFor, { packages: [], payments: [] }];
 
   const page = {
-    api,
-    f,
-    path: ME,
-    catalog,
+    ...account,
     /** After a change: show it now, and look often for what follows from it. */
     changed: () => ((quickUntil = Date.now() + POLL.quickFor), poll()),
     openPortal: async () => location.assign((await api.post(`${ME}/billing-portal`, {})).url),
@@ -132,17 +99,18 @@ async function start() {
       shop.payments.some((payment) => payment.state === "pending") ||
       Date.now() < quickUntil
     ) {
-      const [{ packages }, { payments }] = await Promise.all([
+      const [{ packages, top_up: topUp }, { payments }] = await Promise.all([
         api.get(`${ME}/packages`),
         api.get(`${ME}/payments?limit=100`),
       ]);
-      shop = { packages: view.unlimited ? [] : packages, payments };
+      shop = view.unlimited ? { packages: [], payments } : { packages, topUp, payments };
     }
     if (facts !== seen?.facts) {
       if (seen && view.current_balance > seen.balance)
         toast(`${f.amount(view.current_balance - seen.balance)} added.`);
       usage.refresh();
       transactions.refresh();
+      members.refresh();
     }
     seen = { facts, balance: view.current_balance };
     if (!api.isSignedIn()) return;
@@ -155,12 +123,16 @@ async function start() {
         h(".row", h("h1", "Billing"), h("span.badge", view.plan_display_name)),
         h("p.muted", view.email ?? view.account),
       ),
-      view.has_stripe_customer && button("Manage billing", page.openPortal),
+      h(
+        ".row",
+        productLink(catalog),
+        view.has_stripe_customer && button("Manage billing", page.openPortal),
+      ),
     ]);
     parts.notices.draw([view, shop], () => banners(page, view, shop));
     parts.balance.draw(view, () => balanceCard(view, f, catalog.has_packs));
     parts.limits.draw([view.limits, view.unlimited], () => limitCards(view, f));
-    parts.packs.draw(packages, () => packsCard(page, packages));
+    parts.packs.draw([packages, shop.topUp], () => packsCard(page, shop));
     parts.recharge.draw(
       [enabled, threshold, monthly_cap_cents, offered, spent_this_month_cents, packages],
       () => rechargeCard(page, view, packages),
@@ -168,6 +140,9 @@ async function start() {
     parts.plans.draw([view.plan, view.subscription, view.trial], () => plansCard(page, view));
     parts.payments.draw([payments, packages], () => paymentCards(page, view, shop));
     parts.alerts.draw([view.alerts, view.plan], () => alertsCard(page, view));
+    parts.keys.draw(view.can_have_keys, () =>
+      keysCard(page, !view.can_have_keys && "Your plan does not include API keys."),
+    );
   }
 
   async function poll() {
@@ -191,26 +166,36 @@ async function start() {
   await draw(first);
   timer = setTimeout(poll, POLL.quick);
   document.onvisibilitychange = () => api.isSignedIn() && poll();
-  const { notices, balance, limits, packs, recharge, plans, payments, alerts } = parts;
+  const { notices, balance, limits, packs, recharge, plans, payments, alerts, keys } = parts;
   return [
     notices,
     balance,
     limits,
     packs,
     recharge,
-    usage,
     plans,
+    only,
+    usage,
     transactions,
     payments,
-    h(".columns", alerts, keysCard(page)),
+    members,
+    h(".columns", alerts, keys),
+    catalog.has_apps && (await ownApps(page)),
+    !first.unlimited && codeCard(page),
+    footer(catalog, pricesLink()),
   ];
 }
 
 const token = new URLSearchParams(location.hash.slice(1)).get("token");
 if (token) {
   api.signIn(token);
-  history.replaceState(null, "", location.pathname);
+  history.replaceState({ wasSignedIn: true }, "", location.pathname);
 }
 addEventListener("hashchange", () => location.reload());
 if (api.isSignedIn()) loadInto(main, start);
-else showExpired();
+else if (history.state?.wasSignedIn) showExpired();
+else
+  showSignedOut(
+    "Sign in to add funds",
+    "Open billing from the product to see your balance, top up or change plan.",
+  );

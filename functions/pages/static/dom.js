@@ -42,6 +42,9 @@ export const card = (title, aside, ...content) =>
     content,
   );
 
+/** For a form that few need. */
+export const folded = (title, ...content) => h("details", h("summary", title), content);
+
 export const empty = (text) => h("p.empty", text);
 
 export const field = (label, control) => h("label.field", label, control);

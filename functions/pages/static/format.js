@@ -44,6 +44,18 @@ export function sumOf(texts) {
   return decimalText(total, most);
 }
 
+/** `text` times a whole number, over 10 to the power of `shift`. */
+export function times(text, factor, shift = 0) {
+  const [digits, places] = scaled(text);
+  return decimalText(digits * BigInt(factor), places + shift);
+}
+
+export function roundedUp(text) {
+  const [digits, places] = scaled(text);
+  const one = 10n ** BigInt(places);
+  return (digits + one - 1n) / one;
+}
+
 /** What a person typed, as a whole number of steps of `size`. Empty is null. */
 function parseSteps(typed, size, label) {
   const text = typed.trim();
@@ -74,8 +86,23 @@ export function formatter({ unit, currency, minor_units }) {
   const money = (text) => inCurrency(text, usual, Math.abs(text) < 0.1 ? 4 : usual);
   const centText = (cents) => decimalText(BigInt(cents), usual);
   const number = (amount) => (unit.show_as_money ? exact(amount) : count(amount));
-  const named = (amount) => `${count(amount)} ${Math.abs(amount) === 1 ? unit.name : unit.plural}`;
+  const named = (amount) =>
+    `${count(amount)} ${Math.abs(Number(amount)) === 1 ? unit.name : unit.plural}`;
+  const rateNumber = (text, shift = 0) =>
+    unit.show_as_money
+      ? inCurrency(times(text, price, places + shift), usual, 6)
+      : new Intl.NumberFormat("en-US", { maximumFractionDigits: 6 }).format(times(text, 1, shift));
   return {
+    /** A rate, which is decimal text and need not be whole. */
+    rateNumber,
+    rate: (text) =>
+      unit.show_as_money
+        ? rateNumber(text)
+        : `${rateNumber(text)} ${text === "1" ? unit.name : unit.plural}`,
+    creditsFor(cents, pricePer1k) {
+      const [rate, ratePlaces] = scaled(pricePer1k);
+      return (BigInt(cents) * 1000n * 10n ** BigInt(ratePlaces)) / (rate * BigInt(minor_units));
+    },
     number,
     money,
     signed: (amount) => (amount > 0 ? "+" : "") + number(amount).replace("-", "−"),

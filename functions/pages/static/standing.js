@@ -96,3 +96,9 @@ function limitCard(name, { limit, used, cost, resets_at }, f) {
     ),
   );
 }
+
+export const receiptLink = ({ receipt_url: href }) =>
+  /^https?:/.test(href) && [
+    " ",
+    h("a.hint", { href, target: "_blank", rel: "noopener" }, "Receipt"),
+  ];

@@ -27,10 +27,12 @@ const changed = ({ set = {}, erased }) =>
   erased ? "Erased" : Object.keys(set).map(words).join(", ");
 
 export function transactionsCard(api, path, f, options) {
-  const { hasWallet, forAdmins, filters = FILTERS.map(([id]) => id) } = options;
+  const { hasWallet, forMember, refund, filters = FILTERS.map(([id]) => id) } = options;
+  const forAdmins = Boolean(refund);
   const body = h(".stack");
-  let [reason, entries, cursor] = ["", [], null];
-  const address = (query) => `${path}/transactions?${new URLSearchParams({ reason, ...query })}`;
+  let [reason, member, entries, cursor] = ["", "", [], null];
+  const address = (query) =>
+    `${path}/transactions?${new URLSearchParams({ reason, member, ...query })}`;
 
   async function load(more) {
     const page = await api.get(address(more ? { limit: 50, cursor } : { limit: PAGE }));
@@ -65,6 +67,13 @@ export function transactionsCard(api, path, f, options) {
     return entry.reason === "refund" ? f.signed(-entry.cost) : f.number(entry.cost);
   }
 
+  const mayBeRefunded = ({ reason: kind, cost, metadata }) =>
+    kind === "debit" &&
+    cost > 0 &&
+    !entries.some(
+      (other) => other.reason === "refund" && other.metadata.request_id === metadata.request_id,
+    );
+
   function describe(entry) {
     const isUsage = entry.reason === "debit";
     const title =
@@ -76,12 +85,18 @@ export function transactionsCard(api, path, f, options) {
       ...itemised(entry),
       entry.metadata.estimated === true && "estimated",
       entry.reason === "account_change" && changed(entry.metadata),
+      entry.metadata.code && `code ${entry.metadata.code}`,
+      entry.response_status >= 400 && `failed with ${entry.response_status}`,
+      entry.member && !forMember && `by ${entry.member}`,
       entry.app && `via ${entry.app}`,
       entry.key_prefix && `key ${entry.key_label || entry.key_prefix}`,
     ].filter(Boolean);
     return [
-      h("p", title),
-      forAdmins && !isUsage && entry.metadata.admin_user_id && h("p.hint", `By the key ${entry.metadata.admin_user_id}`),
+      h("p", title, entry.warnings && [" ", h("span.badge.warn", "Large charge")]),
+      forAdmins &&
+        !isUsage &&
+        entry.metadata.admin_user_id &&
+        h("p.hint", `By the key ${entry.metadata.admin_user_id}`),
       h("p.hint.narrow-only", moment(entry.created_at)),
       showNote(h(""), entry, details.join(" · ")),
     ];
@@ -113,8 +128,13 @@ export function transactionsCard(api, path, f, options) {
       entry.note && h("p.note", entry.note),
       h(
         "p.hint",
-        details && `${details} · `,
-        button(entry.note ? "Edit note" : "Add note", edit, "quiet"),
+        details && (forMember ? details : `${details} · `),
+        !forMember && button(entry.note ? "Edit note" : "Add note", edit, "quiet"),
+        refund &&
+          mayBeRefunded(entry) && [
+            " · ",
+            button("Refund", () => refund(entry).then(reload), "quiet"),
+          ],
       ),
     );
   }
@@ -149,5 +169,6 @@ export function transactionsCard(api, path, f, options) {
   );
   // New entries must not take away a note that is being written, or older pages that are being read.
   element.refresh = () => body.querySelector("form") || entries.length > PAGE || reload();
+  element.showOnly = (name) => ((member = name), reload());
   return element;
 }

@@ -21,6 +21,7 @@ C = TypeVar("C")
 class HoldOptions(Work, total=False):
     request_id: str
     ttl_seconds: int
+    partial: bool
     wait_for_recharge: float
 
 
@@ -29,6 +30,7 @@ class LeaseOptions(TypedDict, total=False):
     settle_every: float
     app: str
     key_id: str
+    member: str
     factors: list[str]
     metadata: dict[str, Any]
 

@@ -22,6 +22,8 @@ class HoldBook:
     held: int
     expires_at: str
     available: int
+    partial: bool  # it holds less than was asked for
+    max_output_tokens: int | None  # what it covers
 
     def __init__(
         self, link: Link, wire: Wire, account: str, body: dict[str, Any], wait: float | None
@@ -67,6 +69,9 @@ class HoldBook:
             path = account_path(self.account, "holds")
             answer = yield from self._wire.gated(Held, path, self._body, self._wait)
             self.held, self.expires_at = answer.held, answer.expires_at
+            self.partial = answer.get("partial", False)
+            asked = self._body.get("max_output_tokens")
+            self.max_output_tokens = answer.get("max_output_tokens", asked)
             self.available, self._state = answer.available, "open"
 
     def _abandon(self) -> Steps[None]:

@@ -66,6 +66,8 @@ class Held(Result):
     expires_at: str
     available: int
     ended: str  # not in every answer
+    partial: bool  # not in every answer
+    max_output_tokens: int  # not in every answer
 
 
 class Balance(Result):
@@ -88,6 +90,9 @@ class Balance(Result):
     billing_cycle_end: str
     days_until_refill: int
     suspended: bool
+    warnings: list[str]
+    can_have_keys: bool
+    member: Result  # not in every answer
     entitlements: Result
     limits: Result
     auto_recharge: Result
@@ -110,6 +115,8 @@ class Usage(Result):
     daily: list[Result]
     top_endpoints: list[Result]
     by_model: list[Result]
+    by_member: list[Result]
+    trend: Result
     as_of: str
 
 
@@ -137,6 +144,8 @@ class Transaction(Result):
     model: str  # not in every answer
     answered_by: str | None  # not in every answer
     total_tokens: int  # not in every answer
+    member: str  # not in every answer
+    warnings: list[str]  # not in every answer
     key_id: str  # not in every answer
     key_label: str  # not in every answer
     key_prefix: str  # not in every answer
@@ -184,5 +193,13 @@ class Key(Result):
     label: str
     created_at: str
     app: str | None
+    member: str | None
     monthly_limit: int | None
     used_this_month: int | None  # not in every answer
+
+
+class Member(Result):
+    member: str
+    limits: Result
+    held: int
+    own_limits: Result

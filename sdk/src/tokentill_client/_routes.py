@@ -62,8 +62,11 @@ class Routes:
         return self._post(Result, account, "holds", request_id, "release")
 
     @operation
-    def refund(self, account: str, request_id: str) -> Steps[results.Refund]:
-        return self._post(results.Refund, account, "charges", request_id, "refund")
+    def refund(
+        self, account: str, request_id: str, *, response_status: int | None = None
+    ) -> Steps[results.Refund]:
+        path = ("charges", request_id, "refund")
+        return self._post(results.Refund, account, *path, response_status=response_status)
 
     @operation
     def record_usage(
@@ -93,8 +96,10 @@ class Routes:
         return self._get(results.Balance, account, "balance")
 
     @operation
-    def usage(self, account: str, *, days: int | None = None) -> Steps[results.Usage]:
-        return self._get(results.Usage, account, "usage", days=days)
+    def usage(
+        self, account: str, *, days: int | None = None, member: str | None = None
+    ) -> Steps[results.Usage]:
+        return self._get(results.Usage, account, "usage", days=days, member=member)
 
     @operation
     def transactions(
@@ -106,8 +111,9 @@ class Routes:
         reason: str | None = None,
         days: int | None = None,
         request_id: str | None = None,
+        member: str | None = None,
     ) -> Steps[results.Transactions]:
-        query = {"limit": limit, "cursor": cursor, "reason": reason, "days": days}
+        query = {"limit": limit, "cursor": cursor, "reason": reason, "days": days, "member": member}
         page: results.Transactions = yield from self._get(
             results.Transactions, account, "transactions", request_id=request_id, **query
         )
@@ -126,6 +132,25 @@ class Routes:
         return self._wire.call(Result, "GET", "/v1/plans")
 
     @operation
+    def pricing(self) -> Steps[Result]:
+        return self._wire.call(Result, "GET", "/v1/pricing")
+
+    @operation
+    def holds(self, account: str) -> Steps[list[Result]]:
+        return list((yield from self._get(Result, account, "holds"))["holds"])
+
+    @operation
+    def billing_history(
+        self, account: str, *, limit: int | None = None, cursor: str | None = None
+    ) -> Steps[Result]:
+        return self._get(Result, account, "billing-history", limit=limit, cursor=cursor)
+
+    @operation
+    def redeem(self, account: str, code: str) -> Steps[results.Grant]:
+        """`replayed` is true if the account had redeemed it before."""
+        return self._post(results.Grant, account, "codes", code=code)
+
+    @operation
     def packages(self, account: str) -> Steps[list[Result]]:
         return list((yield from self._get(Result, account, "packages"))["packages"])
 
@@ -142,12 +167,19 @@ class Routes:
         *,
         package_id: str | None = None,
         plan: str | None = None,
+        amount_cents: int | None = None,
         success_url: str | None = None,
         cancel_url: str | None = None,
     ) -> Steps[results.Checkout]:
         urls = {"success_url": success_url, "cancel_url": cancel_url}
         return self._post(
-            results.Checkout, account, "checkout", package_id=package_id, plan=plan, **urls
+            results.Checkout,
+            account,
+            "checkout",
+            package_id=package_id,
+            plan=plan,
+            amount_cents=amount_cents,
+            **urls,
         )
 
     @operation
@@ -164,9 +196,13 @@ class Routes:
         return self._post(Result, account, "billing-portal", return_url=return_url)
 
     @operation
-    def session(self, account: str, *, ttl_seconds: int | None = None) -> Steps[results.Session]:
+    def session(
+        self, account: str, *, ttl_seconds: int | None = None, member: str | None = None
+    ) -> Steps[results.Session]:
         """A short-lived link to the account's billing page."""
-        return self._post(results.Session, account, "sessions", ttl_seconds=ttl_seconds)
+        return self._post(
+            results.Session, account, "sessions", ttl_seconds=ttl_seconds, member=member
+        )
 
     @operation
     def set_auto_recharge(self, /, account: str, **settings: bool | int | None) -> Steps[Result]:
@@ -186,10 +222,16 @@ class Routes:
 
     @operation
     def create_key(
-        self, account: str, label: str = "", *, monthly_limit: int | None = None
+        self,
+        account: str,
+        label: str = "",
+        *,
+        monthly_limit: int | None = None,
+        member: str | None = None,
     ) -> Steps[results.Key]:
         """Not retried: a lost reply would leave a key that nobody holds."""
         body = {"label": label, "monthly_limit": monthly_limit}
+        body |= {"member": member} if member else {}
         return self._wire.call(
             results.Key, "POST", account_path(account, "keys"), body, repeatable=False
         )
@@ -197,6 +239,39 @@ class Routes:
     @operation
     def keys(self, account: str) -> Steps[list[results.Key]]:
         return [results.Key(key) for key in (yield from self._get(Result, account, "keys"))["keys"]]
+
+    @operation
+    def change_key(
+        self, /, account: str, key_id: str, **changes: int | str | None
+    ) -> Steps[results.Key]:
+        """`monthly_limit`, `label`."""
+        return self._wire.call(results.Key, "PATCH", account_path(account, "keys", key_id), changes)
+
+    @operation
+    def members(
+        self, account: str, *, limit: int | None = None, cursor: str | None = None
+    ) -> Steps[Result]:
+        return self._get(Result, account, "members", limit=limit, cursor=cursor)
+
+    @operation
+    def member(self, account: str, member: str) -> Steps[results.Member]:
+        return self._wire.call(results.Member, "GET", account_path(account, "members", member))
+
+    @operation
+    def set_member(
+        self, /, account: str, member: str, **limits: int | None
+    ) -> Steps[results.Member]:
+        """`daily`, `monthly`, `total`. None gives a limit back to the account's default."""
+        path = account_path(account, "members", member)
+        return self._wire.call(results.Member, "PUT", path, {"limits": limits})
+
+    @operation
+    def set_member_defaults(self, /, account: str, **limits: int | None) -> Steps[Result]:
+        return self._wire.call(Result, "PUT", account_path(account, "members"), {"limits": limits})
+
+    @operation
+    def remove_member(self, account: str, member: str) -> Steps[Result]:
+        return self._wire.call(Result, "DELETE", account_path(account, "members", member))
 
     @operation
     def revoke_key(self, account: str, key_id: str) -> Steps[Result]:

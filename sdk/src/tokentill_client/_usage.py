@@ -70,6 +70,7 @@ class Work(TypedDict, total=False):
     factors: list[str]
     app: str
     key_id: str
+    member: str
     metadata: dict[str, Any]
     response_status: int
     calls: int

@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import secrets
 import time
 import uuid
 from dataclasses import dataclass, field, replace
@@ -30,7 +31,7 @@ _IMPATIENT_SECONDS = 3
 
 
 def new_request_id() -> str:
-    return uuid.uuid4().hex
+    return secrets.token_hex(10)  # short, since a live hold's is kept in its account's item
 
 
 def account_path(account: str, *more: str) -> str:
@@ -40,6 +41,7 @@ def account_path(account: str, *more: str) -> str:
 
 _MANGLED = re.compile(r"%2F|%3F|%23|%25|%5C|^\.+$")
 _NAMED_BY = {"accounts": "account", "holds": "request_id", "charges": "request_id", "apps": "app"}
+_NAMED_BY |= {"members": "member", "codes": "code"}
 
 
 def through_the_gateway(path: str) -> tuple[str, dict[str, str]]:

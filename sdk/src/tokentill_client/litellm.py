@@ -50,7 +50,7 @@ _PATHS = {
 _FREE_WORDS = {"list", "get", "retrieve", "delete", "cancel", "file", "moderation", "status"}
 _PROMPT = {"messages", "input", "prompt", "system", "instructions", "tools", "response_format"}
 _SETTINGS = {"max_tokens", "max_completion_tokens", "max_output_tokens", "n", "best_of"}
-_SETTINGS |= {"model", "service_tier", "speed", "background", "stream_format"}
+_SETTINGS |= {"model", "service_tier", "speed", "background", "stream_format", "thinking"}
 
 
 def make_callback(
@@ -80,6 +80,7 @@ def _from_the_environment() -> Any:
         AsyncTokentill(os.environ["TOKENTILL_URL"], os.environ["TOKENTILL_KEY"]),
         os.environ.get("TOKENTILL_PAYER") or "user",
         fail_open=os.environ.get("TOKENTILL_FAIL_OPEN", "").lower() in ("1", "true"),
+        partial=os.environ.get("TOKENTILL_PARTIAL", "").lower() in ("1", "true"),
     )
 
 
@@ -161,7 +162,9 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         ask.labels["provider"] = "litellm"
         ask.model, *others = dict.fromkeys([*_deployed_as(ask.model, key), ask.model])
         till = self._till
-        return MeteredCall(Metering.of(till._link, till._wire, account, self._options), ask, others)
+        member = get(key, "user_id") if account == get(key, "team_id") else None
+        options = {"member": member, **self._options}
+        return MeteredCall(Metering.of(till._link, till._wire, account, options), ask, others)
 
     def _take(self, holder: Mapping[str, Any]) -> MeteredCall | None:
         return self._calls.pop(_mark(holder), (None, 0))[0]

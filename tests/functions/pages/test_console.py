@@ -87,3 +87,57 @@ def test_only_an_admin_key_signs_in(page, site):
     sign_in(page, till)
     expect(page.get_by_role("alert")).to_contain_text("service role may not")
     assert "status of 403" in page.errors.pop()
+
+
+def test_support_sees_an_account_refunds_releases_and_opens_its_page(page, site):
+    till = site()
+    ada = till.account(email="ada@example.com")
+    ada.buy(plan="starter")
+    ada.charge(900, request_id="job/1").ok
+    ada.hold(77, request_id="job/2").ok
+    ada.new_key(label="laptop")
+    before = ada.balance
+    sign_in(page, till)
+    expect(page.get_by_role("link", name="Accounts")).to_be_visible()
+    page.goto(f"{till.url}/admin#/accounts/ada")
+    shown = {
+        "Subscription": "Active",
+        "Payments": "Receipt",
+        "Live holds": "job/2",
+        "API keys": "laptop",
+    }
+    for name, text in shown.items():
+        expect(page.get_by_role("region", name=name, exact=True)).to_contain_text(text)
+    page.get_by_role("button", name="Refund").click()
+    expect(page.get_by_text("Refunded 900 tokens.")).to_be_visible()
+    page.get_by_role("button", name="Release").click()
+    expect(page.get_by_role("region", name="Live holds")).to_contain_text("None.")
+    assert ada.view["available"] == before + 900
+    with page.context.expect_page() as opened:
+        page.get_by_role("button", name="Open billing page").click()
+    expect(opened.value.get_by_text("ada@example.com")).to_be_visible()
+
+
+def test_erase_an_account(page, site):
+    till = site()
+    ada = till.account(email="ada@example.com")
+    sign_in(page, till)
+    page.get_by_role("link", name="Accounts").click()
+    page.get_by_role("link", name="ada").click()
+    page.get_by_role("button", name="Erase").click()
+    expect(page.get_by_text("Erased.")).to_be_visible()
+    assert ada.view["email"] is None
+
+
+def test_make_and_end_a_code(page, site):
+    till = site()
+    sign_in(page, till)
+    page.get_by_role("link", name="Codes").click()
+    page.get_by_label("Text").fill("50%/off")
+    page.get_by_label("Amount").fill("1,000")
+    page.get_by_label("Most redemptions").fill("3")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("region", name="Codes")).to_contain_text("0 of 3")
+    assert till.account().post("/codes", code="50%/OFF")["current_balance"] == 51_000
+    page.get_by_role("button", name="End 50%/off").click()
+    expect(page.get_by_role("region", name="Codes")).to_contain_text("Expired")

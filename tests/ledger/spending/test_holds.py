@@ -62,7 +62,7 @@ def test_a_hold_ends_one_way_only(wallet):
     assert ada.release("settled").refusal == (409, "hold_settled")
     assert ada.settle("released", amount=1).refusal == (409, "hold_released")
     assert ada.refund("open").refusal == (409, "hold_not_settled")
-    assert ada.settle("open").refusal == (400, "invalid_request")
+    assert ada.settle("open", model="small").refusal == (400, "invalid_request")
     assert ada.settle("never", amount=1).status == ada.release("never").status == 404
     assert ada.hold(10, request_id="settled").replayed
     assert ada.view.pick("current_balance", "held") == (95, 10)
@@ -112,3 +112,14 @@ def test_a_check_writes_nothing_even_for_a_new_account(till):
     assert ada.get("/balance").status == 404
     ada.charge(50_000)
     assert ada.check().status == 402
+
+
+def test_live_holds_are_listed_under_their_ids(wallet):
+    ada = wallet.account(funds=100)
+    for amount, name in enumerate(("job/1", "x" * 41, "done"), 1):
+        ada.hold(amount, request_id=name).ok
+    ada.settle("done", amount=1).ok
+    assert [(h["request_id"], h["held"]) for h in ada.get("/holds")["holds"]] == [
+        ("job/1", 1),
+        (None, 2),
+    ]

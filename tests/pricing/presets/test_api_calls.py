@@ -100,3 +100,23 @@ def test_a_failed_call_nets_to_zero_in_one_write(till):
     assert ada.movements[1:] == [("debit", -25), ("refund", 25)]
     assert ada.refund("c").ok["current_balance"] == ada.balance == 2000
     assert ada.books_balance()
+
+
+def test_a_later_refund_keeps_the_status_of_the_failure(deploy):
+    ada = deploy("api-calls").account()
+    ada.charge(operation="GET /api/v1/sec/filings", request_id="c").ok
+    ada.post("/charges/c/refund", response_status=503).ok
+    assert (ada.transactions[0]["response_status"], ada.balance) == (503, 2000)
+
+
+def test_this_week_is_compared_with_the_last(deploy):
+    till = deploy("api-calls")
+    ada = till.account()
+    for amount, days in ((999, 1), (80, 6), (20, 1), (125, 6)):
+        ada.charge(amount).ok
+        till.wait(days=days)
+    assert ada.get("/usage?days=1")["trend"] == {
+        "this_week": 125,
+        "last_week": 100,
+        "change_percent": "25.00",
+    }

@@ -91,3 +91,38 @@ def test_the_packs():
         "credits_3000": (5000, 3000),
         "credits_7000": (10000, 7000),
     }
+
+
+def test_the_customer_sees_the_warnings(deploy):
+    ada = deploy("llm-credits").account()
+    ada.charge(50).ok
+    assert ada.view["warnings"] == [] and "warnings" not in ada.transactions[0]
+    ada.grant(20).ok
+    ada.charge(51).ok
+    assert (ada.view["warnings"], ada.transactions[0]["warnings"]) == (
+        ["low_balance"],
+        ["large_charge"],
+    )
+    ada.charge(19).ok
+    assert ada.view["warnings"] == ["out_of_credits"]
+
+
+def test_only_a_plan_with_api_access_has_keys(deploy):
+    ada = deploy("llm-credits").account(plan="enterprise")
+    key_id = ada.new_key()["key_id"]
+    ada.charge(1, key_id=key_id).ok
+    assert ada.put(plan="pro")["can_have_keys"] is False
+    for refused in ada.post("/keys"), ada.charge(1, key_id=key_id):
+        assert refused.refusal == (403, "plan_required")
+
+
+def test_the_share_of_calls_and_the_average_chat_request(deploy):
+    till = deploy("llm-credits")
+    ada = till.account(plan="pro")
+    for model, usage in [("grok-4", tokens(500, 1000))] * 3 + [("gpt-4o", tokens(1500, 2000))]:
+        ada.charge(model=model, usage=usage).ok
+    ada.charge(operation="symbol_fetch").ok
+    till.drain()
+    stats = till.get("/v1/admin/stats").ok
+    assert sorted(float(row["calls_share_percent"]) for row in stats["providers"]) == [25, 75]
+    assert stats["average_per_model_request"] == "11.25"

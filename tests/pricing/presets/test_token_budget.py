@@ -134,3 +134,11 @@ def test_an_enterprise_account_can_have_a_quota_of_its_own(till):
     assert ada.view.pick("unlimited", "current_balance") == (False, 9_000_000)
     assert ada.charge(9_000_001).status == 402
     assert ada.put(monthly_quota=None)["unlimited"] is True
+
+
+def test_an_enterprise_account_has_a_request_rate_of_its_own(till):
+    ada = till.account(plan="enterprise", requests_per_minute=2)
+    assert [ada.charge(1).status for _ in range(3)] == [200, 200, 429]
+    assert ada.view["entitlements"]["requests_per_minute"] == 2
+    ada.put(requests_per_minute=None).ok
+    assert ada.charge(1).status == 200

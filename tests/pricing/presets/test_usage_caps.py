@@ -86,3 +86,13 @@ def test_limits_left_out_are_kept_and_null_clears(till):
     assert limits(ada.put(limits={"monthly": 7, "daily": None})) == [None, 7, 9]
     assert limits(ada.put(email="ada@example.com")) == [None, 7, 9]
     assert limits(ada.put(limits=None)) == [None, None, None]
+
+
+def test_a_call_that_failed_before_any_token_is_in_the_log(deploy):
+    ada = deploy("usage-caps").account()
+    ada.record(
+        {"model": "m", "response_status": 502},
+        {"model": "m", "usage": tokens(0), "response_status": 500},
+    ).ok
+    assert [(e["response_status"], e["cost"]) for e in ada.transactions] == [(500, 0), (502, 0)]
+    assert ada.books_balance()

@@ -115,6 +115,7 @@ def _banner(stack: Stack, url: str, catalog: str, pages: dict[str, str]) -> str:
   Address    {url}
   Admin key  {stack.admin_key}
   Stripe     {"a stand-in at " + stack.stripe.url if stack.stripe else "your account, in test mode"}
+  Pricing    {url}/pricing
   Console    {url}/admin{links}
 
 Try it:

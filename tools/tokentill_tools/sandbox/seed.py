@@ -22,10 +22,11 @@ class _Customer:
     id: str
     calls_a_day: int
     pays: bool
+    members: tuple[str, ...] = ()
 
 
 _CUSTOMERS = (
-    _Customer("demo-studio", 5, pays=True),
+    _Customer("demo-studio", 5, pays=True, members=("design", "research", "support")),
     _Customer("demo-agency", 3, pays=True),
     _Customer("demo-hobby", 1, pays=False),
 )
@@ -56,7 +57,7 @@ class _Seeder:
         self._stack = stack
         self._catalog = catalog
         self._chance = random.Random(1)
-        self._keys: dict[str, str] = {}
+        self._keys: dict[str, str | None] = {}
         self._models = [model for model in _MODELS if catalog.find_model(model)]
 
     def send(self, method: str, path: str, body: Any = None) -> Any:
@@ -68,13 +69,11 @@ class _Seeder:
     def sign_up(self) -> None:
         for_sale = [name for name, plan in self._catalog.plans.items() if plan.for_sale]
         if self._catalog.apps:
-            self.send("PUT", "/v1/admin/apps/demo-writer", {"markup_percent": "20"})
+            app = {"markup_percent": "20", "developer": "demo-studio"}
+            self.send("PUT", "/v1/admin/apps/demo-writer", app)
         for customer in _CUSTOMERS:
             path = f"/v1/accounts/{customer.id}"
             view = self.send("PUT", path, {"email": f"{customer.id}@example.com"})
-            self._keys[customer.id] = self.send("POST", f"{path}/keys", {"label": "Production"})[
-                "key_id"
-            ]
             if view["unlimited"]:
                 daily = customer.calls_a_day * 5000
                 self.send(
@@ -86,6 +85,8 @@ class _Seeder:
                 self._buy(path, {"plan": for_sale[0]})
             if self._catalog.packs and (customer.pays or not for_sale):
                 self._buy(path, {"package_id": next(iter(self._catalog.packs))})
+            key = self.send("POST", f"{path}/keys", {"label": "Production"})
+            self._keys[customer.id] = key.get("key_id")
             if customer.pays and self._catalog.auto_recharge:
                 self.send("PATCH", f"{path}/auto-recharge", {"enabled": True})
 
@@ -107,6 +108,8 @@ class _Seeder:
     def _call(self, customer: _Customer) -> dict[str, Any]:
         chance, operations = self._chance, self._catalog.operations
         call: dict[str, Any] = {"key_id": self._keys[customer.id]}
+        if customer.members:
+            call["member"] = chance.choice(customer.members)
         if self._catalog.apps and chance.random() < 0.5:
             call["app"] = "demo-writer"
         if self._models:

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any
 
 from tokentill.base.answers import Answer
-from tokentill.base.errors import invalid
+from tokentill.base.errors import invalid, not_found
 from tokentill.base.values import decimal_text
 from tokentill.reports.cursors import AfterId, from_cursor, to_cursor
 from tokentill.reports.earnings import AppView, app_view
@@ -48,3 +48,17 @@ def list_apps(runtime: Runtime, cursor: str | None) -> AppList:
         "apps": [app_view(runtime, app_id) for app_id in page],
         "next_cursor": to_cursor(AfterId(after=page[-1])) if len(ids) > len(page) else None,
     }
+
+
+def list_own_apps(runtime: Runtime, account_id: str) -> AppList:
+    views = (app_view(runtime, app_id) for app_id in runtime.apps.of_developer(account_id))
+    return {
+        "apps": [view for view in views if view["developer"] == account_id],
+        "next_cursor": None,
+    }
+
+
+def own_app(runtime: Runtime, account_id: str, app_id: str) -> str:
+    if (app := runtime.apps.get(app_id)) is None or app.developer != account_id:
+        raise not_found(f"The app {app_id}")
+    return app_id

@@ -17,11 +17,13 @@ OWNER: Access = SERVICE | {"customer"}
 CUSTOMER: Access = OWNER | {"limited"}
 APP: Access = frozenset({"app"})
 METERING: Access = SERVICE | APP
-PUBLIC: Access = CUSTOMER | APP | {"anonymous"}
+READER: Access = CUSTOMER | {"member"}  # a member's credential reads its own part, and no more
+PUBLIC: Access = READER | APP | {"anonymous"}
 OPEN: Access = frozenset({"anonymous"})  # a credential is not even looked at
 # The short paths name no account, so only a customer's credential means anything to them.
 SIGNED_IN_OWNER: Access = OWNER - SERVICE
 SIGNED_IN: Access = CUSTOMER - SERVICE
+SIGNED_IN_READER: Access = READER - SERVICE
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Caller:
     key_id: str | None = None
     account: str | None = None  # the only one that it may use
     app: str | None = None
+    member: str | None = None
 
 
 def identify(
@@ -90,6 +93,8 @@ def _from_key(runtime: Runtime, secret: str, *, in_url: bool) -> Caller:
         raise Refusal("unauthorized", "The credential is wrong, expired or revoked.")
     if in_url and key.role != "customer":
         raise Refusal("unauthorized", "Only a customer key may be sent as ?apiKey=.")
+    if key.member:
+        return Caller("member", key.key_id, key.account, member=key.member)
     if key.role in ("customer", "session"):
         return Caller(
             "customer" if key.monthly_limit is None else "limited", key.key_id, key.account

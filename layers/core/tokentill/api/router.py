@@ -23,6 +23,7 @@ from tokentill.base.values import checked_id
 from tokentill.ledger.allowances.clock import WriteDue
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Result
+from tokentill.ledger.core.records import member_key
 from tokentill.runtime.wiring import CORRELATION_ID, LambdaEvent, Runtime
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -65,15 +66,22 @@ class Call:
     def is_customer(self) -> bool:
         return self.caller.account is not None
 
-    def books(self) -> Books:
+    def books(self, member: str | None = None) -> Books:
         """A signed-in customer's first visit creates the account."""
+        records = [member_key(member)] if member else []
         try:
-            return self.runtime.ledger.read(self.account)
+            return self.runtime.ledger.read(self.account, records=records)
         except Refusal as refusal:
             if refusal.code != "not_found" or not self.is_customer:
                 raise
         self.runtime.ledger.write(self.account, WriteDue())
-        return self.runtime.ledger.read(self.account)
+        return self.runtime.ledger.read(self.account, records=records)
+
+    def member(self, named: str | None) -> str | None:
+        """A member's credential stands for that member, whatever is asked."""
+        if self.caller.member and named not in (None, "", self.caller.member):
+            raise Refusal("forbidden", "This credential is for another member.")
+        return self.caller.member or (checked_id("member", named) if named else None)
 
     def choice(self, name: str, default: str, *others: str) -> str:
         if (value := self.query.get(name) or default) not in (default, *others):

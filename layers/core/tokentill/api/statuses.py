@@ -28,6 +28,8 @@ STATUS = {
     "catalog_conflict": 409,
     "subscription_conflict": 409,
     "trial_unavailable": 409,
+    "code_unavailable": 409,
+    "code_conflict": 409,
     "body_too_large": 413,
     "limit_exceeded": 429,
     "rate_limited": 429,

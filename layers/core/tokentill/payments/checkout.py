@@ -32,11 +32,20 @@ class ReturnUrls:
 
 
 def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> CheckoutView:
-    catalog = books.catalog
-    named(catalog.packs | books.todays.packs, pack_id, "package_id")
+    named(books.catalog.packs | books.todays.packs, pack_id, "package_id")
     if (pack := offers.pack(books, pack_id)) is None:
         raise books.plan_required("packs", package_id=pack_id)
-    credits = pack.credits
+    return _sell(runtime, books, pack_id, pack, urls)
+
+
+def top_up(runtime: Runtime, books: Books, cents: int, urls: ReturnUrls) -> CheckoutView:
+    return _sell(runtime, books, "top_up", offers.top_up(books, cents), urls)
+
+
+def _sell(
+    runtime: Runtime, books: Books, pack_id: str, pack: offers.Offer, urls: ReturnUrls
+) -> CheckoutView:
+    catalog, credits = books.catalog, pack.credits
     stripe = Stripe(runtime)
     tag = stripe.tag(
         books.account_id,

@@ -109,6 +109,7 @@ def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
         saved = tag["kind"] == "purchase" and intent["setup_future_usage"] and intent["customer"]
         return replace(
             _pack_payment(tag, intent, intent["amount"], "paid"),
+            receipt_url=charge.get("receipt_url"),
             card_saved=bool(saved and intent["payment_method"]),
             claims=claims_on(stripe, intent["id"]) if is_claimed else Claims(),
         )

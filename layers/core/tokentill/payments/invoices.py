@@ -24,6 +24,7 @@ def read_invoice(
         total_cents=invoice.get("total", cents),
         lines=tuple(line for line in lines if catalogs.has_plan(line.plan)),
         anchor=subscription["billing_cycle_anchor"] * SECOND,
+        receipt_url=invoice.get("hosted_invoice_url"),
         opened_under=int(version) if version else None,
     )
 

@@ -38,6 +38,7 @@ def _unlimited_as_none(value: Any) -> Any:
 
 Bound = Annotated[Count | None, BeforeValidator(_unlimited_as_none)]
 Slug = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+WebLink = Annotated[str, Field(pattern=r"^(https?://|mailto:)[!-~]+$", max_length=2000)]
 
 
 class Unit(Input):
@@ -50,6 +51,14 @@ class Unit(Input):
 class Links(Input):
     upgrade_url: Name | None = None
     refill_url: Name | None = None
+
+
+class Brand(Input):
+    name: Name | None = None
+    color: Annotated[str, Field(pattern=r"^#[0-9A-Fa-f]{6}$")] | None = None
+    support_email: Annotated[str, Field(pattern=r"^[\w.+-]+@[\w-]+(\.[\w-]+)+$")] | None = None
+    sales_url: WebLink | None = None
+    product_url: WebLink | None = None
 
 
 class Plan(Input):
@@ -90,6 +99,12 @@ class Plan(Input):
 class Pack(Input):
     price_cents: Positive
     credits: Positive | None = None
+
+
+class TopUps(Input):
+    min_cents: Positive
+    max_cents: Annotated[int, Field(strict=True, ge=1, le=99_999_999)]  # the most that Stripe takes
+    price_per_1k: PositiveRate | None = None
 
 
 class AutoRecharge(Input):
@@ -179,10 +194,13 @@ class Catalog(Input):
     default_plan: Slug
     currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] = "USD"
     any_operation_label: Flag = False
+    api_keys_feature: Slug | None = None
     unit: Unit
+    brand: Brand = Field(default_factory=Brand)
     links: Links = Field(default_factory=Links)
     plans: dict[Slug, Plan]
     packs: dict[Slug, Pack] = {}
+    top_ups: TopUps | None = None
     auto_recharge: AutoRecharge | None = None
     checkout: Checkout = Field(default_factory=Checkout)
     operations: dict[Name, Operation] = {}
@@ -213,8 +231,16 @@ class Catalog(Input):
         if pack.credits is not None:
             return pack.credits
         assert plan.refill_price_per_1k is not None  # the catalog check requires it
-        money = Fraction(pack.price_cents, self.minor_units)
-        return math.floor(money * 1000 / Fraction(plan.refill_price_per_1k))
+        return self.credits_for(pack.price_cents, plan.refill_price_per_1k)
+
+    def top_up_price_per_1k(self, plan: Plan) -> Decimal | None:
+        if self.top_ups is None or not plan.packs:
+            return None
+        at_face_value = self.unit.price and self.unit.price * 1000
+        return self.top_ups.price_per_1k or plan.refill_price_per_1k or at_face_value
+
+    def credits_for(self, cents: int, price_per_1k: Decimal) -> int:
+        return math.floor(Fraction(cents, self.minor_units) * 1000 / Fraction(price_per_1k))
 
     def find_operation(self, text: str) -> str | None:
         """The catalog's name for an operation, which reports group by."""

@@ -45,7 +45,12 @@ def find_mistakes(catalog: Catalog) -> Iterator[str]:
     if catalog.unit.price is None and (catalog.unit.show_as_money or catalog.apps):
         yield "unit.price: is required with unit.show_as_money or [apps]"
     yield from _pack_mistakes(catalog)
+    yield from _top_up_mistakes(catalog)
     yield from _trial_mistakes(catalog)
+    if feature := catalog.api_keys_feature:
+        yield from _reference(
+            "api_keys_feature", feature, catalog.features, "plan with the feature"
+        )
     yield from _gate_mistakes(catalog)
     for pattern, rates in catalog.models.items():
         yield from _model_mistakes(catalog, key_path("models", pattern), rates)
@@ -56,9 +61,10 @@ def find_unsellable(catalog: Catalog) -> Iterator[str]:
     least = _STRIPE_MINIMUMS.get(catalog.currency, 0)
     prices = {("packs", name): pack.price_cents for name, pack in catalog.packs.items()}
     prices |= {("plans", name): p.price_cents for name, p in catalog.plans.items() if p.for_sale}
-    for item, cents in prices.items():
+    keyed = {key_path(*item, "price_cents"): cents for item, cents in prices.items()}
+    keyed |= {"top_ups.min_cents": catalog.top_ups.min_cents} if catalog.top_ups else {}
+    for key, cents in keyed.items():
         if cents < least:
-            key = key_path(*item, "price_cents")
             yield f"{key}: is under {least}, the least that Stripe charges in {catalog.currency}"
 
 
@@ -95,6 +101,22 @@ def _pack_mistakes(catalog: Catalog) -> Iterator[str]:
         yield from _reference("auto_recharge.pack", recharge.pack, catalog.packs, "pack")
         if recharge.thresholds and recharge.threshold not in recharge.thresholds:
             yield "auto_recharge.threshold: must be one of auto_recharge.thresholds"
+
+
+def _top_up_mistakes(catalog: Catalog) -> Iterator[str]:
+    if (bounds := catalog.top_ups) is None:
+        return
+    if bounds.max_cents < bounds.min_cents:
+        yield "top_ups.max_cents: is under top_ups.min_cents"
+    for name, plan in catalog.plans.items():
+        if plan.packs and (rate := catalog.top_up_price_per_1k(plan)) is None:
+            yield f"top_ups.price_per_1k: is required, because the plan {name} has no rate for them"
+        elif plan.packs and rate:
+            least, most = (
+                catalog.credits_for(c, rate) for c in (bounds.min_cents, bounds.max_cents)
+            )
+            if least < 1 or most > MAX_AMOUNT:
+                yield f"top_ups: on the plan {name}, one would be under 1 or over 10^12"
 
 
 def _trial_mistakes(catalog: Catalog) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The plans on offer, as customers see them."""
 
-from typing import Literal
+from typing import Literal, cast
 
 from tokentill.base.answers import Answer, DecimalText
 from tokentill.base.values import decimal_text
@@ -31,7 +31,22 @@ class UnitView(Answer):
     show_as_money: bool
 
 
+class TopUpOffer(Answer):
+    min_cents: int
+    max_cents: int
+    price_per_1k: DecimalText
+
+
+class BrandView(Answer):
+    name: str | None
+    color: str | None
+    support_email: str | None
+    sales_url: str | None
+    product_url: str | None
+
+
 class PlanList(Answer):
+    brand: BrandView
     plans: list[PlanView]
     has_packs: bool
     has_apps: bool
@@ -51,6 +66,17 @@ def entitlements(catalog: Catalog, plan: Plan) -> Entitlements:
         **{feature: feature in plan.features for feature in (*catalog.features, *plan.features)},
         **{name: size for name, size in sizes.items() if size is not None},
         **plan.entitlements,
+    }
+
+
+def top_up_offer(catalog: Catalog, plan: Plan) -> TopUpOffer | None:
+    bounds, rate = catalog.top_ups, catalog.top_up_price_per_1k(plan)
+    if bounds is None or rate is None:
+        return None
+    return {
+        "min_cents": bounds.min_cents,
+        "max_cents": bounds.max_cents,
+        "price_per_1k": decimal_text(rate),
     }
 
 
@@ -74,7 +100,8 @@ def plans_view(catalog: Catalog) -> PlanList:
             }
             for name, plan in catalog.plans.items()
         ],
-        "has_packs": bool(catalog.packs),
+        "brand": cast(BrandView, catalog.brand.model_dump()),
+        "has_packs": bool(catalog.packs or catalog.top_ups),
         "has_apps": catalog.apps is not None,
         "default_plan": catalog.default_plan,
         "currency": catalog.currency,

@@ -1,8 +1,10 @@
 """Finding a model in genai-prices' table."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from functools import cache, lru_cache
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from genai_prices.data_snapshot import find_provider_by_id, get_snapshot
@@ -42,6 +44,28 @@ def find_listing(model: str, provider: str | None) -> Listing:
         raise Refusal("unknown_model", message, field="provider", providers=sellers)
     where = f" at the provider {provider}" if provider else ""
     raise Refusal("unknown_model", f"No price is known for {model}{where}.", field="model")
+
+
+def models_of(makers: Collection[str]) -> list[str]:
+    """Those that a call finds under their own name: each maker's latest first, in turns."""
+    return [name for turn in zip_longest(*map(_models_by_age, makers)) for name in turn if name]
+
+
+def _models_by_age(maker: str) -> list[str]:
+    """The table has no dates, so this goes by the largest family and its version numbers."""
+    names = [
+        model.id
+        for model in getattr(_seller(maker), "models", ())
+        if not model.deprecated
+        and (found := _listing(model.id.lower(), None))
+        and found.model is model
+    ]
+    families = Counter(name.partition("-")[0] for name in names)
+
+    def rank(name: str) -> tuple[int, list[str], int]:
+        return families[name.partition("-")[0]], re.findall(r"\b\d\b", name)[:2], -len(name)
+
+    return sorted(names, key=rank, reverse=True)
 
 
 @lru_cache(maxsize=1024)

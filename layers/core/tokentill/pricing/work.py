@@ -30,6 +30,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 Metadata = Annotated[dict[str, Any], AfterValidator(_small)]
 Setting = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,64}$")]
+Status = Annotated[int, Field(strict=True, ge=100, le=599)]
 NameList = Annotated[list[Id], Field(max_length=16), AfterValidator(_distinct)]
 
 
@@ -63,7 +64,8 @@ class Work(Line):
     max_output_tokens: Count | None = None
     app: Id | None = None
     key_id: Id | None = None
-    response_status: Annotated[int, Field(strict=True, ge=100, le=599)] | None = None
+    member: Id | None = Field(None, description="Who, of those who share the wallet, did it")
+    response_status: Status | None = None
 
 
 class Basis(Stored):
@@ -129,6 +131,9 @@ def measure(catalog: Catalog, work: Work, *, in_advance: bool) -> Basis:
     if basis.amount is not None or basis.parts:
         return basis
     if operation and operation.cost is not None and not work.model:
+        return basis
+    if (work.response_status or 0) >= 400 and not in_advance:  # it failed before it used anything
+        basis.amount = 0
         return basis
     if operation and operation.hold and in_advance:
         basis.amount = operation.hold * basis.quantity

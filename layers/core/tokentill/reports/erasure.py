@@ -137,8 +137,8 @@ class _Walk:
                 tally(day.endpoints, OTHER, day.endpoints.pop(name))
             return day.encode()
 
-        first = layout.day_key(self._account_id, "")
-        return self._rewrite(first, first.sk + layout.LAST, after, erased)
+        days = layout.day_key(self._account_id, "")  # members' days come just before them
+        return self._rewrite(Key(days.pk, "B#"), days.sk + layout.LAST, after, erased)
 
     def _rewrite(self, first: Key, last: str, after: str, erased: Callable[[Item], str]) -> str:
         low = after + "\x01" if after else first.sk

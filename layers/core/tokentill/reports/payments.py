@@ -26,6 +26,7 @@ class PaymentView(Answer):
     item: str | None
     stripe_id: str | None
     error_code: str | None
+    receipt_url: str | None
     created_at: Time
 
 
@@ -43,12 +44,12 @@ def list_payments(
 ) -> PaymentList:
     page, rest = payments.newest(account_id, from_cursor(_Position, cursor).up_to, limit)
     return {
-        "payments": [_view(payment_id, payment) for payment_id, payment in page.items()],
+        "payments": [payment_view(payment_id, payment) for payment_id, payment in page.items()],
         "next_cursor": to_cursor(_Position(up_to=rest)) if rest else None,
     }
 
 
-def _view(payment_id: str, payment: Payment) -> PaymentView:
+def payment_view(payment_id: str, payment: Payment) -> PaymentView:
     return {
         "id": payment_id,
         "kind": payment.kind,
@@ -59,6 +60,7 @@ def _view(payment_id: str, payment: Payment) -> PaymentView:
         "item": payment.item,
         "stripe_id": payment.stripe_id,
         "error_code": payment.error_code,
+        "receipt_url": payment.receipt_url,
         "created_at": iso(payment.created_at),
     }
 

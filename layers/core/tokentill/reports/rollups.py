@@ -47,6 +47,7 @@ class Progress(Document):
     previous_seq: int = 0
     last_days: dict[str, int] = {}  # the days that the last commit wrote, and their `through`
     recent_spend: dict[int, int] = {}  # by five-minute slice
+    marked_from: int = 0  # the first entry that would have had a `GrantMark`; 0 for none yet
 
     def spend_in_the_hour_to(self, entry: Entry) -> int:
         now = entry.at // _SLICE
@@ -57,13 +58,18 @@ class Progress(Document):
         return sum(self.recent_spend.values())
 
 
+class GrantMark(Document):
+    seq: int = 0
+
+
 class Day(Document):
-    """One account's debits on one UTC day."""
+    """One account's debits, or one member's, on one UTC day."""
 
     through: int = 0  # the last entry that is counted here
     total: Subtotal = Subtotal()
     endpoints: dict[str, Subtotal] = {}
     models: dict[str, Subtotal] = {}
+    members: dict[str, Subtotal] = {}
 
     def count(self, entry: Entry) -> Self:
         if entry.spend and entry.seq > self.through:
@@ -73,6 +79,8 @@ class Day(Document):
                 tally(self.endpoints, entry.endpoint, amount)
             if entry.spend.basis.model:
                 tally(self.models, entry.spend.basis.model, amount)
+            if entry.member:
+                tally(self.members, entry.member, amount)
         return self
 
 

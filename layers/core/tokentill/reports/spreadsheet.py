@@ -32,6 +32,7 @@ COLUMNS = (
     *(kind for kind in KINDS if kind not in (INPUT, OUTPUT)),
     "unread_usage",
     "unpriced_usage",
+    "member",
 )
 
 

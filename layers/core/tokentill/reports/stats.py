@@ -48,6 +48,7 @@ class ProviderStats(_Margin):
     calls: int
     tokens: int
     share_percent: DecimalText
+    calls_share_percent: DecimalText
 
 
 class TopCustomer(Answer):
@@ -61,6 +62,7 @@ class Stats(_Sums, _Margin):
     spent_value: DecimalText | None
     credits_in_circulation: int
     average_per_request: DecimalText
+    average_per_model_request: DecimalText
     daily: list[DailyStats]
     providers: list[ProviderStats]
     spend_by_provider: dict[Span, dict[str, int]]
@@ -105,12 +107,14 @@ def statistics(runtime: Runtime, window_days: int) -> Stats:
 
     window = since(first)
     totals = _sums(window)
+    of_models = _sum(amount for part in window for amount in part.providers.values())
     return {
         "window_days": window_days,
         "credits_in_circulation": sum(shard.balance for shard in shard_totals(runtime)),
         **totals,
         "spent_value": money_text(value_of(_sum(part.total for part in window))),
         "average_per_request": _ratio(totals["spent"], totals["calls"]),
+        "average_per_model_request": _ratio(of_models.cost, of_models.calls),
         "daily": [
             {"day": day, **_sums(days[day]), "accounts": sum(part.accounts for part in days[day])}
             for day in sorted(days, reverse=True)
@@ -143,14 +147,15 @@ def _sums(parts: list[ShardDay]) -> _Sums:
 
 def _providers(value_of: Valuer, parts: list[ShardDay]) -> list[ProviderStats]:
     providers = ranked(part.providers for part in parts)
-    spent = sum(amount.cost for _, amount in providers)
+    whole = _sum(amount for _, amount in providers)
     return [
         {
             "provider": name,
             "spent": amount.cost,
             "calls": amount.calls,
             "tokens": amount.input_tokens + amount.output_tokens,
-            "share_percent": _ratio(100 * amount.cost, spent),
+            "share_percent": _ratio(100 * amount.cost, whole.cost),
+            "calls_share_percent": _ratio(100 * amount.calls, whole.calls),
             **_margin(value_of, parts, name),
         }
         for name, amount in providers

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any, NotRequired, get_args
+from typing import Annotated, Any, Literal, NotRequired, get_args
 
 from pydantic import Field
 
@@ -36,6 +36,8 @@ class TransactionView(Itemised):
     model: NotRequired[str]
     answered_by: NotRequired[str | None]
     total_tokens: NotRequired[int]
+    member: NotRequired[str]
+    warnings: NotRequired[list[Literal["large_charge"]]]
     key_id: NotRequired[str]
     key_label: NotRequired[str]
     key_prefix: NotRequired[str]
@@ -57,6 +59,7 @@ class Filter:
     reason: str | None = None
     days: int | None = None
     request_id: str | None = None
+    member: str | None = None
     cursor: str | None = None
 
 
@@ -94,7 +97,12 @@ def _annotated(
     notes = runtime.journal.notes(account_id, newest_first[-1].seq, newest_first[0].seq)
     keys = runtime.keys.by_ids([entry.key_id for entry in newest_first if entry.key_id])
     own = {key.key_id: key for key in keys if key.account == account_id}
-    return [_transaction(e, notes.get(e.seq), own.get(e.key_id or "")) for e in newest_first]
+    views = [_transaction(e, notes.get(e.seq), own.get(e.key_id or "")) for e in newest_first]
+    large = runtime.catalogs.get().in_force(runtime.clock()).catalog.warnings.large_charge
+    for view in views:
+        if large is not None and view["reason"] == "debit" and view["cost"] > large:
+            view["warnings"] = ["large_charge"]
+    return views
 
 
 def _find(
@@ -105,7 +113,7 @@ def _find(
     last = from_cursor(_Position, wanted.cursor).seq
     if wanted.request_id and (record := journal.record(account_id, wanted.request_id)):
         last = min(last, record.last_seq)
-    page_size = 1000 if wanted.reason or wanted.request_id else wanted.limit + 1
+    page_size = 1000 if wanted.reason or wanted.request_id or wanted.member else wanted.limit + 1
     found: list[Entry] = []
     entries = journal.entries(account_id, 1, last, newest_first=True, page_size=page_size)
     for searched, entry in enumerate(entries):
@@ -114,6 +122,7 @@ def _find(
         matches = (
             entry.reason == wanted.reason or not (wanted.reason or entry.reason in _UNLISTED)
         ) and wanted.request_id in (None, entry.details.get("request_id"))
+        matches = matches and wanted.member in (None, entry.member)
         if searched == MAX_ENTRIES_SEARCHED or (matches and len(found) == wanted.limit):
             return found, entry.seq
         if matches:
@@ -140,6 +149,8 @@ def _transaction(entry: Entry, note: str | None, key: ApiKey | None) -> Transact
             shown = {**shown, **itemise(spend.basis, spend.provider, spend.source, spend.unpriced)}
             total = sum(part.tokens for part in spend.basis.parts)
             shown |= {"model": model, "answered_by": spend.answered_by, "total_tokens": total}
+    if entry.member:
+        shown["member"] = entry.member
     if entry.key_id:
         shown["key_id"] = entry.key_id
     if key:

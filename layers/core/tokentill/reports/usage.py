@@ -1,6 +1,7 @@
-"""An account's usage by day, endpoint and model: the rollups plus the entries past them."""
+"""An account's usage by day, endpoint, model and member: the rollups plus the entries past them."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Annotated
 
 from pydantic import Field
@@ -41,19 +42,38 @@ class ModelUsage(_Spend):
     output_tokens: int
 
 
+class MemberUsage(_Spend):
+    member: str
+    tokens: int
+
+
+class Trend(Answer):
+    """The last seven UTC days, today among them, against the seven before."""
+
+    this_week: int
+    last_week: int
+    change_percent: DecimalText | None
+
+
 class UsageView(Answer):
     window_days: int
     daily: list[DailyUsage]
     top_endpoints: list[EndpointUsage]
     by_model: list[ModelUsage]
+    by_member: list[MemberUsage]
+    trend: Trend
     as_of: Time
 
 
-def usage_report(runtime: Runtime, books: Books, window_days: int) -> UsageView:
+def usage_report(runtime: Runtime, books: Books, window_days: int, member: str | None) -> UsageView:
     account_id, catalog = books.account_id, books.catalog
-    first, last = utc_day(books.now - (window_days - 1) * DAY), utc_day(books.now)
+
+    def start_of(length: int) -> str:
+        return utc_day(books.now - (length - 1) * DAY)
+
+    first, last = start_of(max(window_days, 14)), utc_day(books.now)
     progress = read_progress(runtime, account_id)
-    days = rolled_up_days(runtime, account_id, first, last)
+    days = rolled_up_days(runtime, account_id, first, last, member)
     # These reads are no snapshot. A day that is ahead of the watermark skips what it has counted;
     # one that is behind it gets the last commit's entries again.
     is_behind = any(
@@ -62,8 +82,16 @@ def usage_report(runtime: Runtime, books: Books, window_days: int) -> UsageView:
     )
     start = (progress.previous_seq if is_behind else progress.seq) + 1
     for entry in runtime.journal.entries(account_id, start, books.account.seq):
-        if entry.spend and first <= (day := utc_day(entry.at)) <= last:
+        if (
+            entry.spend
+            and first <= (day := utc_day(entry.at)) <= last
+            and member in (None, entry.member)
+        ):
             days.setdefault(day, Day()).count(entry)
+    week, fortnight = (
+        sum(d.total.cost for day, d in days.items() if day >= start_of(n)) for n in (7, 14)
+    )
+    days = {day: spent for day, spent in days.items() if day >= start_of(window_days)}
 
     def spend(amount: Subtotal) -> _Spend:
         value = worth.value(books.catalogs, catalog, amount.cost, amount.repriced)
@@ -89,12 +117,29 @@ def usage_report(runtime: Runtime, books: Books, window_days: int) -> UsageView:
             }
             for name, t in ranked(day.models for day in days.values())
         ],
+        "by_member": [
+            {"member": name, "tokens": t.cost, **spend(t)}
+            for name, t in ranked(day.members for day in days.values())
+        ],
+        "trend": _trend(week, fortnight - week),
         "as_of": iso(books.now),
     }
 
 
-def rolled_up_days(runtime: Runtime, account_id: str, first: str, last: str) -> dict[str, Day]:
-    span = layout.day_key(account_id, first), layout.day_key(account_id, last)
+def _trend(this_week: int, last_week: int) -> Trend:
+    change = f"{Decimal(100 * (this_week - last_week)) / last_week:.2f}" if last_week else None
+    return {"this_week": this_week, "last_week": last_week, "change_percent": change}
+
+
+def rolled_up_days(
+    runtime: Runtime, account_id: str, first: str, last: str, member: str | None = None
+) -> dict[str, Day]:
+    span = [
+        layout.member_day_key(account_id, member, day)
+        if member
+        else layout.day_key(account_id, day)
+        for day in (first, last)
+    ]
     return {layout.day_of(key): day for key, day in read_range(runtime.table, Day, *span)}
 
 

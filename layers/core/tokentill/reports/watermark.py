@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tokentill.base.times import utc_day
 from tokentill.ledger.core.records import Entry
 from tokentill.reports.earnings import count_earnings, earning_keys, void_earnings
-from tokentill.reports.rollups import Day, Progress, ShardDay, ShardTotal
+from tokentill.reports.rollups import Day, GrantMark, Progress, ShardDay, ShardTotal
 from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.documents import DocumentBatch
@@ -61,6 +61,8 @@ def _keys(account_id: str, entry: Entry) -> list[Key]:
         layout.shard_day_key(shard, day),
         layout.shard_total_key(shard),
         *earning_keys(account_id, entry),
+        *([layout.member_day_key(account_id, entry.member, day)] if entry.member else []),
+        *([layout.grant_key(account_id, entry.seq)] if entry.reason == "manual_adjustment" else []),
     ]
 
 
@@ -70,6 +72,12 @@ def _count(documents: DocumentBatch, account_id: str, progress: Progress, entry:
     shard_day.count(entry)
     documents.get(shard_total_key, ShardTotal).count(entry)
     count_earnings(documents, account_id, entry)
+    progress.marked_from = progress.marked_from or entry.seq
+    if entry.reason == "manual_adjustment":
+        documents.get(layout.grant_key(account_id, entry.seq), GrantMark).seq = entry.seq
+    if entry.spend and entry.member:
+        own = layout.member_day_key(account_id, entry.member, utc_day(entry.at))
+        documents.get(own, Day).count(entry)
     if entry.spend:
         day = documents.get(day_key, Day)
         shard_day.accounts += not day.through

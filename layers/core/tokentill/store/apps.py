@@ -74,6 +74,19 @@ class AppStore:
         listed = self._table.query("apps", after + "\x01", layout.LAST_ID, index=layout.LISTING)
         return (layout.owner_of(item.key) for item in listed)
 
+    def of_developer(self, account_id: str) -> list[str]:
+        """As it was up to 60 s ago. Only an admin makes apps, so there are few enough to read."""
+
+        def load() -> dict[str, str | None]:
+            items = self._table.get_many([layout.app_key(app_id) for app_id in self.ids()])
+            return {
+                layout.owner_of(k): App.model_validate_json(i.body).developer
+                for k, i in items.items()
+            }
+
+        developers = self._cache.get("developers", load)
+        return sorted(app_id for app_id, developer in developers.items() if developer == account_id)
+
     def open_earnings(self, app_id: str) -> Iterator[Key]:
         listed = self._table.query(f"earnings#{app_id}", "!", "~", index=layout.LISTING)
         return (item.key for item in listed)

@@ -28,6 +28,11 @@ class Directory:
         """Every account, in the order of their ids."""
         return heapq.merge(*(self.shard(n, after, page_size) for n in range(layout.SHARDS)))
 
+    def members(self, account_id: str, after: str, page_size: int) -> Iterator[str]:
+        span = f"members#{account_id}", after + "\x01", layout.LAST_ID
+        listed = self._table.query(*span, index=layout.LISTING, page_size=page_size)
+        return (str(item.attributes["list_sk"]) for item in listed)
+
     def shard(self, shard: int, after: str, page_size: int | None) -> Iterator[Listed]:
         low, high = after + "\x01", layout.LAST_ID
         for item in self._table.query(

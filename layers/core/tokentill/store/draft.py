@@ -1,6 +1,6 @@
 """One account as it was read, and the items that would store what has happened to it since."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tokentill.base.times import DAY, SECOND
@@ -8,12 +8,14 @@ from tokentill.ledger.allowances import clock
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Preparing, Result
-from tokentill.ledger.core.records import Record
+from tokentill.ledger.core.records import MEMBER, Record
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
+from tokentill.store.codes import code_attributes
 from tokentill.store.keys import key_put
+from tokentill.store.payments import position_of
 from tokentill.store.table import Attributes, Item, Key, Put
 
 RECORD_LIFE = 36 * DAY
@@ -29,8 +31,8 @@ class Draft:
         now: int,
         first: Command[Any] | None = None,
     ) -> None:
-        self._keys = {name: layout.record_key(account_id, name) for name in record_names}
-        self._items = items
+        self._keys: dict[str, Key] = {}
+        self._items: dict[Key, Item] = {}
         stored = items.get(layout.account_key(account_id))
         self.is_new = stored is None
         self._version = stored.version if stored else 0
@@ -41,12 +43,8 @@ class Draft:
             now = max(now, int(stored.attributes.get("at", 0)))  # another function's may be ahead
         else:
             account = clock.blank_account(catalogs, now)
-        records = {
-            name: Record.model_validate_json(items[key].body)
-            for name, key in self._keys.items()
-            if key in items
-        }
-        self.books = Books(account_id, account, records, catalogs, now)
+        self.books = Books(account_id, account, {}, catalogs, now)
+        self.add_records(record_names, items)
         if isinstance(first, Preparing):
             first.prepare(self.books, is_new=self.is_new)
         if stored:
@@ -55,6 +53,16 @@ class Draft:
             clock.open_account(self.books)
         due_is_news = stored and first and first.writes_due
         self._baseline = stored.body if stored and due_is_news else account.encode()
+
+    def add_records(self, names: Sequence[str], items: Mapping[Key, Item]) -> None:
+        for name in names:
+            key = self._keys[name] = layout.record_key(self.books.account_id, name)
+            if item := items.get(key):
+                self._items[key] = item
+                self.books.records[name] = Record.model_validate_json(item.body)
+
+    def unread(self, names: Iterable[str]) -> list[str]:
+        return [name for name in dict.fromkeys(names) if name not in self._keys]
 
     @property
     def record_keys(self) -> list[Key]:
@@ -79,7 +87,9 @@ class Draft:
         """Empty when nothing worth a write has happened."""
         books, account_id = self.books, self.books.account_id
         body = books.account.encode()
-        if not (self.is_new or books.changed_records or body != self._baseline):
+        if not (
+            self.is_new or books.changed_records or books.attachments or body != self._baseline
+        ):
             return []
         puts = [Put(layout.account_key(account_id), body, self._version, self._attributes())]
         for entry in books.entries:
@@ -119,8 +129,16 @@ class Draft:
 
     def _record_attributes(self, name: str, record: Record) -> Attributes:
         if payment := record.payment:
-            position = f"{payment.created_at:016}#{payment.number:010}#{name}"
+            position = position_of(name, payment)
             return {"list_pk": f"payments#{self.books.account_id}", "list_sk": position}
+        if member := record.member:
+            place = {
+                "list_pk": f"members#{self.books.account_id}",
+                "list_sk": name.removeprefix(MEMBER),
+            }
+            return {} if member.is_removed else place
+        if record.code:
+            return code_attributes(record.code)
         return {} if record.permanent else {"expires": (self.books.now + RECORD_LIFE) // SECOND}
 
 

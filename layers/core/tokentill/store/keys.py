@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from tokentill.base.errors import not_found
 from tokentill.base.times import SECOND, Clock
+from tokentill.base.values import short_hash
 from tokentill.ledger.core.records import ApiKey, Role
 from tokentill.store import layout
 from tokentill.store.cache import Cache
@@ -31,7 +32,7 @@ def key_put(key: ApiKey) -> Put:
         attributes["expires"] = key.expires_at // SECOND
     if key.account or (key.revoked_at is None and key.expires_at is None):
         attributes["list_pk"] = f"{_LISTING}#{key.account}" if key.account else _LISTING
-        attributes["list_sk"] = f"{key.created_at:016}#{key.key_id}"
+        attributes["list_sk"] = f"{_prefix(key.member)}{key.created_at:016}#{key.key_id}"
     return Put(layout.api_key_key(key.key_id), key.encode(), None, attributes)
 
 
@@ -77,6 +78,14 @@ class KeyStore:
         for item in self._table.query(listing, after + "\x01", layout.LAST, index=layout.LISTING):
             yield str(item.attributes["list_sk"]), layout.owner_of(item.key)
 
+    def revoke_sessions(self, account_id: str, member: str) -> None:
+        span = f"{_LISTING}#{account_id}", _prefix(member), _prefix(member) + layout.LAST
+        listed = self._table.query(*span, index=layout.LISTING)
+        for key in self.by_ids([layout.owner_of(item.key) for item in listed]):
+            if key.role == "session" and key.revoked_at is None:
+                self._save(key.model_copy(update={"revoked_at": self._clock()}))
+        self.forget()
+
     def revoke_operator_key(self, key_id: str) -> None:
         key = self.by_id(key_id)
         if key is None or key.role in ("customer", "session"):
@@ -90,6 +99,10 @@ class KeyStore:
 
     def _save(self, key: ApiKey) -> None:
         self._table.overwrite(key_put(key))
+
+
+def _prefix(member: str | None) -> str:
+    return f"m:{short_hash(member)}#" if member else ""
 
 
 def _digest(secret: str) -> str:

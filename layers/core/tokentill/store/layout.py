@@ -2,6 +2,8 @@
 
 import zlib
 
+from tokentill.base.values import short_hash
+from tokentill.ledger.core.records import CODE
 from tokentill.store.table import Index, Key
 
 SHARDS = 16
@@ -36,7 +38,7 @@ def entry_key(account_id: str, seq: int) -> Key:
 
 
 def record_key(account_id: str, name: str) -> Key:
-    return Key(f"R#{account_id}", name)
+    return Key(f"C#{name}", "CODE") if name.startswith(CODE) else Key(f"R#{account_id}", name)
 
 
 def api_key_key(key_id: str) -> Key:
@@ -63,6 +65,14 @@ def day_key(account_id: str, day: str) -> Key:
     return Key(f"U#{account_id}", f"D#{day}")
 
 
+def member_day_key(account_id: str, member: str, day: str) -> Key:
+    return Key(f"U#{account_id}", f"B#{short_hash(member)}#{day}")
+
+
+def grant_key(account_id: str, seq: int) -> Key:
+    return Key(f"U#{account_id}", f"G#{seq:016}")
+
+
 def shard_day_key(shard: int, day: str) -> Key:
     return Key(f"T#{shard}", f"D#{day}")
 
@@ -72,7 +82,7 @@ def shard_total_key(shard: int) -> Key:
 
 
 def day_of(key: Key) -> str:
-    return key.sk.removeprefix("D#")
+    return key.sk.rpartition("#")[2]
 
 
 def app_key(app_id: str) -> Key:

@@ -30,9 +30,9 @@ class Ledger:
         self._catalogs = catalogs
         self._clock = clock
 
-    def read(self, account_id: str, *, or_new: bool = False) -> Books:
-        """The account as of now, with all that is due applied. One storage call; no write."""
-        draft = self._retrying(lambda: self._draft(account_id, []))
+    def read(self, account_id: str, *, or_new: bool = False, records: Sequence[str] = ()) -> Books:
+        """The account as of now, with all that is due applied. It writes nothing."""
+        draft = self._retrying(lambda: self._draft(account_id, records))
         if draft.is_new and not or_new:
             raise not_found(f"The account {account_id}")
         return draft.books
@@ -77,6 +77,7 @@ class Ledger:
         draft = self._draft(account_id, names, commands[0])
         if draft.is_new and not create:
             raise not_found(f"The account {account_id}")
+        self._read_further(draft, commands)
         partner = self._partner(account_id, commands[0])
         outcomes: list[Outcome[A]] = []
         for command in commands:
@@ -104,6 +105,18 @@ class Ledger:
         if any(isinstance(o, Result | Denied) for _, o in decided) and (puts := draft.puts()):
             self._table.commit(puts + (partner.puts() if partner else []))
         return outcomes
+
+    def ask(self, account_id: str, command: Command[A]) -> A:
+        """Runs a command that changes nothing, on a new account if there is none."""
+        draft = self._retrying(lambda: self._draft(account_id, command.record_keys()))
+        self._read_further(draft, [command])
+        return command.run(draft.books)
+
+    def _read_further(self, draft: Draft, commands: Sequence[Command[A]]) -> None:
+        books = draft.books
+        if names := draft.unread(n for command in commands for n in command.further_keys(books)):
+            keys = [layout.record_key(books.account_id, name) for name in names]
+            draft.add_records(names, self._table.get_many(keys))
 
     def _partner(self, account_id: str, command: Command[A]) -> Draft | None:
         if not isinstance(command, Paired) or command.partner_id == account_id:

@@ -8,6 +8,11 @@ from tokentill.store import layout
 from tokentill.store.table import Table
 
 
+def position_of(name: str, payment: Payment) -> str:
+    """Its record's place in the account's listing."""
+    return f"{payment.created_at:016}#{payment.number:010}#{name}"
+
+
 class PaymentStore:
     def __init__(self, table: Table) -> None:
         self._table = table

@@ -42,6 +42,7 @@ class WrapOptions(Labels, total=False):
     models: Mapping[str, str]
     free: Iterable[str]
     fail_open: bool
+    partial: bool
     ttl_seconds: int
     wait_for_recharge: float
 
@@ -57,6 +58,7 @@ class Metering:
     models: Mapping[str, str] = field(default_factory=dict)
     free: Iterable[str] = ()
     fail_open: bool = False
+    partial: bool = False
     ttl_seconds: int = 900
     wait_for_recharge: float | None = None
 
@@ -86,6 +88,7 @@ class MeteredCall:
         self._hold = HoldBook(
             self._link, metering.wire, account, self._labels, metering.wait_for_recharge
         )
+        self._may_be_partial = metering.partial and bool(ask.cap_field) and ask.can_change
         self._stage = "opening"  # then "held", or "unheld" if it was let through in an outage
         self._meter = StreamMeter()
         self._whole: dict[str, Any] | None = None
@@ -160,6 +163,7 @@ class MeteredCall:
     def _open(self) -> Steps[None]:
         try:
             yield from self._open_within_the_plan()
+            yield from self._keep_to_what_is_held()
             self._stage = "held"
         except Unavailable:
             if not (self._metering.fail_open and self._link.backlog.reserve(self)):
@@ -181,13 +185,29 @@ class MeteredCall:
             ask.put(ask.cap_field, allowed)
             yield from self._open_at_a_price()
 
+    def _keep_to_what_is_held(self) -> Steps[None]:
+        """Funds that cover no answer at all are a refusal, which a whole hold then states."""
+        ask, hold = self.ask, self._hold
+        if not (hold.partial and ask.cap_field):
+            return
+        covered = (hold.max_output_tokens or 0) // ask.choices
+        if covered >= ask.least_cap:
+            self._cap = covered
+            ask.put(ask.cap_field, covered)
+            return
+        yield from hold._release()
+        self._labels["request_id"], self._may_be_partial = new_request_id(), False
+        self._hold = HoldBook(self._link, hold._wire, hold.account, self._labels, hold._wait)
+        yield from self._open_at_a_price()
+
     def _open_at_a_price(self) -> Steps[None]:
         ask = self.ask
         most = {"input_tokens": ask.input_tokens, "max_output_tokens": self._cap * ask.choices}
         estimate = {"usage": ask.units} if ask.units else most
+        partial = {"partial": True} if self._may_be_partial else {}
         for name in self._names:
             own = {"model": name, "ttl_seconds": self._metering.ttl_seconds}
-            self._hold._body = self._labels | estimate | own
+            self._hold._body = self._labels | estimate | own | partial
             try:
                 return (yield from self._hold._open())
             except InvalidRequest as refusal:

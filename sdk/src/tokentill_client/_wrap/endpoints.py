@@ -26,6 +26,7 @@ class Ask:
     input_tokens: int
     cap: int | None = 0  # on the output of each choice; None if the request sets none
     cap_field: str | None = None
+    least_cap: int = 1  # that the provider takes
     choices: int = 1
     units: dict[str, int] | None = None  # for work that is not sold by the token
     units_are_exact: bool = True
@@ -56,7 +57,10 @@ def _whole(body: Body, *paths: str) -> int | None:
 
 def _text(*caps: str) -> Callable[[str, Body], Ask]:
     def ask(model: str, body: Body) -> Ask:
-        asked = Ask(model, body, tokens_in(body), _whole(body, *caps), caps[0])
+        asked = Ask(model, body, tokens_in(body), _whole(body, *caps))
+        asked.cap_field = next((name for name in caps if _whole(body, name)), caps[0])
+        thinking = _whole(body, "thinking.budget_tokens") or 0
+        asked.least_cap = 16 if caps[0] == "max_output_tokens" else thinking + 1
         asked.choices = _whole(body, "best_of", "n", "generationConfig.candidateCount") or 1
         if isinstance(prompts := body.get("prompt"), list) and prompts:
             asked.choices *= 1 if isinstance(prompts[0], int) else len(prompts)
@@ -205,7 +209,7 @@ def ask_of(host: str, path: str, read_body: Callable[[], object]) -> Ask:
     ask.is_stream = body.get("stream") in (True, "true") or bool(_STREAMS.search(path))
     ask.labels = _labels(host, body)
     if ask.labels.get("provider") in _PLAIN_CHAT and path.endswith("/completions"):
-        ask.hides_usage, ask.cap_field = False, "max_tokens"
+        ask.hides_usage, ask.cap_field = False, ask.cap_field if ask.cap else "max_tokens"
     return ask
 
 

@@ -16,10 +16,11 @@ class Labels(TypedDict, total=False):
     factors: list[str]
     app: str
     key_id: str
+    member: str
     metadata: dict[str, Any]
 
 
-_OF_ONE_ACCOUNT = ("key_id",)
+_OF_ONE_ACCOUNT = ("key_id", "member")
 
 
 class Payer:

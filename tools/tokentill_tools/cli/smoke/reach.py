@@ -20,12 +20,12 @@ def api(trial: Trial) -> str:
 
 
 def pages(trial: Trial) -> str:
-    for page in ("billing", "admin"):
+    for page in ("billing", "pricing", "admin"):
         reply = trial.target.fetch(f"/{page}")
         expect(f"The status of /{page}", reply.status_code, 200)
         for asset in re.findall(r'"(assets/[^"]+)"', reply.text):
             expect(f"The status of {asset}", trial.target.fetch(f"/{asset}").status_code, 200)
-    return "Both pages, with their files"
+    return "Three pages, with their files"
 
 
 def other_routes(trial: Trial) -> str:

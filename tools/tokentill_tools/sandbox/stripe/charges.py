@@ -68,6 +68,7 @@ def succeed(state: State, intent: Object) -> None:
         refunded=False,
         disputed=False,
     )
+    charge["receipt_url"] = f"{state.url}/pay/{charge['id']}"
     intent.update(
         status="succeeded",
         amount_received=intent["amount"],

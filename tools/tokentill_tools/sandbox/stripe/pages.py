@@ -26,6 +26,8 @@ def handle(state: State, request: Request) -> Reply:
     match found.get("object"):
         case "checkout.session":
             return _checkout(state, found, choice)
+        case "charge":
+            return _page(f"Receipt for {_money(found['amount'], found['currency'])}")
         case "invoice":
             return _invoice(state, found, choice)
         case "billing_portal.session":

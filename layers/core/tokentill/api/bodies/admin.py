@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tokentill.api.bodies.fields import Email, InputTime, Label, Note
-from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, PositiveRate, Rate
+from tokentill.api.bodies.fields import CodeText, Email, InputTime, Label, LimitsBody, Note
+from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate
 from tokentill.pricing.bounds import MAX_CHARACTERS
 
 
@@ -29,12 +29,6 @@ Zone = Annotated[Id, AfterValidator(_known_zone)]
 Toml = Annotated[str, Field(max_length=MAX_CHARACTERS)]
 
 
-class LimitsBody(Input):
-    daily: Count | None = None
-    monthly: Count | None = None
-    total: Count | None = None
-
-
 class AccountBody(Input):
     plan: Id | None = None
     email: Email | None = None
@@ -43,6 +37,7 @@ class AccountBody(Input):
     monthly_quota: Count | None = None
     cost_factor: PositiveRate | None = None
     limits: LimitsBody | None = None
+    requests_per_minute: Positive | None = None
 
 
 class GrantBody(Input):
@@ -70,6 +65,15 @@ class OperatorKeyBody(Input):
         if (self.role == "app") != (self.app is not None):
             raise ValueError("app: is required with the role app, and with no other")
         return self
+
+
+class CodeBody(Input):
+    code: CodeText | None = Field(None, description="By default, one that cannot be guessed")
+    amount: Positive
+    max_redemptions: Positive | None = None
+    expires_at: InputTime | None = Field(None, description="Of the code")
+    credits_expire_at: InputTime | None = None
+    credits_expire_after_days: Annotated[int, Field(strict=True, ge=1, le=3650)] | None = None
 
 
 class CatalogBody(Input):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tokentill.api.bodies.fields import Email
-from tokentill.base.values import Count, Flag, Id, Input, Positive
+from tokentill.base.values import Count, Flag, Id, Input, Positive, Rate
 
 Url = Annotated[str, Field(max_length=2000)]
 
@@ -13,13 +13,14 @@ Url = Annotated[str, Field(max_length=2000)]
 class CheckoutBody(Input):
     package_id: Id | None = None
     plan: Id | None = None
+    amount_cents: Positive | None = Field(None, description="A top-up, within the catalog's bounds")
     success_url: Url | None = None
     cancel_url: Url | None = None
 
     @model_validator(mode="after")
     def _one_item(self) -> Self:
-        if (self.package_id is None) == (self.plan is None):
-            raise ValueError("package_id: give either package_id or plan")
+        if sum(item is not None for item in (self.package_id, self.plan, self.amount_cents)) != 1:
+            raise ValueError("package_id: give one of package_id, plan and amount_cents")
         return self
 
 
@@ -48,6 +49,10 @@ class CreditsSettingsBody(Input):
     user_id: Id | None = None
     auto_recharge: Flag | None = None
     auto_recharge_threshold: Positive | None = None
+
+
+class MarkupBody(Input):
+    markup_percent: Rate
 
 
 class OnboardingBody(Input):

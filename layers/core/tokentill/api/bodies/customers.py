@@ -1,11 +1,11 @@
 """Bodies of requests about a customer's settings and credentials."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from tokentill.api.bodies.fields import Email, Label, Note
-from tokentill.base.values import Count, Flag, Input
+from tokentill.api.bodies.fields import CodeText, Email, Label, LimitsBody, Note
+from tokentill.base.values import Count, Flag, Id, Input
 
 
 class AlertsBody(Input):
@@ -21,6 +21,25 @@ class NoteBody(Input):
 class CustomerKeyBody(Input):
     label: Label = ""
     monthly_limit: Count | None = None
+    member: Id | None = None
+
+
+class KeyChangeBody(Input):
+    label: Label | None = None
+    monthly_limit: Count | None = None
+
+
+class MemberBody(Input):
+    limits: LimitsBody | None = Field(default_factory=LimitsBody)
+
+    @property
+    def changes(self) -> dict[Any, int | None] | None:
+        return self.limits.model_dump(exclude_unset=True) if self.limits else None
+
+
+class RedemptionBody(Input):
+    code: CodeText
+    request_id: Id | None = Field(None, description="Ignored: a code is given once anyway")
 
 
 class VerifyBody(Input):
@@ -29,3 +48,4 @@ class VerifyBody(Input):
 
 class SessionBody(Input):
     ttl_seconds: Annotated[int, Field(strict=True, ge=60, le=24 * 3600)] = 3600
+    member: Id | None = None

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from tokentill.base.times import parse_time
+from tokentill.base.values import Count, Id, Input
 
 
 def _one_address(text: str) -> str:
@@ -14,9 +15,22 @@ def _one_address(text: str) -> str:
     return text
 
 
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("must not be blank")
+    return text.strip()
+
+
 InputTime = Annotated[
     int, BeforeValidator(parse_time), WithJsonSchema({"type": "string", "format": "date-time"})
 ]
 Email = Annotated[str, Field(max_length=254), AfterValidator(_one_address)]
 Label = Annotated[str, Field(max_length=200)]
 Note = Annotated[str, Field(max_length=500)]
+CodeText = Annotated[Id, AfterValidator(_not_blank)]
+
+
+class LimitsBody(Input):
+    daily: Count | None = None
+    monthly: Count | None = None
+    total: Count | None = None

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tokentill.base.errors import Refusal
-from tokentill.base.values import Id, Input
-from tokentill.pricing.work import Line, Work, usage_of
+from tokentill.base.values import Flag, Id, Input
+from tokentill.pricing.work import Line, Status, Work, usage_of
 
 MAX_EVENTS = 200
 MAX_LINES = 60  # with what catching up may add, they fit one transaction
@@ -16,12 +16,17 @@ class Nothing(Input):
     request_id: Id | None = Field(None, description="Ignored: the id in the path is what replays")
 
 
+class RefundBody(Nothing):
+    response_status: Status | None = Field(None, description="Of the call that failed")
+
+
 class ChargeBody(Work):
     request_id: Id | None = None
 
 
 class HoldBody(ChargeBody):
     ttl_seconds: Annotated[int, Field(strict=True, ge=1, le=24 * 3600)] = 900
+    partial: Flag = Field(False, description="If it does not fit, take all that is left")
 
 
 class NextHold(HoldBody):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from tokentill.base.values import Stored
+from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.by_period import ByPeriod
 from tokentill.ledger.core.period import Period
 from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source, Takings
@@ -18,6 +18,7 @@ MAX_REPAYMENTS = 6
 MAX_LAPSED_PERIODS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
 MAX_CUSTOMER_KEYS = 50
+_LONGEST_PLAIN_ID = 40
 
 
 class Hold(NamedTuple):
@@ -113,6 +114,9 @@ class Account(Stored):
     cost_factor: Decimal = Decimal(1)
     limits: dict[LimitName, int] = {}
     keys: dict[str, int | None] = {}  # customer key id -> its monthly limit
+    key_members: dict[str, str] = {}  # of those keys, the ones that are a member's
+    member_limits: dict[LimitName, int] = {}  # for members that have none of their own
+    requests_per_minute: int | None = None
     alerts: Alerts = Field(default_factory=Alerts)
 
     subscribed_under: int | None = None  # the catalog version when it took up its plan
@@ -153,6 +157,21 @@ class Account(Stored):
     @property
     def in_trial(self) -> bool:
         return self.trial in ("running", "ending")
+
+    def hold_key(self, request_id: str) -> str:
+        """The id behind `=`, so that it can be shown; its hash if it is long, or was stored so."""
+        hashed = short_hash(request_id)
+        is_hashed = hashed in self.holds or hashed in self.held_over
+        return (
+            hashed
+            if is_hashed or len(request_id.encode()) > _LONGEST_PLAIN_ID
+            else f"={request_id}"
+        )
+
+    def drop_key(self, key_id: str) -> bool:
+        """Says whether it was live."""
+        self.key_members.pop(key_id, None)
+        return self.keys.pop(key_id, False) is not False
 
     def expiring_pots(self) -> list[Pot]:
         return sorted((pot for pot in self.pots if pot.expires_at), key=attrgetter("expires_at"))

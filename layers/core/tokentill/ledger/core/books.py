@@ -66,6 +66,14 @@ class Books:
         return plan.trial_quota if self.account.in_trial else plan.allowance
 
     @property
+    def requests_per_minute(self) -> int | None:
+        return self.account.requests_per_minute or self.plan.requests_per_minute
+
+    @property
+    def may_have_keys(self) -> bool:
+        return self.catalog.api_keys_feature in (None, *self.plan.features)
+
+    @property
     def default_plan(self) -> str:
         return self.todays.default_plan
 

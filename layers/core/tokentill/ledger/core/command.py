@@ -30,6 +30,10 @@ class Command(Generic[A]):
     def record_keys(self) -> Sequence[str]:
         return [self.key] if self.key else []
 
+    def further_keys(self, books: Books) -> Sequence[str]:
+        """Records that only the account or the first records can name. They take a second read."""
+        return ()
+
     def run(self, books: Books) -> A:
         """Makes every check first: in a batch, a refusal must leave the books as they were."""
         raise NotImplementedError

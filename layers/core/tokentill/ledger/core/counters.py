@@ -1,5 +1,6 @@
 """What an account has used in each window: spend, side meters, requests and recharges."""
 
+from tokentill.base.times import HOUR
 from tokentill.base.values import short_hash
 from tokentill.ledger.core import calendar
 from tokentill.ledger.core.account import Counter
@@ -7,6 +8,7 @@ from tokentill.ledger.core.books import Books
 
 REQUESTS = "rpm"
 RECHARGE_CENTS = "recharge"
+WRONG_CODES = "guess"
 _METER = "m:"
 _ONCE = "o:"
 _KEY = "k:"
@@ -38,11 +40,18 @@ def used(books: Books, counter: str) -> int:
 def resets_at(books: Books, counter: str) -> int | None:
     if found := books.account.counters.get(counter):
         return found.resets_at
+    return new_window(books, counter)
+
+
+def new_window(books: Books, counter: str) -> int | None:
+    """When a counter that starts now ends."""
     counter = counter.removeprefix(_REPRICED)
     if counter == "total":
         return None
     if counter == REQUESTS:
         return calendar.next_minute(books.now)
+    if counter == WRONG_CODES:
+        return books.now + HOUR
     if counter == "daily" or counter.startswith(_ONCE):
         return calendar.next_midnight(books.now)
     if counter.startswith(_METER):

@@ -1,11 +1,13 @@
 """What a write stores beside the account: journal entries, replay records and keys."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from tokentill.base.values import Stored
+from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.pots import Pot, Takings
+from tokentill.pricing.catalog import LimitName
 from tokentill.pricing.kinds import PriceSource
 from tokentill.pricing.price import Terms
 from tokentill.pricing.work import Basis
@@ -29,6 +31,7 @@ Reason = Literal[
     "notice",  # carries events that no movement does; not listed among transactions
 ]
 
+MEMBER, CODE = "mem:", "code:"
 
 Role = Literal["admin", "service", "customer", "session", "app"]
 
@@ -62,6 +65,7 @@ class Entry(Stored):
     endpoint: str | None = None
     response_status: int | None = None
     key_id: str | None = None
+    member: str | None = None
     details: dict[str, Any] = {}  # ours; shown within `metadata`
     metadata: dict[str, Any] = {}  # the caller's
     spend: Spend | None = None
@@ -84,6 +88,7 @@ class Reservation(Stored):
     terms: Terms
     work: dict[str, Any] = {}
     unlimited: bool = False  # the account was, when the hold was taken
+    is_partial: bool = False  # it holds less than was asked for
 
 
 class Receipt(Stored):
@@ -99,6 +104,31 @@ class Receipt(Stored):
     app: str | None = None
     markup: int = 0
     earned: dict[str, int] = {}
+    member: tuple[str, int] | None = None  # and its generation
+
+
+class Member(Stored):
+    """One user of a shared wallet. It has an item of its own, so the account's never grows."""
+
+    limits: dict[LimitName, int] = {}
+    counters: dict[str, Counter] = {}
+    holds: dict[str, tuple[int, int]] = {}  # the amount, and when it expires
+    generation: int = 0  # how often it has been removed
+    is_removed: bool = False
+
+
+class Code(Stored):
+    """Credit for any account that knows its text."""
+
+    text: str
+    amount: int
+    created_at: int
+    created_by: str
+    max_redemptions: int | None = None
+    redemptions: int = 0
+    expires_at: int | None = None
+    credits_expire_at: int | None = None
+    credits_expire_after_days: int | None = None
 
 
 class LaterPeriods(NamedTuple):
@@ -119,6 +149,7 @@ class Payment(Stored):
     item: str | None = None  # the pack or the plan
     stripe_id: str | None = None
     error_code: str | None = None
+    receipt_url: str | None = None
     credits: int = 0
     pot: Pot | None = None
     months: dict[int, int] | None = None  # an invoice's: what it bought, by period number
@@ -140,6 +171,8 @@ class Record(Stored):
     reservation: Reservation | None = None
     receipt: Receipt | None = None
     payment: Payment | None = None
+    member: Member | None = None
+    code: Code | None = None
     ended_in_period: int = 0  # the last for which an ended subscription gives allowance
     permanent: bool = False
 
@@ -156,6 +189,7 @@ class ApiKey(Stored):
     label: str = ""
     account: str | None = None
     app: str | None = None
+    member: str | None = None
     monthly_limit: int | None = None
     expires_at: int | None = None
     revoked_at: int | None = None
@@ -171,6 +205,15 @@ def request_key(request_id: str) -> str:
 
 def payment_key(payment_id: str) -> str:
     return f"pay:{payment_id}"
+
+
+def member_key(member: str) -> str:
+    return f"{MEMBER}{member}"
+
+
+def code_key(text: str) -> str:
+    """The one kind of record that is no account's own."""
+    return CODE + short_hash(unicodedata.normalize("NFKC", text).strip().casefold())
 
 
 def ended_key(subscription_id: str) -> str:

@@ -48,7 +48,7 @@ class Grant(Once[Granted]):
         if self.amount < 0:
             moves.take(books, -self.amount, first=[CREDITS])
         else:
-            moves.give(books, self._pot(books), self.amount)
+            moves.give(books, pot_for(books, self.expires_at), self.amount)
         details = {
             "request_id": self.request_id,
             "admin_user_id": self.admin_id,
@@ -58,12 +58,14 @@ class Grant(Once[Granted]):
         books.record(request_key(self.request_id)).permanent = True
         return granted(books, self.amount)
 
-    def _pot(self, books: Books) -> Pot:
-        if self.expires_at is None:
-            return CREDITS
-        if self.expires_at <= books.now:
-            raise invalid("expires_at", "must be in the future")
-        if len(books.account.expiring_pots()) >= MAX_EXPIRING_GRANTS:
-            problem = f"the account already has {MAX_EXPIRING_GRANTS} expiring grants"
-            raise invalid("expires_at", problem)
-        return Pot.expiring(self.expires_at, books.account.seq + 1)
+
+def pot_for(books: Books, expires_at: int | None) -> Pot:
+    """For credit that the next entry gives."""
+    if expires_at is None:
+        return CREDITS
+    if expires_at <= books.now:
+        raise invalid("expires_at", "must be in the future")
+    if len(books.account.expiring_pots()) >= MAX_EXPIRING_GRANTS:
+        problem = f"the account already has {MAX_EXPIRING_GRANTS} expiring grants"
+        raise invalid("expires_at", problem)
+    return Pot.expiring(expires_at, books.account.seq + 1)

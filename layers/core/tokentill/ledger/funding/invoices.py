@@ -38,6 +38,7 @@ class Invoice:
     lines: tuple[Line, ...]
     anchor: int  # the subscription's, as Stripe has it now
     opened_under: int | None = None  # on a first invoice: the catalog version of its checkout
+    receipt_url: str | None = None
 
     @property
     def bought(self) -> Line | None:

@@ -1,9 +1,12 @@
 """What an account may buy: what its own catalog has, and what is new since at today's prices."""
 
+from decimal import Decimal
 from typing import NamedTuple
 
+from tokentill.base.errors import invalid
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog import AutoRecharge
+from tokentill.pricing.plan_list import TopUpOffer, top_up_offer
 
 
 class Offer(NamedTuple):
@@ -28,3 +31,21 @@ def packs(books: Books) -> dict[str, Offer]:
 
 def auto_recharge(books: Books) -> AutoRecharge | None:
     return books.catalog.auto_recharge or books.todays.auto_recharge
+
+
+def top_ups(books: Books) -> TopUpOffer | None:
+    for version in (books.version, books.todays_version):
+        plan = books.catalogs.find_plan(books.account.plan, version.number)
+        if offer := top_up_offer(version.catalog, plan):
+            return offer
+    return None
+
+
+def top_up(books: Books, cents: int) -> Offer:
+    if (offer := top_ups(books)) is None:
+        if books.todays.top_ups is None:
+            raise invalid("amount_cents", "the catalog has no [top_ups] table")
+        raise books.plan_required("top-ups")
+    if not offer["min_cents"] <= cents <= offer["max_cents"]:
+        raise invalid("amount_cents", f"must be from {offer['min_cents']} to {offer['max_cents']}")
+    return Offer(cents, books.catalog.credits_for(cents, Decimal(offer["price_per_1k"])))

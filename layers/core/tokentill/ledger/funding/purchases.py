@@ -12,6 +12,7 @@ from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
 from tokentill.pricing.display import display
+from tokentill.pricing.plan_list import TopUpOffer
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class PackPayment:
     state: Literal["pending", "failed", "paid"]
     stripe_id: str | None = None
     error_code: str | None = None
+    receipt_url: str | None = None
     card_saved: bool = False
     claims: Claims | None = None
     paid_share: Fraction | int = 1  # of its price, after a coupon
@@ -54,6 +56,7 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
         item=seen.pack,
         stripe_id=seen.stripe_id,
         error_code=seen.error_code,
+        receipt_url=seen.receipt_url,
         credits=seen.credits,
     )
     state = books.account.recharge
@@ -91,6 +94,7 @@ class PackageView(Answer):
 
 class PackageList(Answer):
     packages: list[PackageView]
+    top_up: TopUpOffer | None
     currency: str
 
 
@@ -106,5 +110,6 @@ def packages_view(books: Books) -> PackageList:
             }
             for name, (price_cents, credits) in offers.packs(books).items()
         ],
+        "top_up": offers.top_ups(books),
         "currency": catalog.currency,
     }

@@ -116,6 +116,7 @@ def _record(books: Books, invoice: Invoice) -> Payment:
         number=books.account.seq,
         item=invoice.bought.plan if invoice.bought else None,
         stripe_id=invoice.id,
+        receipt_url=invoice.receipt_url,
     )
     return record.payment
 

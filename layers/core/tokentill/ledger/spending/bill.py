@@ -27,6 +27,7 @@ class Bill:
     price: Price
     side_tallies: dict[str, int]  # on meters, once-a-day flags and a key's limit
     answered_by: str | None = None  # where the hold's model is priced in its place
+    is_cut: bool = False  # to what was left, for a partial hold
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -97,8 +98,10 @@ def make_bill(
             else:
                 tallies[flag] = 1
     priced = price(catalog, basis, terms)
-    if work.key_id and priced.cost and books.account.keys.get(work.key_id) is not None:
-        tallies[counters.key_counter(work.key_id)] = priced.cost
+    if work.key_id and priced.cost:  # a key is counted from when it first has a limit
+        own_key = counters.key_counter(work.key_id)
+        if books.account.keys.get(work.key_id) is not None or own_key in books.account.counters:
+            tallies[own_key] = priced.cost
     return Bill(work, basis, terms, priced, tallies)
 
 
@@ -136,11 +139,17 @@ def settling_bill(
 
 def bill_of_what_was_held(books: Books, work: Work, terms: Terms, cost: int) -> Bill:
     """The hold's add-ons, factors and markup are in its cost already."""
-    base = math.ceil(cost / (1 + Fraction(terms.markup_percent) / 100))
-    bare = {"amount": base, "usage": None, "addons": None, "factors": None, "estimated": True}
+    bare = {"amount": _less_markup(cost, terms), "usage": None, "addons": None, "factors": None}
     as_held = terms.model_copy(update={"cost_factor": Decimal(1)})
-    bill = make_bill(books, work.model_copy(update=bare), as_held, in_advance=False)
-    own_key = counters.key_counter(work.key_id or "")
+    return cut_to(make_bill(books, work.model_copy(update=bare), as_held, in_advance=False), cost)
+
+
+def cut_to(bill: Bill, cost: int) -> Bill:
+    own_key = counters.key_counter(bill.work.key_id or "")
     tallies = {name: cost if name == own_key else n for name, n in bill.side_tallies.items()}
-    priced = replace(bill.price, cost=cost, markup=cost - base)
-    return replace(bill, price=priced, side_tallies=tallies)
+    priced = replace(bill.price, cost=cost, markup=cost - _less_markup(cost, bill.terms))
+    return replace(bill, price=priced, side_tallies=tallies, is_cut=True)
+
+
+def _less_markup(cost: int, terms: Terms) -> int:
+    return math.ceil(cost / (1 + Fraction(terms.markup_percent) / 100))

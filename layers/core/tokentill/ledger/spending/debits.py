@@ -7,13 +7,13 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 
 from tokentill.base.answers import Answer, Error, Time
-from tokentill.base.values import short_hash
 from tokentill.ledger.core import counters, held_over, moves
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Takings, total
 from tokentill.ledger.core.records import Receipt, Spend, request_key
 from tokentill.ledger.funding import backing
+from tokentill.ledger.spending import members
 from tokentill.ledger.spending.bill import Bill
 from tokentill.ledger.spending.refunds import refund
 from tokentill.pricing import worth
@@ -30,6 +30,8 @@ class Held(Answer):
     expires_at: Time
     available: int
     ended: NotRequired[Annotated[HoldEnd, Field(description="On a replay: nothing is held now")]]
+    partial: NotRequired[Annotated[bool, Field(description="If asked for: it did not all fit")]]
+    max_output_tokens: NotRequired[Annotated[int, Field(description="What a partial hold covers")]]
 
 
 class Charged(Answer):
@@ -57,10 +59,10 @@ def debit(
         _debit_line(books, request_id, bill, receipt, unlimited)
     backing.note_spending(books, receipt.sources, 1)
     if books.account.held_over:
-        held_over.let_go(books, short_hash(request_id))
+        held_over.let_go(books, books.account.hold_key(request_id))
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
     has_failed = False
-    if remember or receipt.counted or doubts:
+    if remember or receipt.counted or receipt.member or doubts or any(map(_failed_for_free, bills)):
         record = books.record(request_key(request_id))
         record.receipt = receipt
         if has_failed := (status := bills[0].work.response_status or 0) >= 400:
@@ -73,14 +75,20 @@ def debit(
         "previous_balance": previous,
         "current_balance": books.account.balance,
         "available": books.available,
-        "warnings": [*_cautions(books, charged), *doubts],
+        "warnings": [*cautions(books, charged), *doubts],
     }
     if has_failed:
         answer["refunded"] = cost
     return answer
 
 
-def _cautions(books: Books, charged: int) -> Iterator[Caution]:
+def _failed_for_free(bill: Bill) -> bool:
+    """It belongs in the usage log, unless it is an operation that never leaves an entry."""
+    is_metered = bill.basis.amount is not None or bool(bill.basis.parts)
+    return is_metered and (bill.work.response_status or 0) >= 400
+
+
+def cautions(books: Books, charged: int = 0) -> Iterator[Caution]:
     levels = books.catalog.warnings
     if not books.unlimited and books.available <= 0:
         yield "out_of_credits"
@@ -98,9 +106,11 @@ def _debit_line(
     for counter, amount in (bill.tallies | beside).items():
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
-    if not (bill.cost or bill.doubts):
-        return
     work, basis, price = bill.work, bill.basis, bill.price
+    if work.member and (bill.cost or not members.find(books, work.member)):
+        receipt.member = work.member, members.count(books, work.member, bill.cost, repriced)
+    if not (bill.cost or bill.doubts or _failed_for_free(bill)):
+        return
     sources = [] if unlimited else _pay(books, request_id, bill.cost)
     earned = _earnings(bill, sources)
     flat = basis.amount is None and not basis.parts and basis.quantity > 1
@@ -113,6 +123,7 @@ def _debit_line(
         endpoint=basis.operation,
         response_status=work.response_status,
         key_id=work.key_id,
+        member=work.member,
         details={**details, "estimated": True} if work.estimated else details,
         metadata=work.metadata or {},
         spend=Spend(
@@ -137,7 +148,8 @@ def _debit_line(
 
 
 def _pay(books: Books, request_id: str, cost: int) -> Takings:
-    kept = held_over.draw(books, short_hash(request_id), cost) if books.account.held_over else []
+    account = books.account
+    kept = held_over.draw(books, account.hold_key(request_id), cost) if account.held_over else []
     return kept + moves.take(books, cost - total(kept))
 
 

@@ -1,5 +1,7 @@
 """May this work start? Asked in order: plan (403), rate and limits (429), funds (402)."""
 
+from bisect import bisect_right
+
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso_or_none
 from tokentill.ledger.allowances import renewals
@@ -7,26 +9,39 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import limits
-from tokentill.ledger.spending.bill import Bill, Markups, current_terms, make_bill, version_for
+from tokentill.ledger.spending.bill import (
+    Bill,
+    Markups,
+    current_terms,
+    cut_to,
+    make_bill,
+    version_for,
+)
 from tokentill.pricing.catalog import LIMIT_NAMES
 from tokentill.pricing.display import display
 from tokentill.pricing.price import named
 from tokentill.pricing.work import Work, find_operation
 
 
-def admit(books: Books, work: Work, markups: Markups, *, in_advance: bool) -> Bill:
+def admit(
+    books: Books, work: Work, markups: Markups, *, in_advance: bool, partial: bool = False
+) -> Bill:
     """Prices the work and raises unless it may go ahead. Changes nothing."""
     _check_plan(books, work)
     terms = current_terms(books, work, markups)
     bill = make_bill(books, work, terms, in_advance=in_advance)
+    if partial and 0 < (left := _all_that_is_left(books, work)) < bill.cost:
+        bill = cut_to(bill, left)
     _check_room(books, work, bill.cost, bill.tallies)
     return bill
 
 
-def admit_or_recharge(books: Books, work: Work, markups: Markups, *, in_advance: bool) -> Bill:
+def admit_or_recharge(
+    books: Books, work: Work, markups: Markups, *, in_advance: bool, partial: bool = False
+) -> Bill:
     """As `admit`, but a refusal that one pack would lift starts a recharge."""
     try:
-        return admit(books, work, markups, in_advance=in_advance)
+        return admit(books, work, markups, in_advance=in_advance, partial=partial)
     except Denied as denied:
         if denied.code == "insufficient_credits":
             recharge.review(books, refused_cost=denied.details["required_cost"])
@@ -45,7 +60,7 @@ def admit_anything(books: Books, work: Work) -> None:
 
 def count_request(books: Books) -> bool:
     """Counts an admitted request, if the plan has a rate limit."""
-    if books.plan.requests_per_minute is None:
+    if books.requests_per_minute is None:
         return False
     counters.count(books, counters.REQUESTS, 1)
     return True
@@ -59,12 +74,36 @@ def check_live_holds(books: Books) -> None:
         raise _over_limit("limit_exceeded", "live_holds", message, soonest)
 
 
+def output_covered(books: Books, bill: Bill) -> int:
+    """The most output tokens that a bill which was cut short still pays for."""
+    asked = bill.work.max_output_tokens or 0
+    if not bill.is_cut:
+        return asked
+
+    def cost(tokens: int) -> int:
+        shorter = bill.work.model_copy(update={"max_output_tokens": tokens})
+        return make_bill(books, shorter, bill.terms, in_advance=True).cost
+
+    return max(0, bisect_right(range(asked), bill.cost, key=cost) - 1)
+
+
+def _all_that_is_left(books: Books, work: Work) -> int:
+    """Of the funds, and of each limit on spending. 0 if nothing bounds it, too."""
+    spending = (*LIMIT_NAMES, counters.key_counter(work.key_id or ""))
+    left = [room.bound - room.taken for room in limits.rooms(books, work, spending)]
+    if not books.unlimited:
+        left.append(books.available + renewals.advance(books))
+    return min(left, default=0)
+
+
 def _check_plan(books: Books, work: Work) -> None:
     catalog, plan = version_for(books, books.version.number, work).catalog, books.plan
     _, operation = find_operation(catalog, work)
     addons = [named(catalog.addons, name, "addons") for name in work.addons or ()]
     if work.key_id and work.key_id not in books.account.keys:
         raise invalid("key_id", "is not a live key of this account")
+    if work.key_id and not books.may_have_keys:
+        raise books.plan_required("API keys", feature=books.catalog.api_keys_feature)
     for feature in (operation.feature if operation else None, *(a.feature for a in addons)):
         if feature and feature not in plan.features:
             raise books.plan_required(feature, feature=feature)
@@ -74,27 +113,18 @@ def _check_plan(books: Books, work: Work) -> None:
 
 
 def _check_room(books: Books, work: Work, cost: int, tallies: dict[str, int]) -> None:
-    rate = books.plan.requests_per_minute
+    rate = books.requests_per_minute
     if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
         message = f"The plan allows {rate} requests a minute."
         ends = counters.resets_at(books, counters.REQUESTS)
         raise _over_limit("rate_limited", "requests_per_minute", message, ends)
-    bounds = limits.account_limits(books)
-    if work.key_id:
-        bound = books.account.keys[work.key_id]
-        bounds.append(limits.Limit("key_monthly", counters.key_counter(work.key_id), bound))
-    for limit in bounds:
-        wanted = tallies.get(limit.counter)
-        if limit.bound is None or not wanted:
-            continue
-        taken = counters.used(books, limit.counter) + limits.held(books, limit.counter)
-        if taken + wanted > limit.bound:
+    for room in limits.rooms(books, work, [name for name, count in tallies.items() if count]):
+        if room.taken + (wanted := tallies[room.counter]) > room.bound:
             message = (
-                f"This would pass the {limit.name} limit of {limit.bound:,}: "
-                f"{taken:,} is used or held, and it needs {wanted:,}."
+                f"This would pass the {room.name} limit of {room.bound:,}: "
+                f"{room.taken:,} is used or held, and it needs {wanted:,}."
             )
-            ends = counters.resets_at(books, limit.counter)
-            raise _over_limit("limit_exceeded", limit.name, message, ends)
+            raise _over_limit("limit_exceeded", room.name, message, room.resets_at)
     if cost and not books.unlimited and cost > books.available + renewals.advance(books):
         raise _insufficient(books, cost)
 

@@ -11,10 +11,10 @@ from tokentill.base.values import short_hash
 from tokentill.ledger.core import held_over
 from tokentill.ledger.core.account import Hold
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.command import Kept, Once, Result, fingerprint_of
+from tokentill.ledger.core.command import Command, Kept, Once, Result, fingerprint_of
 from tokentill.ledger.core.pots import total
-from tokentill.ledger.core.records import Record, Reservation, request_key
-from tokentill.ledger.spending import gate
+from tokentill.ledger.core.records import Record, Reservation, member_key, request_key
+from tokentill.ledger.spending import gate, members
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -39,6 +39,7 @@ _INHERITED = {
     "factors",
     "app",
     "key_id",
+    "member",
     "metadata",
     "response_status",
 }
@@ -55,13 +56,29 @@ class Released(Answer):
     available: int
 
 
-def check(books: Books, work: Work, markups: Markups) -> Allowed:
-    if _names_a_cost(books, work):
-        cost = gate.admit(books, work, markups, in_advance=True).cost
-    else:
-        gate.admit_anything(books, work)
-        cost = 0
-    return {"allowed": True, "cost": cost, "available": books.available}
+def _member_keys(*names: str | None) -> list[str]:
+    return [member_key(name) for name in names if name]
+
+
+@dataclass
+class Check(Command[Allowed]):
+    work: Work
+    markups: Markups
+    partial: bool = False
+
+    def record_keys(self) -> Sequence[str]:
+        return _member_keys(self.work.member)
+
+    def further_keys(self, books: Books) -> Sequence[str]:
+        return _member_keys(members.named_by(books, self.work))
+
+    def run(self, books: Books) -> Allowed:
+        work, cost = members.attributed(books, self.work), 0
+        if _names_a_cost(books, work):
+            cost = gate.admit(books, work, self.markups, in_advance=True, partial=self.partial).cost
+        else:
+            gate.admit_anything(books, work)
+        return {"allowed": True, "cost": cost, "available": books.available}
 
 
 def _names_a_cost(books: Books, work: Work) -> bool:
@@ -101,6 +118,23 @@ class Request(Once[Kept]):
         self._check_app(record)
         return record
 
+    def _members_so_far(self, books: Books) -> list[str]:
+        """The keys of the member that the earlier step was for."""
+        record = books.records.get(self.key) or Record()
+        if record.reservation:
+            return _member_keys(record.reservation.work.get("member"))
+        return (
+            _member_keys(record.receipt.member[0])
+            if record.receipt and record.receipt.member
+            else []
+        )
+
+    def _drop_hold(self, books: Books, reservation: Reservation) -> bool:
+        """Says whether it was still live."""
+        if member := reservation.work.get("member"):
+            members.drop_hold(books, member, short_hash(self.request_id))
+        return books.account.holds.pop(books.account.hold_key(self.request_id), None) is not None
+
     def _check_app(self, record: Record) -> None:
         if self.by_app not in (None, record.by_app):
             raise Refusal("forbidden", "That request was not made by this app.")
@@ -114,14 +148,22 @@ class _WorkRequest(Request[Kept]):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.fingerprint = fingerprint_of(self.work)
-        self.max_items = 3 if (self.work.response_status or 0) >= 400 else 2
+        has_failed = (self.work.response_status or 0) >= 400
+        self.max_items = 2 + has_failed + bool(self.work.member or self.work.key_id)
+
+    def record_keys(self) -> Sequence[str]:
+        return [self.key, *_member_keys(self.work.member)]
+
+    def further_keys(self, books: Books) -> Sequence[str]:
+        return _member_keys(members.named_by(books, self.work))
 
 
 class Charge(_WorkRequest[Charged]):
     step = "charge"
 
     def run(self, books: Books) -> Charged:
-        bill = gate.admit_or_recharge(books, self.work, self.markups, in_advance=False)
+        work = members.attributed(books, self.work)
+        bill = gate.admit_or_recharge(books, work, self.markups, in_advance=False)
         counted = gate.count_request(books)
         return debit(books, self.request_id, [bill], remember=counted)
 
@@ -133,7 +175,7 @@ class RecordUsage(_WorkRequest[Charged]):
 
     def run(self, books: Books) -> Charged:
         terms = current_terms(books, self.work, self.markups)
-        bill = make_bill(books, self.work, terms, in_advance=False)
+        bill = make_bill(books, members.attributed(books, self.work), terms, in_advance=False)
         return debit(books, self.request_id, [bill], remember=False)
 
 
@@ -141,6 +183,7 @@ class RecordUsage(_WorkRequest[Charged]):
 class OpenHold(_WorkRequest[Held]):
     step = "hold"
     ttl_seconds: int = 900
+    partial: bool = False
 
     def execute(self, books: Books) -> Result[Held]:
         """The first answer would let a retried job run with nothing held, and never be billed."""
@@ -162,23 +205,33 @@ class OpenHold(_WorkRequest[Held]):
         return {**first, "held": 0, "available": books.available, "ended": ended}
 
     def run(self, books: Books) -> Held:
-        bill = gate.admit_or_recharge(books, self.work, self.markups, in_advance=True)
+        work = members.attributed(books, self.work)
+        bill = gate.admit_or_recharge(
+            books, work, self.markups, in_advance=True, partial=self.partial
+        )
         gate.check_live_holds(books)
         gate.count_request(books)
         expires_at = books.now + self.ttl_seconds * SECOND
         hold = Hold(bill.cost, expires_at, bill.side_tallies)
-        books.account.holds[short_hash(self.request_id)] = hold
-        inherited = self.work.model_dump(include=_INHERITED, exclude_none=True)
+        books.account.holds[books.account.hold_key(self.request_id)] = hold
+        if work.member:
+            members.for_writing(books, work.member).holds[short_hash(self.request_id)] = hold[:2]
+        inherited = work.model_dump(include=_INHERITED, exclude_none=True)
         record = books.record(self.key)
         record.reservation = Reservation(
-            terms=bill.terms, work=inherited, unlimited=books.unlimited
+            terms=bill.terms, work=inherited, unlimited=books.unlimited, is_partial=bill.is_cut
         )
-        return {
+        answer: Held = {
             "request_id": self.request_id,
             "held": bill.cost,
             "expires_at": iso(expires_at),
             "available": books.available,
         }
+        if self.partial:
+            answer["partial"] = bill.is_cut
+        if self.partial and work.max_output_tokens is not None:
+            answer["max_output_tokens"] = gate.output_covered(books, bill)
+        return answer
 
 
 @dataclass
@@ -190,6 +243,10 @@ class Settle(_WorkRequest[Charged]):
 
     def record_keys(self) -> Sequence[str]:
         return [*super().record_keys(), *(self.next_hold.record_keys() if self.next_hold else ())]
+
+    def further_keys(self, books: Books) -> Sequence[str]:
+        following = self.next_hold.further_keys(books) if self.next_hold else ()
+        return [*super().further_keys(books), *self._members_so_far(books), *following]
 
     def execute(self, books: Books) -> Result[Charged]:
         result = super().execute(books)
@@ -207,7 +264,7 @@ class Settle(_WorkRequest[Charged]):
             message = "next_hold.request_id was already used."
             raise Refusal("idempotency_conflict", message)
         bills = self._bills(books, record.reservation, record.answers["hold"][1]["held"])
-        was_live = books.account.holds.pop(short_hash(self.request_id), None) is not None
+        was_live = self._drop_hold(books, record.reservation)
         unlimited, record.reservation = was_live and record.reservation.unlimited, None
         answer = debit(books, self.request_id, bills, remember=True, unlimited=unlimited)
         if self.next_hold is None:
@@ -219,28 +276,37 @@ class Settle(_WorkRequest[Charged]):
         return {**answer, "available": books.available, "next_hold": opened}
 
     def _bills(self, books: Books, reservation: Reservation, held: int) -> list[Bill]:
-        terms = reservation.terms
+        terms, work = reservation.terms, members.attributed(books, self.work)
         if self.work.app not in (None, reservation.work.get("app")):
             markup = markup_of(books.catalog, self.work.app, self.markups)
             terms = terms.model_copy(update={"markup_percent": markup})
-        return settled_bills(books, terms, reservation.work, held, self.work, self.lines or ())
+        return settled_bills(books, terms, reservation, held, work, self.lines or ())
 
 
 class Release(Request[Released]):
     step = "release"
     follows = True
 
+    def further_keys(self, books: Books) -> Sequence[str]:
+        return self._members_so_far(books)
+
     def run(self, books: Books) -> Released:
-        self._hold_record(books, unless="settle")
+        reservation = self._hold_record(books, unless="settle").reservation
+        assert reservation is not None
         books.record(self.key).reservation = None
-        books.account.holds.pop(short_hash(self.request_id), None)
-        held_over.let_go(books, short_hash(self.request_id))
+        self._drop_hold(books, reservation)
+        held_over.let_go(books, books.account.hold_key(self.request_id))
         return {"request_id": self.request_id, "available": books.available}
 
 
+@dataclass
 class Refund(Request[Refunded]):
     step = "refund"
     follows = True
+    response_status: int | None = None
+
+    def further_keys(self, books: Books) -> Sequence[str]:
+        return self._members_so_far(books)
 
     def run(self, books: Books) -> Refunded:
         record = books.records.get(self.key)
@@ -250,4 +316,4 @@ class Refund(Request[Refunded]):
             raise Refusal("hold_not_settled", f"The hold {self.request_id} was never settled.")
         self._check_app(record)
         books.ensure_room(total(record.receipt.sources))
-        return refund(books, self.request_id)
+        return refund(books, self.request_id, self.response_status)

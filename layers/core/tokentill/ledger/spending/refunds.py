@@ -5,6 +5,7 @@ from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import request_key
 from tokentill.ledger.funding import backing
+from tokentill.ledger.spending import members
 from tokentill.pricing.catalog import LIMIT_NAMES
 
 
@@ -20,6 +21,8 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
     receipt, record.receipt = record.receipt, None
     assert receipt is not None
     freed = counters.uncount(books, receipt.counted, receipt.at)
+    if receipt.member:
+        members.uncount(books, receipt)
     if receipt.cost:
         moves.give_back(books, receipt.sources)
         books.post(
@@ -28,6 +31,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
             endpoint=receipt.endpoint,
             response_status=response_status,
             key_id=receipt.key_id,
+            member=receipt.member[0] if receipt.member else None,
             details={"request_id": request_id, "cost_tier": receipt.cost_tier},
             charged_at=receipt.at,
             freed=[name for name in freed if name in LIMIT_NAMES],

@@ -6,6 +6,7 @@ from typing import Any
 from tokentill.base.errors import Refusal
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import fingerprint_of
+from tokentill.ledger.core.records import Reservation
 from tokentill.ledger.spending.bill import Bill, bill_of_what_was_held, settling_bill, version_for
 from tokentill.pricing.kinds import is_a_statement
 from tokentill.pricing.price import Terms
@@ -15,16 +16,14 @@ _UNNAMED_MODEL = "unknown"
 
 
 def settled_bills(
-    books: Books,
-    terms: Terms,
-    held: dict[str, Any],
-    held_cost: int,
-    work: Work,
-    lines: Sequence[Line],
+    books: Books, terms: Terms, hold: Reservation, held_cost: int, work: Work, lines: Sequence[Line]
 ) -> list[Bill]:
-    common = _inherit(held, work)
+    held, common = hold.work, _inherit(hold.work, work)
     if not lines:
-        return [_bill_whole(books, terms, held, held_cost, Work.model_construct(**common))]
+        whole = Work.model_construct(**common)
+        if _is_measured(work, whole):
+            return [settling_bill(books, whole, terms, held)]
+        return [_unmeasured(books, terms, hold, held_cost, whole)]
     common.pop("quantity", None)
     # Which line bears what is billed once can change the sum, through its factors or its rounding.
     # The sum is that of an order that goes by the lines' contents.
@@ -37,26 +36,31 @@ def settled_bills(
     return as_given if sum(b.cost for b in as_given) == sum(b.cost for b in bills) else bills
 
 
-def _bill_whole(
-    books: Books, terms: Terms, held: dict[str, Any], held_cost: int, work: Work
-) -> Bill:
-    """An estimate needs no model, and one with nothing to price costs what was held."""
-    is_a_guess = work.usage is not None and not work.model
-    is_measured = work.amount is not None or (work.usage is not None and not is_a_guess)
-    if is_measured or not work.estimated:
-        return settling_bill(books, work, terms, held)
+def _is_measured(own: Work, whole: Work) -> bool:
+    """Or claims to be, so that a part that is missing is a mistake."""
+    if whole.estimated:
+        return whole.amount is not None or (whole.usage is not None and bool(whole.model))
+    given = (own.amount, own.usage, own.model, own.operation, own.quantity)
+    tokens = (own.input_tokens, own.max_output_tokens)
+    return any(v is not None for v in (*given, *tokens)) or (own.response_status or 0) >= 400
+
+
+def _unmeasured(books: Books, terms: Terms, hold: Reservation, held_cost: int, work: Work) -> Bill:
+    """An estimate needs no model, and work with nothing to price costs what was held."""
     _, operation = find_operation(version_for(books, terms.catalog_version, work).catalog, work)
-    if operation and operation.cost is not None and not work.model:
+    if operation and operation.cost is not None and not (work.model or hold.is_partial):
         fixed = work.model_copy(update={"usage": None, "estimated": None})
-        return settling_bill(books, fixed, terms, held)
-    if is_a_guess:
+        return settling_bill(books, fixed, terms, hold.work)
+    if work.usage is not None:
         unnamed = work.model_copy(update={"model": _UNNAMED_MODEL})
         try:
-            return settling_bill(books, unnamed, terms, held)
+            return settling_bill(books, unnamed, terms, hold.work)
         except Refusal as refusal:
             if refusal.code != "unknown_model":
                 raise
-    as_held = work.model_copy(update={"model": held.get("model")})
+    model = hold.work.get("model")
+    is_a_guess = work.estimated or model or (operation and operation.cost is None)
+    as_held = work.model_copy(update={"model": model, "estimated": bool(is_a_guess)})
     return bill_of_what_was_held(books, as_held, terms, held_cost)
 
 

@@ -1,6 +1,6 @@
 """An account as its customer sees it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
 from pydantic import Field
 
@@ -9,22 +9,18 @@ from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
 from tokentill.ledger.allowances import renewals, trials
 from tokentill.ledger.core import counters
+from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import ALLOWANCE, HELD_OVER
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts, limits
+from tokentill.ledger.spending.debits import Caution, cautions
+from tokentill.ledger.standing.limit_view import LimitView, limit_view
+from tokentill.ledger.standing.members import MemberView, member_view
 from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
-from tokentill.pricing import worth
 from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.display import display, money_text
+from tokentill.pricing.display import display
 from tokentill.pricing.plan_list import Entitlements, entitlements
-
-
-class LimitView(Answer):
-    limit: int | None
-    used: int
-    resets_at: Time | None
-    cost: DecimalText | None
 
 
 class ExpiringCredit(Answer):
@@ -46,6 +42,16 @@ class SubscriptionView(Answer):
 class TrialView(Answer):
     plan: str
     ends_at: Time
+
+
+class HoldView(Answer):
+    request_id: Annotated[str | None, Field(description="Null for one of over 40 bytes")]
+    held: int
+    expires_at: Time
+
+
+class HoldList(Answer):
+    holds: list[HoldView]
 
 
 class BalanceView(Answer):
@@ -70,6 +76,9 @@ class BalanceView(Answer):
     billing_cycle_end: Time
     days_until_refill: int
     suspended: bool
+    warnings: list[Caution]
+    can_have_keys: bool
+    member: NotRequired[Annotated[MemberView, Field(description="For a member's credential")]]
     entitlements: Entitlements
     limits: dict[str, LimitView]
     auto_recharge: recharge.AutoRechargeView
@@ -92,6 +101,8 @@ class BalanceView(Answer):
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
     allowance = account.pots.get(ALLOWANCE, 0)
+    rate = account.requests_per_minute
+    own_rate = {} if rate is None else {"requests_per_minute": rate}
     offers_trials = any(other.trial_days for other in books.todays.plans.values())
     return {
         "account": books.account_id,
@@ -116,7 +127,9 @@ def balance_view(books: Books) -> BalanceView:
         "billing_cycle_end": iso(account.period.end),
         "days_until_refill": (account.period.end - books.now) // DAY,
         "suspended": not books.unlimited and account.balance + renewals.advance(books) <= 0,
-        "entitlements": entitlements(catalog, plan),
+        "warnings": list(cautions(books)),
+        "can_have_keys": books.may_have_keys,
+        "entitlements": entitlements(catalog, plan) | own_rate,
         "limits": {limit.name: _limit_view(books, limit) for limit in limits.account_limits(books)},
         "auto_recharge": recharge.settings_view(books),
         "alerts": budget_alerts.settings_view(books),
@@ -129,7 +142,8 @@ def balance_view(books: Books) -> BalanceView:
         "email": account.email,
         "timezone": account.timezone,
         "cost_factor": decimal_text(account.cost_factor),
-        "overrides": account.model_dump(include={"unlimited", "monthly_quota", "limits"}),
+        "overrides": account.model_dump(include={"unlimited", "monthly_quota", "limits"})
+        | own_rate,
         "catalog_version": books.version.number,
         "price_rise": coming_rise(books),
         "as_of": iso(books.now),
@@ -137,14 +151,28 @@ def balance_view(books: Books) -> BalanceView:
 
 
 def _limit_view(books: Books, limit: limits.Limit) -> LimitView:
-    used = counters.used(books, limit.counter)
+    counter = Counter(counters.used(books, limit.counter), counters.resets_at(books, limit.counter))
     repriced = counters.used(books, counters.repriced_counter(limit.counter))
-    value = worth.value(books.catalogs, books.catalog, used, repriced)
+    return limit_view(books, limit.bound, counter, repriced if limit.name in LIMIT_NAMES else None)
+
+
+def members_balance_view(books: Books, member: str) -> BalanceView:
+    """The wallet that it shares, its own limits, and none of the owner's addresses."""
+    view = balance_view(books)
+    view["email"] = view["alerts"]["email"] = None
+    return {**view, "member": member_view(books, member)}
+
+
+def holds_view(books: Books) -> HoldList:
     return {
-        "limit": limit.bound,
-        "used": used,
-        "resets_at": iso_or_none(counters.resets_at(books, limit.counter)),
-        "cost": money_text(value) if limit.name in LIMIT_NAMES else None,
+        "holds": [
+            {
+                "request_id": key[1:] if key.startswith("=") else None,
+                "held": hold.amount,
+                "expires_at": iso(hold.expires_at),
+            }
+            for key, hold in books.account.holds.items()
+        ]
     }
 
 

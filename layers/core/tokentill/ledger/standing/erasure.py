@@ -22,7 +22,7 @@ def erase_account(books: Books, keys: list[ApiKey], admin_id: str, *, is_news: b
     if recharge.attempt and recharge.attempt.payment_method is None:
         recharge.attempt = None
     for key in keys:
-        account.keys.pop(key.key_id, None)
+        account.drop_key(key.key_id)
         account.counters.pop(counters.key_counter(key.key_id), None)
         books.attachments.append(erased_key(key, books.now))
     if is_news:

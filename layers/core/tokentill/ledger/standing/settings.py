@@ -7,10 +7,18 @@ from typing import Any
 from tokentill.ledger.allowances import periods, plans
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
+from tokentill.ledger.spending import members
 from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.pricing.price import named
 
 _SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor", "limits"}
+_SETTINGS |= {"requests_per_minute"}
+_CLEARED = {
+    "email": None,
+    "unlimited": False,
+    "cost_factor": Decimal(1),
+    "requests_per_minute": None,
+}
 
 
 def _settings(books: Books) -> dict[str, Any]:
@@ -41,16 +49,15 @@ class UpdateAccount(Preparing[BalanceView]):
         plan = self._plan(books)
         quota = changes.get("monthly_quota", account.monthly_quota)
         before = self._before or _settings(books)
-        for name, cleared in (("email", None), ("unlimited", False), ("cost_factor", Decimal(1))):
+        for name, cleared in _CLEARED.items():
             if name in changes:
                 setattr(account, name, cleared if changes[name] is None else changes[name])
         if "limits" in changes:
-            merged = {} if changes["limits"] is None else account.limits | changes["limits"]
-            account.limits = {name: bound for name, bound in merged.items() if bound is not None}
+            account.limits = members.changed(account.limits, changes["limits"])
         if (timezone := changes.get("timezone", account.timezone) or "UTC") != account.timezone:
             periods.change_timezone(books, timezone)
         outlasts_trial = account.in_trial and "plan" in changes
-        if (
+        if changes_plan := (
             self._rescued
             or outlasts_trial
             or (plan, quota) != (account.plan, account.monthly_quota)
@@ -61,7 +68,12 @@ class UpdateAccount(Preparing[BalanceView]):
         if changed := {name: v for name, v in _settings(books).items() if v != before[name]}:
             if "email" in changed:  # entries are kept for ever, and an address need not be
                 changed["email"] = bool(account.email)
-            books.post("account_change", details={"admin_user_id": self.admin_id, "set": changed})
+            if not changes_plan:
+                books.post(
+                    "account_change", details={"admin_user_id": self.admin_id, "set": changed}
+                )
+            elif changed.keys() != {"plan"}:
+                books.entries[-1].details["set"] = changed
         return balance_view(books)
 
     def _plan(self, books: Books) -> str:
