@@ -181,6 +181,7 @@ Resources:
         "POST /v1/accounts/{account}/charges/{request_id}/refund": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
         "POST /v1/accounts/{account}/usage": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
         "POST /v1/accounts/{account}/rewards": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
+        "POST /v1/batch": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
         "POST /v1/quote": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
         "POST /v1/keys/verify": { ThrottlingRateLimit: !Ref MeterRateLimit, ThrottlingBurstLimit: !Ref MeterRateLimit }
         "GET /health": { ThrottlingRateLimit: !Ref OpenRateLimit, ThrottlingBurstLimit: !Ref OpenRateLimit }
@@ -415,6 +416,9 @@ Resources:
         Reward:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/rewards" }
+        Batch:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/batch" }
         Quote:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/quote" }
@@ -861,7 +865,7 @@ Resources:
               Action: sns:Publish
               Resource: !Ref AlertsTopic
       Events:
-        Debits: # waiting makes rollups cheaper, and usage reads do not depend on it
+        Debits: # with resets and price notices. Waiting makes rollups cheaper, and no read depends on it
           Type: DynamoDB
           Properties:
             Stream: !If [OwnTable, !GetAtt Table.StreamArn, !Sub "${ExistingTableArn}/stream/${ExistingStreamLabel}"]

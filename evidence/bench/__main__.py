@@ -4,13 +4,14 @@ import os
 import platform
 import sys
 
-from evidence.bench import busy_account, cold_start, growth, speed, units, wrapping
+from evidence.bench import busy_account, cold_start, groups, growth, speed, units, wrapping
 from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
 
 PARTS = {
     "speed": speed,
     "cold": cold_start,
     "busy": busy_account,
+    "groups": groups,
     "units": units,
     "growth": growth,
     "wrap": wrapping,

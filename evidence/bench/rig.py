@@ -3,9 +3,10 @@
 import json
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from tokentill.base.times import parse_time
@@ -94,14 +95,15 @@ class Rig:
 
     def event(self, method: str, path: str, body: Any = None) -> LambdaEvent:
         headers = {"authorization": f"Bearer {self.stack.admin_key}"}
-        request = Request(method, f"/v1/accounts/{path}", headers, json.dumps(body or {}).encode())
+        path = path if path.startswith("/") else f"/v1/accounts/{path}"
+        request = Request(method, path, headers, json.dumps(body or {}).encode())
         event = self.stack.gateway.event(request)
         assert event is not None
         return event
 
     def run(self, event: LambdaEvent) -> None:
         answer = self.stack.gateway.routes[event["routeKey"]](event)
-        if answer["statusCode"] != 200:
+        if answer["statusCode"] != 200 or '"error":' in answer["body"]:
             raise RuntimeError(answer["body"])
 
     def send(self, method: str, path: str, body: Any = None) -> None:
@@ -116,6 +118,25 @@ class Rig:
             self.event("POST", f"{account}/holds", {"request_id": request_id, **ESTIMATE}),
             self.event("POST", f"{account}/holds/{request_id}/settle", {"usage": USAGE}),
         )
+
+    def grouped(self, accounts: Sequence[str], each: int) -> tuple[LambdaEvent, LambdaEvent]:
+        """One batch of holds, and one of their settles."""
+        calls = [(account, uuid.uuid4().hex[:20]) for account in accounts for _ in range(each)]
+
+        def batch(action: str, body: object) -> LambdaEvent:
+            items = [
+                {"action": action, "account": a, "request_id": r, "body": body} for a, r in calls
+            ]
+            return self.event("POST", "/v1/batch", {"items": items})
+
+        return batch("hold", ESTIMATE), batch("settle", {"usage": USAGE})
+
+    def stream_records(self, accounts: Sequence[str]) -> list[LambdaEvent]:
+        """What the stream would now bring for these accounts."""
+        keys = [{"pk": {"S": f"A#{name}"}, "sk": {"S": "ACCOUNT"}} for name in accounts]
+        read = partial(self.stack.client("dynamodb").get_item, TableName=self.stack.names["Table"])
+        changes = ({"SequenceNumber": "1", "NewImage": read(Key=key)["Item"]} for key in keys)
+        return [{"eventSource": "aws:dynamodb", "dynamodb": change} for change in changes]
 
     def batch(self, account: str, size: int) -> LambdaEvent:
         work = {"model": "gpt-5", "usage": USAGE}

@@ -17,6 +17,7 @@ from tokentill_tools.sandbox.emulator import REGION, Emulator
 ROUNDS = 600
 BATCHES = 15
 BATCH_SIZE = 200
+IN_FLIGHT = 32
 
 Timed = Callable[[], object]
 
@@ -30,8 +31,10 @@ def measure(emulator: Emulator) -> Iterator[Row]:
     for each in (rig, market, batched):
         each.fund("user")
 
-    def through(each: Rig) -> Timed:
-        events = each.hold_and_settle("user")
+    def through(each: Rig, in_flight: int = 1) -> Timed:
+        events = (
+            each.grouped(["user"], in_flight) if in_flight > 1 else each.hold_and_settle("user")
+        )
         return lambda: [each.run(event) for event in events]  # type: ignore[func-returns-value]
 
     peer, bare = _peer(emulator), _bare(emulator)
@@ -46,6 +49,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
         due = dict(contenders)
         if round_number % (ROUNDS // BATCHES) == 0:
             due["batch"] = lambda: partial(batched.run, batched.batch("user", BATCH_SIZE))
+            due["group"] = partial(through, batched, IN_FLIGHT)
         for name, prepare in due.items():
             timed, started = prepare(), time.perf_counter()
             timed()
@@ -63,14 +67,12 @@ def measure(emulator: Emulator) -> Iterator[Row]:
     )
     yield against("The same, with market prices", "market", "bare", 1.25)
     yield against("Hold + settle, against zae-limiter's acquire + adjust", "handlers", "peer", 1.8)
-    each_ms = ms["batch"] / BATCH_SIZE
-    result = f"{ms['peer'] / each_ms:.1f}x faster ({each_ms:.2f} ms)"
-    yield (
-        "A batched usage event, against that pair",
-        result,
-        "at least 5x",
-        ms["peer"] / each_ms >= 5,
-    )
+    for title, each_ms, least in (
+        (f"A held call among {IN_FLIGHT} in flight, against that pair", ms["group"] / IN_FLIGHT, 4),
+        ("A batched usage event, against that pair", ms["batch"] / BATCH_SIZE, 5),
+    ):
+        ratio = ms["peer"] / each_ms
+        yield title, f"{ratio:.1f}x faster ({each_ms:.2f} ms)", f"at least {least}x", ratio >= least
 
 
 def _bare(emulator: Emulator) -> Callable[[], Timed]:

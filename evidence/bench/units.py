@@ -1,9 +1,11 @@
 """Counted, not timed: items at ten times the size, and the cost of a million calls."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 
-from evidence.bench.rig import Call, Rig, Row
-from tokentill.base.times import DAY, parse_time
+from evidence.bench.rig import USAGE, Call, Rig, Row
+from tokentill.base.times import DAY, HOUR, parse_time
+from tokentill.store.layout import shard_of
 from tokentill_tools.sandbox.emulator import Emulator
 
 # List prices in us-east-1, October 2026, in dollars a million.
@@ -11,8 +13,14 @@ WRITE_UNITS, READ_UNITS = 0.625, 0.125
 API_REQUESTS, LAMBDA_REQUESTS, LAMBDA_GB_SECONDS = 1.00, 0.20, 13.3334
 
 # Assumed, since no emulator can say.
-LAMBDA_GB, METER_SECONDS, ROLLUP_SECONDS = 0.5, 0.04, 0.06
-CALLS_PER_ROLLUP = (1, 2, 10)
+LAMBDA_GB = 0.5
+REQUEST_SECONDS, ITEM_SECONDS = 0.04, 0.002  # of `meter`; and for each further item of a batch
+STREAM_BATCH_SECONDS, ACCOUNT_SECONDS = 0.06, 0.005  # of `journal`; and for each account in it
+
+ACCOUNTS = 200
+MODELS = [
+    f"{family}-{n}-20260115" for family in ("gpt", "claude", "gemini", "grok") for n in range(5)
+]
 
 
 def measure(emulator: Emulator) -> Iterator[Row]:
@@ -56,38 +64,62 @@ def _per(calls: list[Call], count: int) -> tuple[float, float]:
 
 
 def _cost(emulator: Emulator) -> Iterator[Row]:
-    rig, accounts = Rig(emulator.endpoint), [f"user-{n:030}" for n in range(64)]
+    rig, accounts = Rig(emulator.endpoint), [f"user-{n:030}" for n in range(ACCOUNTS)]
+    journal = rig.stack.functions["journal"]
+    _build_up_totals(rig, accounts)
+
+    def cost(group_sizes: Sequence[int], to_a_stream_batch: int) -> tuple[float, str]:
+        with rig.counting() as calls:
+            for account, size in product(accounts, group_sizes):
+                for event in rig.grouped([account], size):
+                    rig.run(event)
+            records = rig.stream_records(accounts)
+            for start in range(0, ACCOUNTS, to_a_stream_batch):
+                journal({"Records": records[start : start + to_a_stream_batch]})
+        count = ACCOUNTS * sum(group_sizes)
+        requests, batches = 2 * ACCOUNTS * len(group_sizes), ACCOUNTS // to_a_stream_batch
+        seconds = requests * REQUEST_SECONDS + (2 * count - requests) * ITEM_SECONDS
+        seconds += batches * STREAM_BATCH_SECONDS + (ACCOUNTS - batches) * ACCOUNT_SECONDS
+        dollars = sum(c.units * (WRITE_UNITS if c.is_write else READ_UNITS) for c in calls)
+        dollars += requests * API_REQUESTS + (requests + batches) * LAMBDA_REQUESTS
+        dollars += seconds * LAMBDA_GB * LAMBDA_GB_SECONDS
+        metering, rollups = (
+            sum(c.units for c in calls if c.is_write and c.function == name) / count
+            for name in ("meter", "journal")
+        )
+        return (
+            dollars / count,
+            f"${dollars / count:.2f} ({metering:.1f} + {rollups:.1f} write units a call)",
+        )
+
+    for title, (dollars, result), most in (
+        (
+            "A million held calls, one to a rollup, 200 accounts to a stream batch",
+            cost([1], 200),
+            13,
+        ),
+        ("The same, with 8 in flight on each account", cost([1, 7], 200), 7),
+        ("The same, one to a rollup and one account to a stream batch", cost([1], 1), None),
+    ):
+        yield title, result, f"under ${most}" if most else "", dollars < most if most else None
+
+
+def _build_up_totals(rig: Rig, accounts: list[str]) -> None:
+    """Every shard gets a day of calls to twenty models, and is full of leading accounts."""
+    midnight = parse_time("2026-01-16T00:00:00Z")
     for account in accounts:
         rig.fund(account)
+    for hour in range(24):
+        rig.stack.clock.stopped_at = midnight + hour * HOUR
+        for account in accounts[hour::6] if hour < 6 else _one_of_each_shard(accounts):
+            models = MODELS if hour == 23 else [MODELS[hour % len(MODELS)]]
+            events = [
+                {"request_id": f"{hour}{m}", "model": m, "usage": USAGE, "calls": 999}
+                for m in models
+            ]
+            rig.send("POST", f"{account}/usage", {"events": events})
+            rig.stack.functions["journal"]({"Records": rig.stream_records([account])})
 
-    def one_call_each() -> None:
-        for account in accounts:
-            for event in rig.hold_and_settle(account):
-                rig.run(event)
-            rig.stack.drain()
 
-    one_call_each()
-    with rig.counting() as calls:
-        one_call_each()
-
-    def units(function: str) -> tuple[float, float]:
-        own = [call for call in calls if call.function == function]
-        writes = sum(call.units for call in own if call.is_write)
-        return writes / len(accounts), (sum(call.units for call in own) - writes) / len(accounts)
-
-    def dollars(writes: float, reads: float, invocations: int, seconds: float) -> float:
-        compute = invocations * (LAMBDA_REQUESTS + seconds * LAMBDA_GB * LAMBDA_GB_SECONDS)
-        return writes * WRITE_UNITS + reads * READ_UNITS + compute
-
-    for title, function in (("a hold with its settle", "meter"), ("one rollup", "journal")):
-        yield f"Units: {title}", "{:.1f} write, {:.1f} read".format(*units(function)), "", None
-    metering = dollars(*units("meter"), 2, METER_SECONDS) + 2 * API_REQUESTS
-    rollup = dollars(*units("journal"), 1, ROLLUP_SECONDS)
-    for count in CALLS_PER_ROLLUP:
-        total = metering + rollup / count
-        yield (
-            f"Cost of a million calls, {count} to a rollup",
-            f"${total:.2f}",
-            "under $14",
-            total < 14,
-        )
+def _one_of_each_shard(accounts: list[str]) -> list[str]:
+    return list({shard_of(account): account for account in accounts}.values())

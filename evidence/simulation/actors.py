@@ -9,6 +9,7 @@ from evidence.simulation.model import Wallet
 from evidence.simulation.referee import CODE_CREDITS, CODE_USES, Order, Referee
 from evidence.simulation.world import START, World
 from tokentill.base.times import DAY, iso
+from tokentill_tools.sandbox.gateway import Reply
 from tokentill_tools.sandbox.stripe import checkout
 
 PLANS = {"monthly": (300, 0), "rolling": (300, 120), "prepaid": (0, 0)}
@@ -28,15 +29,17 @@ class Actors(Cast):
         self._open_holds: list[Order] = []
         self._refundable: list[Order] = []
         self._ids = 0
+        self._gathered: list[Order] | None = None
         self.codes: list[str] = []
         self._moves = {
             self._charge: 24,
             self._hold: 16,
             self._end_a_hold: 15,
             self._record_usage: 3,
+            self._batch: 5,
             self._refund: 8,
             self._grant: 9,
-            self._redeem: 1.5,
+            self._redeem: 2.5,
             self._send_again: 10,
             self._read: 3,
             self.deliver_stream: 4,
@@ -109,6 +112,20 @@ class Actors(Cast):
             key = self._someone(), self.chance.choice(self.codes[-2:]), "redeem"
             self.send([self.referee.orders.get(key) or Order(*key)])
 
+    def _batch(self) -> None:
+        """What the other moves would send, gathered. A hold may be ended in the same batch."""
+        moves = [self._charge, self._hold, self._end_a_hold, self._refund, self._record_usage]
+        orders = self._gathered = []
+        for move in self.chance.choices(moves, [5, 5, 5, 2, 1], k=self.chance.choice([2, 6, 15])):
+            move()
+        self._gathered = None
+        for hold in [o for o in orders if o.step == "hold" and self.chance.random() < 0.3]:
+            orders.append(Order(hold.account, hold.request_id, "settle", 9, member=hold.member))
+        for order in orders:
+            order.is_batched = True
+        if orders:
+            self.send(orders[:200])
+
     def _grant(self) -> None:
         expires_at = self.world.clock() + self.chance.randint(1, 40) * DAY
         self.send([self._order("grant", 90, until=self.chance.choice([None, None, expires_at]))])
@@ -119,6 +136,9 @@ class Actors(Cast):
 
     def send(self, orders: list[Order]) -> None:
         first = orders[0]
+        if self._gathered is not None:
+            self._gathered += orders
+            return
         if (
             first.step == "grant"
             and not first.is_applied
@@ -127,23 +147,28 @@ class Actors(Cast):
             return
         for order in orders:
             self.referee.sending(order)
-        self._under_way.append(lambda: self.send(orders))  # so that a twin may interrupt it
-        status, answers = None, [None] * len(orders)
+        # What may interrupt it: its twin, or another account after the same code.
+        self._under_way.append(
+            self._redeem if first.step == "redeem" else lambda: self.send(orders)
+        )
+        outcomes: list[tuple[int | None, Any]] = [(None, None)] * len(orders)
         try:
-            reply = self.world.send("POST", *_request(orders))
-            status, answer = reply.status, reply.json()
-            answers = answer.get("results", [answer] * len(orders))
+            outcomes = _outcomes(self.world.send("POST", *_request(orders)), orders)
         except Crash:
             pass
         finally:
             self._under_way.pop()
-        for order, answer in zip(orders, answers, strict=True):
+        for order, (status, answer) in zip(orders, outcomes, strict=True):
             is_news = status == 200 and order.answer is None
             self.referee.answered(order, status, answer)
-            if is_news and order.step in ("hold", "charge", "settle"):
-                (self._open_holds if order.step == "hold" else self._refundable).append(order)
-        if status in (None, 503, 200):
-            (self._answered if status == 200 else self.unanswered).append(orders)
+            is_ended = (order.account, order.request_id, "settle") in self.referee.orders
+            if is_news and order.step in ("charge", "settle"):
+                self._refundable.append(order)
+            elif is_news and order.step == "hold" and not is_ended:
+                self._open_holds.append(order)
+        statuses = {status for status, _ in outcomes}
+        if statuses & {None, 503, 200}:
+            (self.unanswered if statuses & {None, 503} else self._answered).append(orders)
 
     def _read(self) -> None:
         account, before = self._someone(), self.operations
@@ -180,15 +205,39 @@ def _work(order: Order) -> dict[str, Any]:
     return {"request_id": order.request_id, "amount": order.amount, **member}
 
 
+def _outcomes(reply: Reply, orders: list[Order]) -> list[tuple[int | None, Any]]:
+    results = (answer := reply.json()).get("results")
+    if results and orders[0].is_batched:
+        return [(result["status"], result["body"]) for result in results]
+    return [(reply.status, each) for each in results or [answer] * len(orders)]
+
+
 def _request(orders: list[Order]) -> tuple[str, dict[str, Any]]:
-    order = orders[0]
-    path, body = (
-        f"/v1/accounts/{order.account}",
-        _work(order),
-    )
-    if order.step == "charge" and not order.is_gated:
-        return f"{path}/usage", {"events": [_work(o) for o in orders]}
-    requests: dict[str, tuple[str, dict[str, Any]]] = {
+    first = orders[0]
+    if first.is_batched:
+        items = [
+            {
+                "action": _action(o),
+                "account": o.account,
+                "request_id": o.request_id,
+                "body": _route(o)[1],
+            }
+            for o in orders
+        ]
+        return "/v1/batch", {"items": items}
+    if _action(first) == "usage":
+        return f"/v1/accounts/{first.account}/usage", {"events": [_work(o) for o in orders]}
+    path, body = _route(first)
+    return f"/v1/accounts/{first.account}/{path}", body
+
+
+def _action(order: Order) -> str:
+    return "usage" if order.step == "charge" and not order.is_gated else order.step
+
+
+def _route(order: Order) -> tuple[str, dict[str, Any]]:
+    body = _work(order)
+    routes: dict[str, tuple[str, dict[str, Any]]] = {
         "charge": ("charges", body),
         "hold": ("holds", {**body, "ttl_seconds": order.until, "partial": order.is_partial}),
         "settle": (f"holds/{order.request_id}/settle", {"amount": order.amount or None}),
@@ -197,4 +246,4 @@ def _request(orders: list[Order]) -> tuple[str, dict[str, Any]]:
         "redeem": ("codes", {"code": order.request_id.upper()}),
         "grant": ("grants", {**body, "expires_at": iso(order.until) if order.until else None}),
     }
-    return f"{path}/{requests[order.step][0]}", requests[order.step][1]
+    return routes[order.step]

@@ -7,6 +7,7 @@ from typing import Any
 from unittest import mock
 
 from tokentill.ledger.allowances import periods, renewals
+from tokentill.ledger.core import moves
 from tokentill.ledger.funding import invoices, purchases, subscriptions
 from tokentill.ledger.spending import members
 from tokentill.payments import intents, recharge
@@ -51,9 +52,10 @@ def _none_held(books: Any, name: str, real: Any = members.standing) -> list[tupl
 
 
 def _refill_unpaid() -> AbstractContextManager[Any]:
-    def await_invoice(books: Any, _: Any) -> None:
+    def await_invoice(books: Any, subscription: Any) -> None:
         periods.close_period(books)
-        periods.give_quota(books)
+        books.account.period.set_own(subscription.allowance)
+        moves.fill_allowance(books)
         books.post_if_moved("subscription_refill")
 
     return mock.patch.object(renewals, "await_invoice", await_invoice)

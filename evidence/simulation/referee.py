@@ -34,7 +34,9 @@ class Order:
     member: str | None = None
     is_gated: bool = False
     is_partial: bool = False
+    is_batched: bool = False
     is_applied: bool = False
+    was_refused: bool = False  # at its latest answer
     held: int = 0
     answer: Any = None
     least_room: list[Room] = field(default_factory=list)  # for each send that is in flight
@@ -61,6 +63,7 @@ class Referee:
         """`status` is None when no answer came."""
         least, was_live = order.least_room.pop(), order.was_live.pop()
         del self._flying[self._place(order)]
+        order.was_refused = status in (402, 429)
         needed = 1 if order.is_partial else order.amount
         if status == 200:
             require(order.is_applied, f"a success is stored: {order}")
@@ -69,7 +72,8 @@ class Referee:
                 until = wallet.holds.get(order.request_id, (0, 0))[1]
                 require(until <= wallet.now and not answer["held"], f"it has ended: {order}")
             else:
-                require(order.answer in (None, answer), f"a replay gives the first answer: {order}")
+                is_the_first = order.answer in (None, answer) or "ended" in order.answer
+                require(is_the_first, f"a replay gives the first answer: {order}")
                 require(order.step != "hold" or was_live, f"a dead hold says so: {order}")
                 require(answer.get("held", 0) == order.held, f"it holds all that fits: {order}")
             order.answer = order.answer or answer
@@ -81,6 +85,9 @@ class Referee:
             # With no funds a partial hold is judged whole, and limits are looked at first.
             needed = needed if least.funds > 0 else order.amount
             require(order.is_gated and least.limit < needed, f"only a limit refuses: {order}")
+        elif status == 404 and order.is_batched:
+            hold = self.orders[order.account, order.request_id, "hold"]
+            require(hold.was_refused, f"its hold was refused: {order}")
         elif status == 409 and order.step == "redeem":
             is_spent = self.redemptions[order.request_id] == CODE_USES
             require(is_spent and not order.is_applied, f"only a spent code is refused: {order}")

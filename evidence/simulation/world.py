@@ -45,7 +45,8 @@ class _StrictLog:
 
     def exception(self, message: str, **_: Any) -> None:
         error = sys.exception()
-        if not (isinstance(error, Refusal | UnderWay) or "simulated" in str(error)):
+        is_explained = isinstance(error, Refusal | UnderWay) or "parked" in str(error)
+        if not (is_explained or "simulated" in str(error)):
             raise Violation(f"{message}: {error!r}") from error
 
 
@@ -136,4 +137,5 @@ class World(ExitStack):
             ),
             logger=cast(Logger, _StrictLog()),
             write_metrics=lambda line: None,
+            workers=1,  # the seed decides who interleaves
         )

@@ -1,15 +1,14 @@
 """Follows the table's stream: rollups, the recharge queue and outgoing events."""
 
-from tokentill.notify.follow import Follower
-from tokentill.runtime.batches import each_change
+from functools import partial
+
+from tokentill.notify.follow import follow
+from tokentill.runtime.batches import all_changes
 from tokentill.runtime.wiring import Handler, LambdaEvent, Runtime
 
 
 def handle(event: LambdaEvent, runtime: Runtime) -> LambdaEvent:
-    follower = Follower(runtime)
-    failures = each_change(event, runtime, follower.follow)
-    follower.report_metrics()
-    return failures
+    return all_changes(event, runtime, partial(follow, runtime))
 
 
 handler = Handler(handle)

@@ -3,7 +3,9 @@
 from typing import TypeVar
 
 from tokentill.api.auth import METERING, SERVICE
+from tokentill.api.batch import BatchResults, Makers, serve_batch
 from tokentill.api.bodies.metering import (
+    BatchBody,
     ChargeBody,
     HoldBody,
     Nothing,
@@ -15,7 +17,7 @@ from tokentill.api.bodies.metering import (
 from tokentill.api.router import Call, Router
 from tokentill.base.answers import Answer, Error, error_of
 from tokentill.base.errors import Refusal
-from tokentill.ledger.core.command import Kept, Result
+from tokentill.ledger.core.command import Result
 from tokentill.ledger.funding.grants import Granted
 from tokentill.ledger.funding.rewards import Referral, VerifiedEmail
 from tokentill.ledger.spending import metering
@@ -38,55 +40,45 @@ class UsageResults(Answer):
 
 
 @api.route("POST /v1/accounts/{account}/check", METERING)
-def check(call: Call, body: HoldBody) -> metering.Allowed:
+def check(call: Call, body: HoldBody) -> Result[metering.Allowed]:
     """Would this pass? With no cost: is anything left? Writes nothing."""
-    command = metering.Check(*_with_markup(call, body), body.partial)
-    return call.runtime.ledger.ask(call.account, command)
+    return call.runtime.ledger.write(call.account, _check(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/charges", METERING)
 def charge(call: Call, body: ChargeBody) -> Result[Charged]:
     """Gate and debit."""
-    return _write(
-        call, metering.Charge(call.request_id(body.request_id), *_with_markup(call, body))
-    )
+    return call.runtime.ledger.write(call.account, _charge(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/holds", METERING)
 def hold(call: Call, body: HoldBody) -> Result[Held]:
     """Gate and reserve."""
-    return _write(call, _open_hold(call, call.request_id(body.request_id), body))
+    return call.runtime.ledger.write(call.account, _hold(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/holds/{request_id}/settle", METERING)
 def settle(call: Call, body: SettleBody) -> Result[Charged]:
     """Debit the true cost, at the prices in force when the hold was taken."""
-    following = _open_hold(call, n.request_id, n) if (n := body.next_hold) else None
-    work, markups = _with_markup(call, body)
-    return _write(
-        call, metering.Settle(call.path["request_id"], work, markups, body.lines, following)
-    )
+    return call.runtime.ledger.write(call.account, _settle(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/holds/{request_id}/release", METERING)
 def release(call: Call, body: Nothing) -> Result[metering.Released]:
     """Give a hold up."""
-    return _write(call, metering.Release(call.path["request_id"]))
+    return call.runtime.ledger.write(call.account, _release(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/charges/{request_id}/refund", METERING)
 def refund(call: Call, body: RefundBody) -> Result[Refunded]:
     """Undo a charge, a settled hold or a usage event."""
-    return _write(call, metering.Refund(call.path["request_id"], body.response_status))
+    return call.runtime.ledger.write(call.account, _refund(call, body))
 
 
 @api.route("POST /v1/accounts/{account}/usage", METERING)
 def record_usage(call: Call, body: UsageBody) -> Result[UsageResults]:
     """Record finished work. It is never refused for funds or limits."""
-    app = call.caller.app
-    commands = [
-        metering.RecordUsage(e.request_id, *_with_markup(call, e), by_app=app) for e in body.events
-    ]
+    commands = [_usage(call, event, event.request_id) for event in body.events]
     outcomes = call.runtime.ledger.write_all(call.account, commands)
     results = [
         error_of(o, request_id=event.request_id) if isinstance(o, Refusal) else o.answer
@@ -94,6 +86,12 @@ def record_usage(call: Call, body: UsageBody) -> Result[UsageResults]:
     ]
     replayed = bool(outcomes) and all(isinstance(o, Result) and o.replayed for o in outcomes)
     return Result({"results": results}, replayed)
+
+
+@api.route("POST /v1/batch", METERING)
+def batch(call: Call, body: BatchBody) -> BatchResults:
+    """Up to 200 of the calls above, for any accounts. Each is answered as it would be alone."""
+    return serve_batch(call, body.items, _MAKERS)
 
 
 @api.route("POST /v1/quote", METERING)
@@ -120,13 +118,52 @@ def _with_markup(call: Call, work: W) -> tuple[W, Markups]:
     return work, call.runtime.apps.markups([work.app])
 
 
-def _open_hold(call: Call, request_id: str, body: HoldBody) -> metering.OpenHold:
-    work, markups = _with_markup(call, body)
+def _check(call: Call, body: HoldBody) -> metering.Check:
+    return metering.Check(*_with_markup(call, body), body.partial)
+
+
+def _charge(call: Call, body: ChargeBody) -> metering.Charge:
+    request_id = call.request_id(body.request_id)
+    return metering.Charge(request_id, *_with_markup(call, body), by_app=call.caller.app)
+
+
+def _hold(call: Call, body: HoldBody, own_id: str | None = None) -> metering.OpenHold:
+    request_id, (work, markups) = (
+        own_id or call.request_id(body.request_id),
+        _with_markup(call, body),
+    )
     return metering.OpenHold(
         request_id, work, markups, body.ttl_seconds, body.partial, by_app=call.caller.app
     )
 
 
-def _write(call: Call, command: metering.Request[Kept]) -> Result[Kept]:
-    command.by_app = call.caller.app
-    return call.runtime.ledger.write(call.account, command)
+def _settle(call: Call, body: SettleBody) -> metering.Settle:
+    following = _hold(call, n, n.request_id) if (n := body.next_hold) else None
+    work, markups = _with_markup(call, body)
+    return metering.Settle(
+        call.path["request_id"], work, markups, body.lines, following, by_app=call.caller.app
+    )
+
+
+def _release(call: Call, body: Nothing) -> metering.Release:
+    return metering.Release(call.path["request_id"], by_app=call.caller.app)
+
+
+def _refund(call: Call, body: RefundBody) -> metering.Refund:
+    return metering.Refund(call.path["request_id"], body.response_status, by_app=call.caller.app)
+
+
+def _usage(call: Call, body: ChargeBody, own_id: str | None = None) -> metering.RecordUsage:
+    request_id = own_id or call.request_id(body.request_id)
+    return metering.RecordUsage(request_id, *_with_markup(call, body), by_app=call.caller.app)
+
+
+_MAKERS: Makers = {
+    "check": _check,
+    "charge": _charge,
+    "hold": _hold,
+    "settle": _settle,
+    "release": _release,
+    "refund": _refund,
+    "usage": _usage,
+}

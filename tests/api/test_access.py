@@ -16,7 +16,8 @@ ANYONE = CUSTOMER | APP | MEMBER | {"nobody"}
 
 # Stated here, apart from the handlers, so that a new route fails until someone has decided on it.
 RULES = {
-    r"POST /v1/accounts/\{account\}/(check|charges|holds|usage)|POST /v1/quote": SERVICE | APP,
+    r"POST /v1/accounts/\{account\}/(check|charges|holds|usage)|POST /v1/(quote|batch)": SERVICE
+    | APP,
     r"POST /v1/accounts/\{account\}/\w+/\{request_id\}/(settle|release|refund)": SERVICE | APP,
     r"POST /v1/(accounts/\{account\}/(sessions|rewards)|keys/verify)": SERVICE,
     r"GET /v1/accounts/\{account\}/balance": CUSTOMER | APP | MEMBER,

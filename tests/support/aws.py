@@ -58,6 +58,7 @@ class Watched:
                 made.reply = real(**request)
                 return made.reply
 
+            send.call = made
             for fault in list(watcher.faults):
                 if fault.matches(made):
                     fault.times -= 1

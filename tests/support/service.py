@@ -188,7 +188,7 @@ class Account:
 
     def _identified(self, path, amount, body):
         amounts = {} if amount is None else {"amount": amount}
-        return self.post(path, **{"request_id": f"r{next(_ids)}", **amounts, **body})
+        return self.post(path, **{"request_id": f"id-{next(_ids)}", **amounts, **body})
 
     def grant(self, amount, **body):
         return self._identified("/grants", amount, {"reason": "test", **body})
@@ -212,7 +212,7 @@ class Account:
         return self.post(f"/charges/{quote(request_id, safe='')}/refund")
 
     def record(self, *events):
-        return self.post("/usage", events=[{"request_id": f"r{next(_ids)}", **e} for e in events])
+        return self.post("/usage", events=[{"request_id": f"id-{next(_ids)}", **e} for e in events])
 
     def buy(self, package_id=None, card="ok", drain=True, **body):
         """Pays for a pack, or with `plan` for a plan, and returns the stand-in's ids."""

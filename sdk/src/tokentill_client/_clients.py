@@ -47,6 +47,7 @@ class _Client(Routes):
         user_token: str | None = None,
         http: Any = None,
         max_backlog: int = 10_000,
+        group_calls: bool = True,
     ) -> None:
         """Times are in seconds. `user_token` is a user's JWT, to go with an app's key.
 
@@ -59,7 +60,9 @@ class _Client(Routes):
         headers = {"Authorization": f"Bearer {user_token or key}"}
         if user_token:
             headers["X-API-Key"] = key
-        self._wire = Wire(url.rstrip("/"), headers, timeout, retry_for, wait_for_recharge)
+        self._wire = Wire(
+            url.rstrip("/"), headers, timeout, retry_for, wait_for_recharge, group_calls
+        )
         self._link = Link(http, max_backlog)
 
     @property

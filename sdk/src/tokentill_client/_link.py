@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Coroutine
-from functools import cache
+from functools import cache, partial
 from ssl import SSLContext
 from typing import Any, TypeVar
 
@@ -13,6 +13,8 @@ import httpx
 
 from tokentill_client import _process
 from tokentill_client._backlog import Backlog
+from tokentill_client._groups import ALONE, Batcher
+from tokentill_client._lanes import LoopLanes, ThreadLanes
 from tokentill_client._steps import Send, Steps
 
 T = TypeVar("T")
@@ -42,6 +44,7 @@ class Link:
         self._given = http
         self._given_is_async = http is not None and isinstance(http, library.AsyncClient)
         self._running = threading.local()
+        self._batcher = Batcher()
         self.backlog = Backlog(self.run, max_backlog)
         self.is_closed = False
         self._after_fork()
@@ -54,21 +57,24 @@ class Link:
 
     def run(self, steps: Steps[T]) -> T:
         outcome: object = None
-        self._running.now = True
+        is_nested, self._running.now = self.is_running_here, True  # it would wait for itself
         try:
             while True:
                 step = steps.send(outcome)
-                if isinstance(step, Send):
-                    outcome = _send(self._blocking(), step)
-                else:
+                if not isinstance(step, Send):
                     time.sleep(step)
+                    continue
+                joins = not is_nested and self._may_join(step)
+                outcome = self._thread_lanes.send(step) if joins else ALONE
+                if outcome is ALONE:
+                    outcome = _send(self._blocking(), step)
         except StopIteration as stop:
             result: T = stop.value
             return result
         finally:
-            self._running.now = False
+            self._running.now = is_nested
 
-    async def arun(self, steps: Steps[T]) -> T:
+    async def arun(self, steps: Steps[T], *, in_lanes: bool = True) -> T:
         outcome: object = None
         while True:
             try:
@@ -78,10 +84,26 @@ class Link:
                 return result
             if not isinstance(step, Send):
                 await asyncio.sleep(step)
-            elif self._given is None or self._given_is_async:
+                continue
+            joins = in_lanes and self._may_join(step)
+            outcome = await self._lanes_here().send(step) if joins else ALONE
+            if outcome is not ALONE:
+                continue
+            if self._given is None or self._given_is_async:
                 outcome = await _asend(self._awaiting(), step)
             else:
                 outcome = await asyncio.to_thread(_send, self._given, step)
+
+    def _may_join(self, step: Send) -> bool:
+        return step.item is not None and self._batcher.has_a_route
+
+    def _lanes_here(self) -> LoopLanes:
+        if (lanes := self._loop_lanes.get(loop := asyncio.get_running_loop())) is None:
+            for ended in [other for other in list(self._loop_lanes) if other.is_closed()]:
+                self._loop_lanes.pop(ended, None)
+            lanes = LoopLanes(self._batcher, partial(self.arun, in_lanes=False))
+            self._loop_lanes[loop] = lanes
+        return lanes
 
     def detach(
         self, work: Coroutine[Any, Any, T], if_the_loop_ends: Callable[[], object]
@@ -131,6 +153,8 @@ class Link:
     def _after_fork(self) -> None:
         self._own: dict[asyncio.AbstractEventLoop | None, Any] = {}
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._thread_lanes = ThreadLanes(self._batcher, self.run)
+        self._loop_lanes: dict[asyncio.AbstractEventLoop, LoopLanes] = {}
 
     def _before_exit(self) -> None:
         pass

@@ -23,12 +23,21 @@ T = TypeVar("T")
 P = ParamSpec("P")
 
 
+class Item(NamedTuple):
+    """A request as an item of a batch."""
+
+    account: str
+    json: bytes
+    is_usage: bool
+
+
 class Send(NamedTuple):
     method: str
     url: str
     headers: dict[str, str]
     content: bytes | None
     timeout: float
+    item: Item | None = None  # if it may go in a group
 
 
 Steps = Generator[Send | float, Any, T]

@@ -20,7 +20,7 @@ from tokentill_client._errors import (
     error_from,
 )
 from tokentill_client._results import Result
-from tokentill_client._steps import Send, Steps
+from tokentill_client._steps import Item, Send, Steps
 
 R = TypeVar("R", bound=Result)
 
@@ -58,6 +58,23 @@ def as_json(body: object) -> bytes:
     return text.encode(errors="backslashreplace")  # a lone surrogate becomes its JSON escape
 
 
+_METERING = re.compile(
+    r"/v1/accounts/([^/]+)/(?:(check|charge|hold|usage)s?|\w+/([^/]+)/(settle|release|refund))"
+)
+
+
+def _item(path: str, body: dict[str, Any], content: bytes) -> Item | None:
+    if not (found := _METERING.fullmatch(path)):
+        return None
+    account, action = unquote(found[1]), found[2] or found[4]
+    if action == "usage":
+        if len(body["events"]) != 1:
+            return None
+        content = as_json(body["events"][0])
+    head = {"action": action, "account": account, "request_id": found[3] and unquote(found[3])}
+    return Item(account, b'%s,"body":%s}' % (as_json(head)[:-1], content), action == "usage")
+
+
 @dataclass(frozen=True)
 class Wire:
     url: str
@@ -65,6 +82,7 @@ class Wire:
     timeout: float
     retry_for: float
     wait_for_recharge: float
+    groups: bool
 
     def impatient(self) -> "Wire":
         """For a caller that has another way out."""
@@ -81,6 +99,8 @@ class Wire:
         repeatable: bool = True,
     ) -> Steps[R]:
         """A retry sends the same bytes, and so the same request id."""
+        content = None if body is None else as_json(body)
+        item = _item(path, body, content) if self.groups and body is not None and content else None
         path, ids = through_the_gateway(path)
         given = urlencode(
             {n: v for n, v in (query or {}).items() if v is not None} | ids, quote_via=quote
@@ -89,8 +109,9 @@ class Wire:
             method,
             self.url + path + (f"?{given}" if given else ""),
             {**self.headers, "Content-Type": "application/json"},
-            None if body is None else as_json(body),
+            content,
             self.timeout,
+            item,
         )
         give_up_at, pause = None, 0.02
         while True:

@@ -23,6 +23,10 @@ def raw_body(event: dict[str, Any]) -> bytes:
 
 
 def json_object(data: bytes) -> dict[str, Any]:
+    return within_limits(any_json_object(data))
+
+
+def any_json_object(data: bytes) -> dict[str, Any]:
     """An empty body is an empty object."""
     try:
         value = from_json(data.removeprefix(codecs.BOM_UTF8).strip() or b"{}", allow_inf_nan=True)
@@ -32,6 +36,10 @@ def json_object(data: bytes) -> dict[str, Any]:
         raise invalid("body", f"is not valid JSON: {error}") from None
     if not isinstance(value, dict):
         raise invalid("body", "must be a JSON object")
+    return value
+
+
+def within_limits(value: dict[str, Any]) -> dict[str, Any]:
     _check(value, [])
     return value
 

@@ -14,7 +14,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from tokentill.api import auth
-from tokentill.api.json_input import json_object, raw_body
+from tokentill.api.json_input import any_json_object, json_object, raw_body
 from tokentill.api.origins import cors_headers
 from tokentill.api.statuses import STATUS, from_validation, headers_for
 from tokentill.base.answers import error_of
@@ -26,6 +26,7 @@ from tokentill.ledger.core.command import Result
 from tokentill.ledger.core.records import member_key
 from tokentill.runtime.wiring import CORRELATION_ID, LambdaEvent, Runtime
 
+M = TypeVar("M", bound=BaseModel)
 F = TypeVar("F", bound=Callable[..., Any])
 
 # API Gateway decodes a path before it routes it. An id that would not survive that goes in the
@@ -166,15 +167,23 @@ class Router:
             auth.account_for(caller, path["account"])
         arguments: list[Any] = [Call(runtime, caller, event, path, query, headers)]
         if route.body:
-            try:
-                arguments.append(route.body.model_validate(json_object(raw_body(event))))
-            except ValidationError as error:
-                raise from_validation(error) from None
+            read = any_json_object if getattr(route.body, "has_parts", False) else json_object
+            arguments.append(validated(route.body, read(raw_body(event))))
         answer = route.serve(*arguments)
         if isinstance(answer, Result):
-            replayed = {"Idempotent-Replayed": "true"} if answer.replayed else {}
-            return json_response(answer.answer, headers=replayed | answer.headers)
+            return json_response(answer.answer, headers=headers_of(answer))
         return answer if isinstance(answer, Response) else json_response(answer)
+
+
+def validated(model: type[M], value: object) -> M:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        raise from_validation(error) from None
+
+
+def headers_of(result: Result[Any]) -> dict[str, str]:
+    return ({"Idempotent-Replayed": "true"} if result.replayed else {}) | result.headers
 
 
 def json_response(body: Any, **fields: Any) -> Response:

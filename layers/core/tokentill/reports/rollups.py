@@ -9,7 +9,7 @@ from tokentill.store.documents import Document
 
 OTHER = "(other)"
 MAX_LABELS = 150  # of each kind in one rollup, which keeps it within an item's size
-TOP_ACCOUNTS = 8
+TOP_ACCOUNTS = 10
 
 _SLICE = 5 * MINUTE
 _FAMILIES = {"gpt": "openai", "claude": "anthropic", "gemini": "google", "grok": "x-ai"}
@@ -85,7 +85,7 @@ class Day(Document):
 
 
 class ShardDay(Document):
-    """The accounts of one shard on one UTC day."""
+    """One shard of all accounts' totals, on one UTC day."""
 
     total: Subtotal = Subtotal()
     refunded: int = 0
@@ -120,7 +120,7 @@ class ShardDay(Document):
 
 
 class ShardTotal(Document):
-    """The accounts of one shard, since the start."""
+    """One shard of all accounts' totals, since the start."""
 
     balance: int = 0
     total: Subtotal = Subtotal()

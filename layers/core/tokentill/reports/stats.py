@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import reduce
+from operator import or_
 from typing import Literal
 
 from tokentill.base.answers import Answer, DecimalText, Time
@@ -126,7 +127,7 @@ def statistics(runtime: Runtime, window_days: int) -> Stats:
             for name, start in starts.items()
         },
         **_margin(value_of, window, None),
-        "top_customers": _top_customers(runtime, window, first, today),
+        "top_customers": _top_customers(runtime, days, first, today),
         "as_of": iso(now),
     }
 
@@ -180,12 +181,12 @@ def _margin(value_of: Valuer, parts: list[ShardDay], provider: str | None) -> _M
 
 
 def _top_customers(
-    runtime: Runtime, parts: list[ShardDay], first: str, last: str
+    runtime: Runtime, days: dict[str, list[ShardDay]], first: str, last: str
 ) -> list[TopCustomer]:
-    """Candidates are those who led their shard on some day. Their sums are then read in full."""
+    """Candidates are those who led a shard on some day. Their sums are then read in full."""
     seen: Counter[str] = Counter()
-    for part in parts:
-        seen.update(part.top)
+    for parts in (parts for day, parts in days.items() if first <= day):
+        seen.update(reduce(or_, (Counter(part.top) for part in parts)))  # each one's latest
     exact = ranked(
         {account: day.total}
         for account, _ in seen.most_common(2 * TOP_CUSTOMERS)

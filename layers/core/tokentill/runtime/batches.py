@@ -20,26 +20,32 @@ def each_message(
     return _each(event, runtime, EventType.SQS, lambda record: work(json.loads(record["body"])))
 
 
-def each_change(
-    event: LambdaEvent, runtime: Runtime, work: Callable[[AccountChange], object]
+def all_changes(
+    event: LambdaEvent, runtime: Runtime, work: Callable[[list[AccountChange]], set[str]]
 ) -> LambdaEvent:
-    """A failed stream record would block its shard, so it is parked on a queue and tried there."""
-    if event["Records"][0]["eventSource"] == "aws:sqs":
-        return each_message(event, runtime, lambda record: work(account_change(record)))
-    failed_accounts: set[str] = set()
+    """`work` takes them together, and returns the accounts that failed.
 
-    def work_or_park(record: LambdaEvent) -> None:
-        keys = json.dumps(record["dynamodb"].get("Keys"))
-        if keys not in failed_accounts:  # or each of its records would wait for the same failure
-            try:
-                work(account_change(record))
-                return
-            except Exception:
-                runtime.logger.exception("A stream record failed and was parked")
-                failed_accounts.add(keys)
-        runtime.enqueue("JOURNAL_QUEUE_URL", [trigger_of(record)])
+    A failed stream record would block its shard, so it is parked on a queue and tried there.
+    """
+    is_parked = event["Records"][0]["eventSource"] == "aws:sqs"
 
-    return _each(event, runtime, EventType.DynamoDBStreams, work_or_park)
+    def change_of(record: LambdaEvent) -> AccountChange | None:
+        try:
+            return account_change(json.loads(record["body"]) if is_parked else record)
+        except (LookupError, TypeError, ValueError):
+            return None
+
+    failed = work([change for record in event["Records"] if (change := change_of(record))])
+
+    def account_for(record: LambdaEvent) -> None:
+        if (change := change_of(record)) is None or change.account_id in failed:
+            if is_parked:
+                raise RuntimeError("A parked record failed again")
+            runtime.enqueue("JOURNAL_QUEUE_URL", [trigger_of(record)])
+
+    return _each(
+        event, runtime, EventType.SQS if is_parked else EventType.DynamoDBStreams, account_for
+    )
 
 
 def _each(

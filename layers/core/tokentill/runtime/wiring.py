@@ -4,8 +4,10 @@ import gc
 import json
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextvars import ContextVar
+import threading
+from collections.abc import Callable, Collection, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from functools import cache, cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -29,11 +31,13 @@ from tokentill.store.table import Table
 if TYPE_CHECKING:
     from aws_lambda_powertools import Logger
 
+S = TypeVar("S")
 T = TypeVar("T")
 LambdaEvent = dict[str, Any]
 
 # API Gateway's id of the request, or Lambda's of the invocation. It is on every log line.
 CORRELATION_ID: ContextVar[str] = ContextVar("correlation_id", default="")
+WORKERS = 32
 PING = {"tokentill": "ping"}  # an event that every function answers, and that changes nothing
 
 
@@ -41,7 +45,11 @@ def client_config(service: str) -> Config:
     if service == "dynamodb":  # `Pacer` retries, and reads again first, which the SDK would not
         retries = {"total_max_attempts": 1}
         return Config(
-            connect_timeout=2, read_timeout=5, retries=retries, parameter_validation=False
+            connect_timeout=2,
+            read_timeout=5,
+            retries=retries,
+            parameter_validation=False,
+            max_pool_connections=WORKERS,
         )
     patience = 60 if service == "lambda" else 5  # the command's pings wait for cold starts
     return Config(connect_timeout=2, read_timeout=patience, retries={"total_max_attempts": 3})
@@ -69,6 +77,7 @@ class Runtime:
         pacer: Pacer | None = None,
         logger: "Logger | None" = None,
         write_metrics: Callable[[str], object] = print,
+        workers: int = WORKERS,
     ) -> None:
         self.settings = settings
         self.clock = clock
@@ -78,11 +87,22 @@ class Runtime:
         self._make_client = make_client
         self._clients: dict[str, Any] = {}
         self._pacer = pacer or Pacer()
+        self._workers = workers
+        self._making_a_client = threading.Lock()  # a botocore session is not safe for threads
 
     def client(self, service: str) -> Any:
         if service not in self._clients:
-            self._clients[service] = self._make_client(service)
+            with self._making_a_client:
+                self._clients[service] = self._clients.get(service) or self._make_client(service)
         return self._clients[service]
+
+    def side_by_side(self, work: Callable[[S], T], subjects: Collection[S]) -> list[T]:
+        """For work that waits on AWS. All of it has ended on return: Lambda would freeze it."""
+        if min(self._workers, len(subjects)) <= 1:
+            return [work(subject) for subject in subjects]
+        with ThreadPoolExecutor(self._workers) as pool:
+            futures = [pool.submit(copy_context().run, work, subject) for subject in subjects]
+        return [future.result() for future in futures]
 
     @property
     def logger(self) -> "Logger":

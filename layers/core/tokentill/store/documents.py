@@ -1,6 +1,6 @@
 """Read-modify-write of derived items, such as rollups: all that changed is stored, or none."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from tokentill.base.values import Stored
@@ -19,13 +19,13 @@ D = TypeVar("D", bound=Document)
 class DocumentBatch:
     """One attempt's view. When `commit` raises `Again`, start over with a new one."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, already_read: Mapping[Key, Item | None] | None = None) -> None:
         self._table = table
-        self._items: dict[Key, Item | None] = {}
+        self._items = dict(already_read or {})
         self._open: dict[Key, Document] = {}
 
     def prefetch(self, keys: Iterable[Key]) -> None:
-        wanted = [key for key in keys if key not in self._items]
+        wanted = [key for key in dict.fromkeys(keys) if key not in self._items]
         found = self._table.get_many(wanted)
         self._items |= {key: found.get(key) for key in wanted}
 

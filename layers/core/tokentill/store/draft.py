@@ -8,7 +8,7 @@ from tokentill.ledger.allowances import clock
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Preparing, Result
-from tokentill.ledger.core.records import MEMBER, Record
+from tokentill.ledger.core.records import MEMBER, Entry, Record
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.versions import CatalogHistory, StaleCatalogs
@@ -32,7 +32,8 @@ class Draft:
         first: Command[Any] | None = None,
     ) -> None:
         self._keys: dict[str, Key] = {}
-        self._items: dict[Key, Item] = {}
+        self._items = dict(items)
+        self._opened_with = catalogs, now, first
         stored = items.get(layout.account_key(account_id))
         self.is_new = stored is None
         self._version = stored.version if stored else 0
@@ -51,8 +52,13 @@ class Draft:
             clock.catch_up(self.books)
         else:
             clock.open_account(self.books)
+        self._caught_up = len(self.books.entries) if stored else 0
         due_is_news = stored and first and first.writes_due
         self._baseline = stored.body if stored and due_is_news else account.encode()
+
+    def afresh(self) -> "Draft":
+        """From the same read, with nothing applied."""
+        return Draft(self.books.account_id, list(self._keys), self._items, *self._opened_with)
 
     def add_records(self, names: Sequence[str], items: Mapping[Key, Item]) -> None:
         for name in names:
@@ -76,7 +82,7 @@ class Draft:
     def apply(self, command: Command[A]) -> Result[A]:
         """Any change may be the one that calls for a recharge."""
         result = command.execute(self.books)
-        if not result.replayed:
+        if not (result.replayed or command.only_reads):
             recharge.review(self.books)
         return result
 
@@ -117,7 +123,7 @@ class Draft:
         if attempt and attempt.payment_method is None:
             attributes |= {"wake": "recharge", "seq": account.seq}
         elif books.entries:
-            can_wait = all(entry.reason == "debit" and not entry.events for entry in books.entries)
+            can_wait = all(_can_wait(e, n < self._caught_up) for n, e in enumerate(books.entries))
             attributes |= {"wake": "debits" if can_wait else "events", "seq": account.seq}
         if (alert_at := budget_alerts.alert_due_at(books)) is not None:
             attributes |= {"alert_pk": f"alert#{shard}", "alert_at": alert_at}
@@ -140,6 +146,12 @@ class Draft:
         if record.code:
             return code_attributes(record.code)
         return {} if record.permanent else {"expires": (self.books.now + RECORD_LIFE) // SECOND}
+
+
+def _can_wait(entry: Entry, is_the_clocks: bool) -> bool:
+    """Resets and price notices come for all accounts at once, and would hold recharges up."""
+    is_quiet = all(event.type == "prices.rising" for event in entry.events)
+    return is_quiet and (is_the_clocks or entry.reason in ("debit", "notice"))
 
 
 def _version(items: Mapping[Key, Item], key: Key) -> int:

@@ -1,6 +1,6 @@
 """Reading an account's journal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.records import Entry, Record, request_key
@@ -28,6 +28,15 @@ class Journal:
             low.pk, low.sk, high.sk, descending=newest_first, page_size=page_size
         )
         return (Entry.model_validate_json(item.body) for item in items)
+
+    def scattered(self, wanted: Mapping[str, range]) -> dict[str, Iterator[Entry]]:
+        """A few entries each of many accounts, a hundred to a call."""
+        keys = {name: [layout.entry_key(name, n) for n in span] for name, span in wanted.items()}
+        items = self._table.get_many([key for own in keys.values() for key in own])
+        return {
+            name: (Entry.model_validate_json(items[key].body) for key in own if key in items)
+            for name, own in keys.items()
+        }
 
     def notes(self, account_id: str, first: int, last: int) -> dict[int, str]:
         low, high = layout.note_key(account_id, first), layout.note_key(account_id, last)

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from tokentill.base.errors import Denied, Refusal, not_found
 from tokentill.base.times import Clock
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.command import A, Command, Paired, Result
+from tokentill.ledger.core.command import A, Command, Paired, RefusedLate, Result
 from tokentill.pricing.versions import StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.catalogs import CatalogStore
@@ -19,9 +20,6 @@ from tokentill.store.table import MAX_TRANSACTION_ITEMS, Table
 T = TypeVar("T")
 
 Outcome = Result[A] | Refusal
-
-_SPARE_ITEMS = 1  # for a notice that finishing the write may add
-_COMMANDS_PER_READ = 49  # an entry and a record each, beside the account
 
 
 class Ledger:
@@ -57,7 +55,7 @@ class Ledger:
         return self._retrying(attempt)
 
     def write(self, account_id: str, command: Command[A], *, create: bool = True) -> Result[A]:
-        [outcome] = self._retrying(partial(self._attempt, account_id, [command], create))
+        [outcome] = self.write_some(account_id, [command], create=create)
         if isinstance(outcome, Refusal):
             raise outcome
         return outcome
@@ -65,34 +63,38 @@ class Ledger:
     def write_all(self, account_id: str, commands: Sequence[Command[A]]) -> list[Outcome[A]]:
         """In order, in as few transactions as fit."""
         outcomes: list[Outcome[A]] = []
-        while rest := commands[len(outcomes) :][:_COMMANDS_PER_READ]:
-            outcomes += self._retrying(partial(self._attempt, account_id, rest, True))
+        while rest := commands[len(outcomes) :]:
+            outcomes += self.write_some(account_id, rest)
         return outcomes
+
+    def write_some(
+        self, account_id: str, commands: Sequence[Command[A]], *, create: bool = True
+    ) -> list[Outcome[A]]:
+        """As many from the start as one transaction takes, and one at least."""
+        sizes = accumulate(command.usual_items for command in commands)
+        group = commands[: max(1, sum(size < MAX_TRANSACTION_ITEMS for size in sizes))]
+        is_urgent = any(command.is_urgent for command in group)
+        return self._retrying(partial(self._attempt, account_id, group, create), is_urgent)
 
     def _attempt(
         self, account_id: str, commands: Sequence[Command[A]], create: bool
     ) -> list[Outcome[A]]:
-        """Reads, decides and commits as many of the commands as one transaction takes."""
+        """Reads, decides and commits."""
         names = [name for command in commands for name in command.record_keys()]
         draft = self._draft(account_id, names, commands[0])
         if draft.is_new and not create:
             raise not_found(f"The account {account_id}")
         self._read_further(draft, commands)
         partner = self._partner(account_id, commands[0])
-        outcomes: list[Outcome[A]] = []
-        for command in commands:
-            room = MAX_TRANSACTION_ITEMS - _SPARE_ITEMS - draft.item_count
-            if outcomes and command.max_items > room:
-                break
-            try:
-                outcomes.append(draft.apply(command))
-            except Refusal as refusal:
-                outcomes.append(refusal)
+        try:
+            draft, outcomes = _decide(draft, commands)
+        except RefusedLate as late:
+            draft, outcomes = draft.afresh(), [late.refusal]
 
         decided = [
             (command, outcome)
             for command, outcome in zip(commands, outcomes, strict=False)
-            if not (isinstance(outcome, Result) and outcome.replayed)
+            if not (command.only_reads or (isinstance(outcome, Result) and outcome.replayed))
         ]
         # The read is no snapshot: it may show a twin request's debit and miss its record. A record
         # that we write is guarded by its condition. Any other answer needs a second look.
@@ -105,12 +107,6 @@ class Ledger:
         if any(isinstance(o, Result | Denied) for _, o in decided) and (puts := draft.puts()):
             self._table.commit(puts + (partner.puts() if partner else []))
         return outcomes
-
-    def ask(self, account_id: str, command: Command[A]) -> A:
-        """Runs a command that changes nothing, on a new account if there is none."""
-        draft = self._retrying(lambda: self._draft(account_id, command.record_keys()))
-        self._read_further(draft, [command])
-        return command.run(draft.books)
 
     def _read_further(self, draft: Draft, commands: Sequence[Command[A]]) -> None:
         books = draft.books
@@ -132,7 +128,7 @@ class Ledger:
         items = self._table.get_many([layout.account_key(account_id), *keys])
         return Draft(account_id, names, items, self._catalogs.get(), self._clock(), first)
 
-    def _retrying(self, attempt: Callable[[], T]) -> T:
+    def _retrying(self, attempt: Callable[[], T], is_urgent: bool = False) -> T:
         def with_current_catalogs() -> T:
             try:
                 return attempt()
@@ -140,4 +136,23 @@ class Ledger:
                 self._catalogs.refresh()
                 raise Again from error
 
-        return self._table.pacer.run(with_current_catalogs)
+        return self._table.pacer.run(with_current_catalogs, is_urgent=is_urgent)
+
+
+def _decide(draft: Draft, commands: Sequence[Command[A]]) -> tuple[Draft, list[Outcome[A]]]:
+    """A command that spoils the draft, or overfills it, is left to go first in the next."""
+    outcomes: list[Outcome[A]] = []
+    for done, command in enumerate(commands):
+        if done and draft.item_count + command.usual_items > MAX_TRANSACTION_ITEMS:
+            break
+        try:
+            outcomes.append(draft.apply(command))
+        except Refusal as refusal:
+            outcomes.append(refusal)
+        except Exception:
+            if not done:
+                raise
+            return _decide(draft.afresh(), commands[:done])
+        if done and draft.item_count > MAX_TRANSACTION_ITEMS:
+            return _decide(draft.afresh(), commands[:done])
+    return draft, outcomes

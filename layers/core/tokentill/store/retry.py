@@ -15,6 +15,10 @@ class Again(Exception):
     """A lost race, a throttle or a lost reply: nothing is known to be wrong with the request."""
 
 
+def busy() -> Refusal:
+    return Refusal("busy", "Storage is busy. It is safe to send the same request again.")
+
+
 @dataclass(frozen=True)
 class Pacer:
     deadline_seconds: float = 10
@@ -24,7 +28,7 @@ class Pacer:
     monotonic: Callable[[], float] = time.monotonic
     jitter: Callable[[], float] = random.random
 
-    def run(self, attempt: Callable[[], T]) -> T:
+    def run(self, attempt: Callable[[], T], *, is_urgent: bool = False) -> T:
         deadline = self.monotonic() + self.deadline_seconds
         wait = self.first_wait_seconds
         while True:
@@ -32,7 +36,6 @@ class Pacer:
                 return attempt()
             except Again as error:
                 if self.monotonic() >= deadline:
-                    message = "Storage is busy. It is safe to send the same request again."
-                    raise Refusal("busy", message) from error
+                    raise busy() from error
             self.sleep(wait * self.jitter())
             wait = min(2 * wait, self.longest_wait_seconds)

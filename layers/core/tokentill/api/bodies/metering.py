@@ -1,15 +1,18 @@
 """Bodies of metering requests."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SkipValidation, model_validator
 
 from tokentill.base.errors import Refusal
 from tokentill.base.values import Flag, Id, Input
 from tokentill.pricing.work import Line, Status, Work, usage_of
 
 MAX_EVENTS = 200
+MAX_ITEMS = 200
 MAX_LINES = 60  # with what catching up may add, they fit one transaction
+
+Action = Literal["check", "charge", "hold", "settle", "release", "refund", "usage"]
 
 
 class Nothing(Input):
@@ -44,7 +47,7 @@ class SettleBody(ChargeBody):
         return self
 
 
-class UsageEvent(Work):
+class UsageEvent(ChargeBody):
     request_id: Id
 
     @model_validator(mode="after")
@@ -60,6 +63,18 @@ class UsageEvent(Work):
 
 class UsageBody(Input):
     events: Annotated[list[UsageEvent], Field(max_length=MAX_EVENTS)]
+
+
+class BatchItem(Input):
+    action: Action
+    account: Id
+    request_id: Id | None = Field(None, description="The id in the route's path, or in its body")
+    body: dict[str, Any] = Field({}, description="What the action's own route takes")
+
+
+class BatchBody(Input):
+    has_parts: ClassVar[bool] = True  # each is checked on its own, and fails alone
+    items: Annotated[list[SkipValidation[BatchItem]], Field(max_length=MAX_ITEMS)]
 
 
 class RewardBody(Input):

@@ -1,7 +1,8 @@
 """A command is one caller's wish for one account."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar, cast
 
@@ -22,10 +23,27 @@ class Result(Generic[A]):
     headers: dict[str, str] = field(default_factory=dict)
 
 
+class RefusedLate(Exception):
+    """The books have been changed, so they must be thrown away."""
+
+    def __init__(self, refusal: Refusal) -> None:
+        self.refusal = refusal
+
+
+@contextmanager
+def undone_if_refused() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise RefusedLate(refusal) from None
+
+
 class Command(Generic[A]):
     writes_due: ClassVar[bool] = False  # catching up is reason enough to write
+    only_reads: ClassVar[bool] = False
+    is_urgent: ClassVar[bool] = False  # its work is done, so it goes ahead of other writers
     key: str | None = None  # of its replay record
-    max_items = 2  # the most entries and records that it adds; a batch is packed by this
+    usual_items = 2  # the entries and records that it adds as a rule; a group is packed by this
 
     def record_keys(self) -> Sequence[str]:
         return [self.key] if self.key else []
@@ -35,7 +53,7 @@ class Command(Generic[A]):
         return ()
 
     def run(self, books: Books) -> A:
-        """Makes every check first: in a batch, a refusal must leave the books as they were."""
+        """Makes every check first: in a group, a refusal must leave the books as they were."""
         raise NotImplementedError
 
     def execute(self, books: Books) -> Result[A]:

@@ -11,7 +11,14 @@ from tokentill.base.values import short_hash
 from tokentill.ledger.core import held_over
 from tokentill.ledger.core.account import Hold
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.command import Command, Kept, Once, Result, fingerprint_of
+from tokentill.ledger.core.command import (
+    Command,
+    Kept,
+    Once,
+    Result,
+    fingerprint_of,
+    undone_if_refused,
+)
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.core.records import Record, Reservation, member_key, request_key
 from tokentill.ledger.spending import gate, members
@@ -62,6 +69,9 @@ def _member_keys(*names: str | None) -> list[str]:
 
 @dataclass
 class Check(Command[Allowed]):
+    only_reads = True
+    usual_items = 0
+
     work: Work
     markups: Markups
     partial: bool = False
@@ -148,8 +158,6 @@ class _WorkRequest(Request[Kept]):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.fingerprint = fingerprint_of(self.work)
-        has_failed = (self.work.response_status or 0) >= 400
-        self.max_items = 2 + has_failed + bool(self.work.member or self.work.key_id)
 
     def record_keys(self) -> Sequence[str]:
         return [self.key, *_member_keys(self.work.member)]
@@ -172,6 +180,7 @@ class RecordUsage(_WorkRequest[Charged]):
     """Work that is already done: it is priced, and never gated."""
 
     step = "charge"
+    is_urgent = True
 
     def run(self, books: Books) -> Charged:
         terms = current_terms(books, self.work, self.markups)
@@ -182,6 +191,7 @@ class RecordUsage(_WorkRequest[Charged]):
 @dataclass
 class OpenHold(_WorkRequest[Held]):
     step = "hold"
+    usual_items = 1
     ttl_seconds: int = 900
     partial: bool = False
 
@@ -237,9 +247,14 @@ class OpenHold(_WorkRequest[Held]):
 @dataclass
 class Settle(_WorkRequest[Charged]):
     step = "settle"
+    is_urgent = True
     follows = True
     lines: Sequence[Line] | None = None
     next_hold: OpenHold | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.usual_items = 1 + len(self.lines or [None]) + bool(self.next_hold)
 
     def record_keys(self) -> Sequence[str]:
         return [*super().record_keys(), *(self.next_hold.record_keys() if self.next_hold else ())]
@@ -264,6 +279,11 @@ class Settle(_WorkRequest[Charged]):
             message = "next_hold.request_id was already used."
             raise Refusal("idempotency_conflict", message)
         bills = self._bills(books, record.reservation, record.answers["hold"][1]["held"])
+        with undone_if_refused():  # such as for a next hold that cannot be priced
+            return self._settle(books, record, bills)
+
+    def _settle(self, books: Books, record: Record, bills: list[Bill]) -> Charged:
+        assert record.reservation is not None
         was_live = self._drop_hold(books, record.reservation)
         unlimited, record.reservation = was_live and record.reservation.unlimited, None
         answer = debit(books, self.request_id, bills, remember=True, unlimited=unlimited)
@@ -285,6 +305,7 @@ class Settle(_WorkRequest[Charged]):
 
 class Release(Request[Released]):
     step = "release"
+    usual_items = 1
     follows = True
 
     def further_keys(self, books: Books) -> Sequence[str]:

@@ -68,12 +68,12 @@ class UpdateAccount(Preparing[BalanceView]):
         if changed := {name: v for name, v in _settings(books).items() if v != before[name]}:
             if "email" in changed:  # entries are kept for ever, and an address need not be
                 changed["email"] = bool(account.email)
-            if not changes_plan:
-                books.post(
-                    "account_change", details={"admin_user_id": self.admin_id, "set": changed}
-                )
-            elif changed.keys() != {"plan"}:
-                books.entries[-1].details["set"] = changed
+            details = {"admin_user_id": self.admin_id, "set": changed}
+            opens_it = self._before is not None and books.entries
+            if not (changes_plan or opens_it):
+                books.post("account_change", details=details)
+            elif opens_it or changed.keys() != {"plan"}:
+                books.entries[-1].details |= details
         return balance_view(books)
 
     def _plan(self, books: Books) -> str:
