@@ -109,8 +109,20 @@ class Actors(Cast):
             if self.world.send("POST", "/v1/admin/codes", terms).status == 200:
                 self.codes.append(str(terms["code"]))
         if self.codes:
-            key = self._someone(), self.chance.choice(self.codes[-2:]), "redeem"
-            self.send([self.referee.orders.get(key) or Order(*key)])
+            self._send_code(self._someone(), self.chance.choice(self.codes[-2:]))
+
+    def _send_code(self, account: str, code: str) -> None:
+        key = account, code, "redeem"
+        self.send([self.referee.orders.get(key) or Order(*key)])
+
+    def _clash_with(self, orders: list[Order]) -> None:
+        """Its twin, or every other account after the same code."""
+        if (first := orders[0]).step != "redeem":
+            self.send(orders)
+            return
+        for account in self.plans:
+            if account != first.account:
+                self._send_code(account, first.request_id)
 
     def _batch(self) -> None:
         """What the other moves would send, gathered. A hold may be ended in the same batch."""
@@ -147,10 +159,7 @@ class Actors(Cast):
             return
         for order in orders:
             self.referee.sending(order)
-        # What may interrupt it: its twin, or another account after the same code.
-        self._under_way.append(
-            self._redeem if first.step == "redeem" else lambda: self.send(orders)
-        )
+        self._under_way.append(lambda: self._clash_with(orders))
         outcomes: list[tuple[int | None, Any]] = [(None, None)] * len(orders)
         try:
             outcomes = _outcomes(self.world.send("POST", *_request(orders)), orders)

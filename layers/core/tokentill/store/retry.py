@@ -4,11 +4,19 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import TypeVar
 
 from tokentill.base.errors import Refusal
 
 T = TypeVar("T")
+
+# Longer waits leave the account idle at the end of a burst; shorter ones swamp it with attempts
+# that cannot win. `make bench ARGS=busy` shows both.
+_FIRST_TURNS, _MOST_TURNS = (2, 8), 16
+_SHORTEST_TURN_SECONDS = 0.01
+_LONGEST_WAIT_SECONDS = 4
+_URGENT_SHARE = 0.75
 
 
 class Again(Exception):
@@ -21,21 +29,28 @@ def busy() -> Refusal:
 
 @dataclass(frozen=True)
 class Pacer:
+    """Writers that share nothing but the table take turns by waiting.
+
+    One of them wins in the time of an attempt, so a wait is counted in those. It grows with each
+    loss, to thin a crowd, and shrinks near the deadline, so that the oldest go first.
+    """
+
     deadline_seconds: float = 10
-    first_wait_seconds: float = 0.02
-    longest_wait_seconds: float = 0.5
     sleep: Callable[[float], None] = time.sleep
     monotonic: Callable[[], float] = time.monotonic
     jitter: Callable[[], float] = random.random
 
     def run(self, attempt: Callable[[], T], *, is_urgent: bool = False) -> T:
-        deadline = self.monotonic() + self.deadline_seconds
-        wait = self.first_wait_seconds
+        started, turns = self.monotonic(), chain(_FIRST_TURNS, repeat(_MOST_TURNS))
         while True:
+            tried_at = self.monotonic()
             try:
                 return attempt()
             except Again as error:
-                if self.monotonic() >= deadline:
+                if (now := self.monotonic()) >= started + self.deadline_seconds:
                     raise busy() from error
+            turn = max(now - tried_at, _SHORTEST_TURN_SECONDS)
+            wait = min(turn * next(turns), _LONGEST_WAIT_SECONDS)
+            age = (now - started) / self.deadline_seconds
+            wait *= max(0.1, 1 - 1.5 * age**2) * (_URGENT_SHARE if is_urgent else 1)
             self.sleep(wait * self.jitter())
-            wait = min(2 * wait, self.longest_wait_seconds)
