@@ -47,7 +47,8 @@ def _rows(endpoint: str) -> list[Row]:
                 {"request_id": uuid.uuid4().hex, "operation": operation.format(n)}
                 for n in range(200)
             ]
-            on.send("POST", "ada/usage", {"events": events})
+            event = on.event("POST", "ada/usage", {"events": events})
+            assert on.stack.gateway.routes[event["routeKey"]](event)["statusCode"] == 200
 
         return run
 
