@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+NODE_MODULES = sdk-js/node_modules/.package-lock.json
 COMPILE = uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: help dev example test test-integrations lint format lock openapi simulate bench deploy-check
+.PHONY: help dev example test test-integrations lint lint-js format lock openapi simulate bench deploy-check
 
 dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credits" picks a preset.
 	$(BIN)/tokentill dev --demo $(ARGS)
@@ -14,7 +15,8 @@ example: $(VENV)/.example  ## Run the chat example against the sandbox and a moc
 test: $(VENV)/.dev  ## Run the tests. ARGS goes to pytest.
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
-test-integrations: $(VENV)/.run $(VENV)-integrations/.done  ## Test the clients with the real AI libraries.
+test-integrations: $(VENV)/.run $(VENV)-integrations/.done $(NODE_MODULES)  ## Test the clients with the real AI libraries. Needs Node.
+	npm --prefix sdk-js run --silent build:test
 	TOKENTILL=$(abspath $(BIN))/tokentill $(VENV)-integrations/bin/pytest integrations -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev  ## Run ruff, mypy, import-linter and cfn-lint.
@@ -23,6 +25,9 @@ lint: $(VENV)/.dev  ## Run ruff, mypy, import-linter and cfn-lint.
 	$(BIN)/mypy
 	PYTHONPATH=. $(BIN)/lint-imports
 	$(BIN)/cfn-lint template.yaml
+
+lint-js: $(NODE_MODULES)  ## Run tsc, ESLint and Prettier on the TypeScript client. Needs Node.
+	npm --prefix sdk-js run --silent lint
 
 format: $(VENV)/.dev  ## Format the Python.
 	$(BIN)/ruff check --fix-only --quiet .
@@ -37,9 +42,10 @@ bench: $(VENV)/.bench  ## Measure speed and cost. ARGS="speed cold" picks parts.
 deploy-check: $(VENV)/.run $(VENV)-sam/.done  ## Build the stack and deploy it to an emulator. Needs python3.13.
 	$(BIN)/python -m evidence.deploy_check $(VENV)-sam $(ARGS)
 
-openapi: $(VENV)/.run  ## Write the OpenAPI description and the client's result types again.
+openapi: $(VENV)/.run  ## Write the OpenAPI description and the clients' types again.
 	$(BIN)/python -m tokentill_tools.openapi
 	$(BIN)/python -m tokentill_tools.client_types
+	$(BIN)/python -m tokentill_tools.typescript_types
 
 help:  ## List the targets.
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-19s%s\n", $$1, $$2 }' Makefile
@@ -77,6 +83,9 @@ $(VENV)-integrations/.done: requirements/integrations.txt
 	$(PYTHON) -m venv $(VENV)-integrations
 	$(VENV)-integrations/bin/pip install --quiet --no-compile --no-deps --requirement $< --editable sdk
 	touch $@
+
+$(NODE_MODULES): sdk-js/package-lock.json
+	npm --prefix sdk-js ci --loglevel error
 
 # SAM pins other versions than we do, so it has an environment of its own.
 $(VENV)-sam/.done: requirements/sam.txt

@@ -68,11 +68,14 @@ def responses(body, turn):
     )
     whole = {"id": turn.id, "object": "response", "created_at": 1, "model": body["model"]}
     whole |= {"status": "completed", "output": [item], "usage": usage, "tools": []}
+    if turn.says("searches"):
+        whole["output"] += [{"id": "s", "type": "web_search_call", "status": "completed"}]
     whole |= {"tool_choice": "auto", "parallel_tool_calls": True}
     at = {"item_id": "item", "output_index": 0, "content_index": 0, "logprobs": []}
     opening = {**whole, "status": "in_progress", "output": [], "usage": None}
     events = [
         {"type": "response.created", "response": opening},
+        {"type": "response.output_item.added", "output_index": 0, "item": item},
         *({"type": "response.output_text.delta", "delta": word, **at} for word in turn.words),
         {"type": "response.output_item.done", "output_index": 0, "item": item},
         {"type": "response.completed", "response": whole},
@@ -215,11 +218,24 @@ class Connection(BaseHTTPRequestHandler):
             return self.send_whole(500, {"error": {"code": 500, "message": "Broken"}}, turn)
         answer = next(route for pattern, route in ROUTES.items() if re.search(pattern, path))
         whole, events = answer(body, turn)
+        if turn.says("garbled"):
+            whole = {**whole, "choices": 7}
         if body.get("stream") or "stream" in path:
             return self.send_events(events, turn)
         return self.send_whole(200, whole, turn)
 
-    do_GET = do_POST
+    def do_GET(self):
+        """Tests in other languages steer it through /control."""
+        server, command = self.server, self.path.removeprefix("/control/")
+        controls = {
+            "reset": lambda: (server.go_on.set(), server.reset()),
+            "requests": lambda: server.requests,
+            "go-on": server.go_on.set,
+            "sees-its-reader-leave": server.sees_its_reader_leave,
+        }
+        if command not in controls:
+            return self.do_POST()
+        return self.send_whole(200, {"result": controls[command]()}, Turn({}))
 
     def send_whole(self, status, whole, turn):
         data = json.dumps(whole).encode()

@@ -14,7 +14,7 @@ from tests.support.aws import fail_with
 from tests.support.service import tokens
 from tests.support.stripe import SHOP
 from tokentill.store.retry import Pacer
-from tokentill_tools import client_types
+from tokentill_tools import client_types, typescript_types
 from tokentill_tools.sandbox.server import Server
 
 
@@ -124,6 +124,7 @@ def test_every_route_that_a_backend_needs(deploy, connect):
 
 def test_typed_results_promise_only_fields_that_the_service_sends():
     assert client_types.PATH.read_text() == client_types.describe(), "run: make openapi"
+    assert typescript_types.PATH.read_text() == typescript_types.describe(), "run: make openapi"
 
 
 def test_a_type_checker_tells_the_two_clients_apart(tmp_path):

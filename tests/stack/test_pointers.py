@@ -14,14 +14,15 @@ FOLDERS = (
     "integrations",
     "layers",
     "sdk",
+    "sdk-js",
     "tests",
     "tools",
 )
-SUFFIXES = (".py", ".js", ".md", ".toml", ".yaml")
+SUFFIXES = (".py", ".js", ".ts", ".md", ".toml", ".yaml")
 FILES = [
     path
     for path in (*ROOT.iterdir(), *(p for folder in FOLDERS for p in (ROOT / folder).rglob("*")))
-    if path.suffix in SUFFIXES or path.name == "Makefile"
+    if (path.suffix in SUFFIXES or path.name == "Makefile") and "node_modules" not in path.parts
 ]
 
 

@@ -1,0 +1,188 @@
+// Middleware for the AI SDK 6 and 7. It names only what it reads, and imports nothing of theirs.
+
+import { later } from "./backlog.js";
+import type { Tokentill } from "./client.js";
+import {
+  type Admission,
+  admit,
+  type Ask,
+  MeteredCall,
+  type MeteringOptions,
+  type Payer,
+} from "./metering/call.js";
+import { tokensIn } from "./metering/estimates.js";
+import { relay, type Tap } from "./metering/relay.js";
+import { pricedTier, sellerNamed } from "./metering/sellers.js";
+import { firstText, get, parsed, present } from "./plain.js";
+import { hasCounts } from "./streams.js";
+import { workBody } from "./usage.js";
+
+interface Model {
+  readonly provider: string;
+  readonly modelId: string;
+}
+
+interface Params {
+  prompt?: unknown;
+  tools?: unknown;
+  responseFormat?: unknown;
+  maxOutputTokens?: number | undefined;
+  providerOptions?: object | undefined;
+  abortSignal?: AbortSignal | undefined;
+  includeRawChunks?: boolean | undefined;
+}
+
+/** As you will give them to `streamText`. */
+export interface Reservation {
+  model: Model;
+  system?: unknown;
+  instructions?: unknown;
+  prompt?: unknown;
+  messages?: unknown;
+  maxOutputTokens?: number | undefined;
+  providerOptions?: object | undefined;
+}
+
+export interface Metering {
+  readonly specificationVersion: "v3";
+  /** Takes the first step's hold now, or throws `Refused`, so that a route can still answer 402. */
+  reserve(call: Reservation): Promise<void>;
+  wrapGenerate<P extends Params, R>(step: {
+    params: P;
+    model: Model & { doGenerate(params: P): PromiseLike<R> };
+  }): Promise<R>;
+  wrapStream<P extends Params, R extends { stream: ReadableStream<unknown> }>(step: {
+    params: P;
+    model: Model & { doStream(params: P): PromiseLike<R> };
+  }): Promise<R>;
+}
+
+const RESERVATION_MS = 60_000; // if no step has come by then, none will
+
+/** Middleware for `wrapLanguageModel`. Each step is held, and settled from the provider's usage. */
+export function metering(till: Tokentill, payer: Payer, options: MeteringOptions = {}): Metering {
+  let reserved: { ask: Ask; admission: Admission } | undefined;
+
+  function release({ hold }: Admission): Promise<void> {
+    const describe = () => `the release of ${hold.requestId}`;
+    return till.bills.send({ send: () => hold.release(), describe });
+  }
+
+  async function begin<P extends Params>(model: Model, params: P): Promise<[MeteredCall, P]> {
+    const ask = askOf(model, params, [params.prompt, params.tools, params.responseFormat]);
+    const taken = reserved;
+    reserved = undefined;
+    let admission = taken && covers(taken.ask, ask) ? taken.admission : undefined;
+    if (taken && !admission) await release(taken.admission);
+    admission ??= await admit(till, payer, options, ask);
+    const { newCap } = admission;
+    const cap = newCap === undefined ? {} : { maxOutputTokens: newCap - thinkingBudget(params) };
+    return [new MeteredCall(till, ask, admission, options.onCharge), { ...params, ...cap }];
+  }
+
+  return {
+    specificationVersion: "v3",
+
+    async reserve(call) {
+      if (typeof payer === "function") {
+        throw new TypeError("reserve needs middleware that was made for one request's account.");
+      }
+      const ask = askOf(call.model, call, [
+        call.system,
+        call.instructions,
+        call.prompt,
+        call.messages,
+      ]);
+      const own = { ask, admission: await admit(till, payer, options, ask) };
+      const earlier = reserved;
+      reserved = own;
+      later(RESERVATION_MS, () => {
+        if (reserved !== own) return;
+        reserved = undefined;
+        void release(own.admission);
+      });
+      if (earlier) await release(earlier.admission);
+    },
+
+    async wrapGenerate({ model, params }) {
+      const [call, sent] = await begin(model, params);
+      return call.attempt(params.abortSignal, async () => {
+        const result = await model.doGenerate(sent).then(undefined, (error: unknown) => {
+          // The provider has done the work, even if the SDK cannot read its answer.
+          if (get(error, "statusCode") === 200) {
+            call.see(parsed(firstText(error, "responseBody") ?? ""));
+            if (!params.abortSignal?.aborted) call.ended();
+          }
+          throw error;
+        });
+        call.see(get(result, "response.body") ?? { content: get(result, "content") });
+        report(call, get(result, "usage"), firstText(result, "response.modelId"));
+        await call.finish();
+        return result;
+      });
+    },
+
+    async wrapStream({ model, params }) {
+      const [call, sent] = await begin(model, params);
+      return call.attempt(params.abortSignal, async () => {
+        const result = await model.doStream({ ...sent, includeRawChunks: true });
+        const tap = partTap(call, params.includeRawChunks ?? false);
+        return { ...result, stream: relay(result.stream, call, tap, params.abortSignal) };
+      });
+    },
+  };
+}
+
+function askOf(model: Model, params: Params, input: unknown[]): Ask {
+  const [thinking, cap] = [thinkingBudget(params), params.maxOutputTokens];
+  const tiers = Object.values(params.providerOptions ?? {}).map((own) =>
+    pricedTier(firstText(own, "speed", "serviceTier")),
+  );
+  return {
+    model: model.modelId,
+    inputTokens: tokensIn(input),
+    cap: cap === undefined ? undefined : cap + thinking,
+    leastCap: thinking + 16,
+    labels: present({ provider: sellerNamed(model.provider), serviceTier: tiers.find(Boolean) }),
+  };
+}
+
+/** The AI SDK adds it to the cap that it sends. */
+function thinkingBudget({ providerOptions }: Params): number {
+  const paths = ["anthropic.thinking.budgetTokens", "bedrock.reasoningConfig.budgetTokens"];
+  return paths.map((path) => Number(get(providerOptions, path))).find((n) => n > 0) ?? 0;
+}
+
+/** Both inputs are estimates, and the SDK's form of a prompt is wordier than the caller's. */
+function covers(reserved: Ask, step: Ask): boolean {
+  const terms = ({ model, cap, labels }: Ask) => JSON.stringify([model, cap, labels]);
+  return terms(reserved) === terms(step) && step.inputTokens <= 1.25 * reserved.inputTokens + 500;
+}
+
+/** The SDK's summary, with the provider's object in `raw`, stands in for a response with none. */
+function report(call: MeteredCall, usage: unknown, model: string | undefined): void {
+  if (hasCounts(usage)) call.reported(workBody({ usage, model }));
+  call.ended();
+}
+
+/** The provider's own chunks have what the summary leaves out: searches, the tier, early counts. */
+function partTap(call: MeteredCall, showsRaw: boolean): Tap<unknown> {
+  let hasRaw = false;
+  let model: string | undefined;
+  return {
+    feed(part) {
+      const kind = firstText(part, "type");
+      if (kind === "raw") {
+        hasRaw = true;
+        call.see(get(part, "rawValue"));
+        return showsRaw ? [part] : [];
+      }
+      if (kind === "response-metadata") model = firstText(part, "modelId") ?? model;
+      else if (kind === "error") call.failed();
+      else if (kind === "finish") report(call, get(part, "usage"), model);
+      else if (!hasRaw) call.see({ delta: get(part, "delta") });
+      return [part];
+    },
+    end: () => [],
+  };
+}

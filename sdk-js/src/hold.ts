@@ -1,0 +1,178 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+// A hold around one model call, or around the turns of one.
+
+import type * as api from "./api.js";
+import type { Backlog } from "./backlog.js";
+import { InvalidRequest, Unavailable } from "./errors.js";
+import { settleBody } from "./lines.js";
+import { get, type Json } from "./plain.js";
+import { type Routes, type Settlement, settlementBody } from "./routes.js";
+import { StreamMeter } from "./streams.js";
+import { type Work, workBody } from "./usage.js";
+import type { Answer } from "./wire.js";
+
+/** What a provider's or a framework's response has one of. */
+export type AiResponse =
+  | { choices: unknown }
+  | { output: unknown }
+  | { content: unknown }
+  | { data: unknown }
+  | { text: unknown }
+  | { usageMetadata?: unknown; candidates?: unknown };
+
+export class Hold implements AsyncDisposable {
+  readonly requestId: string;
+  readonly held: number;
+  readonly expiresAt: string;
+  readonly available: number;
+  /** It holds less than was asked for. */
+  readonly partial: boolean;
+  /** What it covers. */
+  readonly maxOutputTokens: number | undefined;
+  /** The answer to its settle. */
+  charge: Answer<api.Charged> | undefined;
+
+  readonly #routes: Routes;
+  readonly #backlog: Backlog;
+  readonly #body: Json;
+  #isOpen = true; // until the first try to settle or release
+  #added: Json[] = [];
+  #stream: { meter: StreamMeter; close(): Promise<unknown> } | undefined;
+
+  /** @internal */
+  constructor(
+    routes: Routes,
+    backlog: Backlog,
+    readonly account: string,
+    body: Json,
+    answer: api.Held,
+  ) {
+    [this.#routes, this.#backlog, this.#body] = [routes, backlog, body];
+    this.requestId = answer.requestId;
+    this.held = answer.held;
+    this.expiresAt = answer.expiresAt;
+    this.available = answer.available;
+    this.partial = answer.partial ?? false;
+    this.maxOutputTokens = answer.maxOutputTokens ?? (body.maxOutputTokens as number | undefined);
+  }
+
+  /** Counts one response of several. They are settled together, even if the block fails. */
+  add(work: Work<api.Line> | AiResponse): void {
+    if (!this.#isOpen) throw new Error("The hold is not open.");
+    const line = workBody(work);
+    if (!Object.keys(line).length) throw new TypeError("add takes a response, or its usage.");
+    this.#added.push(line);
+  }
+
+  /** Debits the true cost. With none, it bills what was added, or else what was held. */
+  async settle(work: Settlement | AiResponse = {}): Promise<Answer<api.Charged>> {
+    this.#isOpen = false; // the work is done, so a failure here must not release the hold
+    const body = settleBody(this.#body, this.#added, settlementBody(work));
+    const settling = this.#routes.settleAsItIs(this.account, this.requestId, body);
+    return (this.charge = await this.#backlog.expect(settling));
+  }
+
+  /** Gives the hold up, with nothing charged. */
+  release(): Promise<Answer<api.Released>> {
+    this.#isOpen = false;
+    return this.#routes.release(this.account, this.requestId);
+  }
+
+  /** Yields the chunks, and then settles. If it is not the `last` turn, it is added. */
+  stream<T>(chunks: AsyncIterable<T>, { last = true } = {}): AsyncIterableIterator<T> {
+    if (!this.#isOpen || this.#stream) {
+      throw new Error("A hold meters one stream at a time, and settles unless `last` is false.");
+    }
+    const [meter, source] = [new StreamMeter(), chunks[Symbol.asyncIterator]()];
+    const close = async () => {
+      // The providers' iterators do nothing on `return` before their first chunk.
+      const controller = get(chunks, "controller");
+      if (controller instanceof AbortController) controller.abort();
+      await source.return?.().catch(() => undefined);
+    };
+    const own = (this.#stream = { meter, close });
+    const end = async (hasFailed: boolean) => {
+      if (this.#stream !== own) return;
+      if (last) return this.finish(hasFailed);
+      this.#countTheStream(hasFailed);
+      await close();
+    };
+    // No generator: one that is closed before its first chunk runs no `finally`.
+    const reader: AsyncIterableIterator<T> = {
+      [Symbol.asyncIterator]: () => reader,
+      next: async () => {
+        let step;
+        try {
+          step = await source.next();
+          if (!step.done) meter.see(step.value);
+        } catch (error) {
+          await end(true);
+          throw error;
+        }
+        // OpenAI's iterator ends quietly when it is aborted, with counts that may be early ones.
+        if (step.done && !get(chunks, "controller.signal.aborted")) meter.reachedTheEnd();
+        if (step.done) await end(false);
+        return step;
+      },
+      return: async (value: unknown) => {
+        await end(false);
+        return { done: true, value };
+      },
+    };
+    return reader;
+  }
+
+  /** For `await using`, which ends it as `withHold` does. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.finish(true);
+  }
+
+  /**
+   * Ends a hold that its user has not ended. An error here never hides the user's own.
+   * @internal
+   */
+  async finish(hasFailed: boolean): Promise<void> {
+    const stream = this.#stream;
+    if (this.#isOpen) this.#countTheStream(hasFailed);
+    void stream?.close();
+    if (!this.#isOpen) return;
+    this.#isOpen = false;
+    const [used, hold] = [this.#added, this.#body];
+    const owed = {
+      send: () => (used.length ? this.#settleWhatWasSeen() : this.release()),
+      describe: () => JSON.stringify({ account: this.account, hold, used }),
+    };
+    if (hasFailed) return this.#backlog.send(owed);
+    try {
+      await owed.send();
+    } catch (error) {
+      if (error instanceof Unavailable) this.#backlog.add(owed);
+      throw error;
+    }
+    if (!used.length) console.warn("A hold was left unsettled, so Tokentill released it.");
+  }
+
+  #countTheStream(hasFailed: boolean): void {
+    const meter = this.#stream?.meter;
+    const { inputTokens = 0, maxOutputTokens } = this.#body as Record<string, number>;
+    this.#stream = undefined;
+    if (meter && (meter.hasBegun || !hasFailed)) {
+      this.#added.push(...meter.turns(inputTokens, maxOutputTokens));
+    }
+  }
+
+  /** With nothing to price tokens by, it costs what it was held for. */
+  async #settleWhatWasSeen(): Promise<unknown> {
+    const { model, amount } = this.#body;
+    const isNamed = model !== undefined || this.#added.every((w) => "model" in w || "amount" in w);
+    if (this.#added.length && (isNamed || amount === undefined)) {
+      try {
+        return await this.settle(isNamed ? {} : { estimated: true });
+      } catch (error) {
+        if (!(error instanceof InvalidRequest && error.code === "unknown_model")) throw error;
+      }
+    }
+    this.#added = [];
+    return this.settle({ amount: amount as number | undefined, estimated: true });
+  }
+}

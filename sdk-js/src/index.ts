@@ -1,0 +1,21 @@
+export type * as api from "./api.js";
+export { type HoldOptions, Tokentill } from "./client.js";
+export {
+  Conflict,
+  errorBehind,
+  Forbidden,
+  InsufficientCredits,
+  InvalidRequest,
+  LimitExceeded,
+  NotFound,
+  PlanRequired,
+  RateLimited,
+  Refused,
+  TokentillError,
+  Unauthorized,
+  Unavailable,
+} from "./errors.js";
+export type { Hold } from "./hold.js";
+export type { MeteringOptions, Payer } from "./metering/call.js";
+export type { FetchOptions } from "./metering/fetch.js";
+export type { Answer, ClientOptions } from "./wire.js";

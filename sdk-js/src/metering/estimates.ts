@@ -1,0 +1,28 @@
+// How many tokens a request may be, without a tokenizer.
+
+import { isObject } from "../plain.js";
+
+const BYTES_PER_TOKEN = 4;
+const MEDIA_BYTES = 1500 * BYTES_PER_TOKEN; // about a large image, whatever the size of its file
+const MEDIA = ["data", "bytes", "file_data", "image", "image_url", "file_url", "url", "file_id"];
+// prettier-ignore
+const OPAQUE = ["encrypted_content", "signature", "thoughtSignature", "metadata", "model",
+  "providerOptions"];
+
+export function tokensIn(body: unknown): number {
+  return Math.ceil(size(body, "") / BYTES_PER_TOKEN);
+}
+
+function size(value: unknown, name: string): number {
+  if (OPAQUE.includes(name) || value === undefined) return 0;
+  if (typeof value === "string") {
+    const isAFile = MEDIA.includes(name) && !value.slice(0, 200).includes(" ");
+    if (isAFile || value.startsWith("data:")) return MEDIA_BYTES;
+    return new TextEncoder().encode(value).length;
+  }
+  const kinds = [Blob, URL, ArrayBuffer];
+  if (ArrayBuffer.isView(value) || kinds.some((kind) => value instanceof kind)) return MEDIA_BYTES;
+  if (Array.isArray(value)) return value.reduce<number>((sum, item) => sum + size(item, name), 0);
+  if (!isObject(value)) return BYTES_PER_TOKEN;
+  return Object.entries(value).reduce((sum, [key, item]) => sum + key.length + size(item, key), 0);
+}

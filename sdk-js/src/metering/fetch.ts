@@ -1,0 +1,105 @@
+// A `fetch` that meters what another one sends.
+
+import type { Tokentill } from "../client.js";
+import { TokentillError } from "../errors.js";
+import { get, type Json, parsed } from "../plain.js";
+import { admit, MeteredCall, type MeteringOptions, type Payer } from "./call.js";
+import { askOf, type HttpAsk, isFree } from "./endpoints.js";
+import { eventTap } from "./events.js";
+import { relay } from "./relay.js";
+
+export interface FetchOptions extends MeteringOptions {
+  /** What sends the provider's requests. */
+  fetch?: typeof fetch | undefined;
+  /** More paths that cost nothing. */
+  free?: readonly RegExp[] | undefined;
+}
+
+// Metering twice would bill twice, so a metered fetch that is given as `fetch` gives up its own.
+const INNER = new WeakMap<typeof fetch, typeof fetch>();
+
+export function meteredFetch(till: Tokentill, payer: Payer, given: FetchOptions): typeof fetch {
+  const { fetch: outer = globalThis.fetch, free, ...options } = given;
+  const send = INNER.get(outer) ?? outer;
+
+  const metered: typeof fetch = async (input, init) => {
+    const asGiven = input instanceof Request ? input : undefined;
+    const url = new URL(input instanceof Request ? input.url : input);
+    const method = init?.method ?? asGiven?.method ?? "GET";
+    if (isFree(method, url.pathname, free)) return send(input, init);
+
+    const request = new Request(input, { ...init, signal: null });
+    const [headers, signal] = [new Headers(request.headers), init?.signal ?? asGiven?.signal];
+    const bytes = await request.arrayBuffer();
+    const isForm = /multipart/i.test(headers.get("content-type") ?? "");
+    const body = await bodyOf(new Response(bytes, { headers }), isForm);
+    let ask, admission;
+    try {
+      ask = askOf(url, body);
+      if (isForm || headers.get("authorization")?.startsWith("AWS4-")) {
+        ask = { ...ask, leastCap: undefined, hidesUsage: false }; // it cannot be changed
+      }
+      admission = await admit(till, payer, options, ask);
+    } catch (error) {
+      // A response, since the libraries take an exception for a lost connection and retry.
+      if (error instanceof TokentillError) return error.toResponse();
+      throw error;
+    }
+
+    const changed = changedBody(body as Json, ask, admission.newCap);
+    if (changed) headers.delete("content-length");
+    const content = changed ?? (typeof init?.body === "string" ? init.body : bytes);
+    const call = new MeteredCall(till, ask, admission, options.onCharge);
+    const isStream = String(get(body, "stream")) === "true";
+    return call.attempt(signal, async () => {
+      const response = await send(url.href, { ...init, method, headers, signal, body: content });
+      const hasEvents =
+        isStream || /event-stream/i.test(response.headers.get("content-type") ?? "");
+      if (response.ok && response.body && hasEvents) {
+        const tap = eventTap(call, ask.hidesUsage ?? false);
+        return withBody(response, relay(response.body, call, tap, signal));
+      }
+      await seeWhole(response, call, ask);
+      await call.finish();
+      return response;
+    });
+  };
+  INNER.set(metered, send);
+  return metered;
+}
+
+/** Of a form, each text field and each file. */
+async function bodyOf(message: Response, isForm: boolean): Promise<unknown> {
+  if (!isForm) return parsed(await message.text());
+  return message.formData().then(Object.fromEntries, () => undefined);
+}
+
+function changedBody(body: Json, ask: HttpAsk, newCap: number | undefined): string | undefined {
+  const changes: Json = {};
+  if (newCap !== undefined && ask.capField) changes[ask.capField] = newCap;
+  if (ask.hidesUsage) {
+    changes.stream_options = { ...(body.stream_options as Json), include_usage: true };
+  }
+  return Object.keys(changes).length ? JSON.stringify({ ...body, ...changes }) : undefined;
+}
+
+async function seeWhole(response: Response, call: MeteredCall, ask: HttpAsk): Promise<void> {
+  if (!response.ok) return call.failed();
+  if (ask.units?.characters !== undefined) return call.ended(); // audio, with no usage in it
+  const whole = parsed(await response.clone().text());
+  call.see(whole);
+  call.ended();
+  const made = get(whole, "data"); // a provider bills only for the images that passed its filter
+  if (ask.units?.images && Array.isArray(made)) call.reported({ usage: { images: made.length } });
+}
+
+function withBody(source: Response, body: ReadableStream<Uint8Array>): Response {
+  const headers = new Headers(source.headers);
+  for (const name of ["content-encoding", "content-length"]) headers.delete(name);
+  const response = new Response(body, {
+    status: source.status,
+    statusText: source.statusText,
+    headers,
+  });
+  return Object.defineProperty(response, "url", { value: source.url });
+}

@@ -1,0 +1,262 @@
+// The service's routes.
+
+import type * as api from "./api.js";
+import { TokentillError } from "./errors.js";
+import { howManyFit } from "./groups.js";
+import type { Json } from "./plain.js";
+import { type Work, workBody } from "./usage.js";
+import { type Answer, asJson, type Call, type ClientOptions, newRequestId, Wire } from "./wire.js";
+
+export type Gated<Body> = Work<Body> & { waitForRechargeMs?: number | undefined };
+export type Settlement = Work<Omit<api.SettleBody, "lines" | "requestId">> & {
+  lines?: Work<api.Line>[] | undefined;
+};
+export type UsageEvent = Work<Partial<api.UsageEvent>>;
+
+export interface Page {
+  limit?: number | undefined;
+  cursor?: string | null | undefined;
+}
+
+export interface Period {
+  days?: number | undefined;
+  member?: string | undefined;
+}
+
+export function settlementBody(work: object): Json {
+  const body = workBody(work);
+  return Array.isArray(body.lines) ? { ...body, lines: body.lines.map(workBody) } : body;
+}
+
+export function withAnId(work: object): Json {
+  const body = workBody(work);
+  return { ...body, requestId: body.requestId ?? newRequestId() };
+}
+
+export class Routes {
+  /** @internal */
+  protected readonly wire: Wire;
+
+  constructor(options: ClientOptions) {
+    this.wire = new Wire(options);
+  }
+
+  #get<T>(path: string[], query?: object) {
+    return this.wire.call<T>({ method: "GET", path: ["accounts", ...path], query });
+  }
+
+  #send<T>(method: Call["method"], path: string[], body?: object, action?: Call["action"]) {
+    return this.wire.call<T>({ method, path: ["accounts", ...path], body, action });
+  }
+
+  // Metering
+
+  /** Throws `Refused` unless this would pass. With no work: is anything left? */
+  async check(account: string, work: Work<api.HoldBody> = {}) {
+    return this.#send<api.Allowed>("POST", [account, "check"], workBody(work), "check");
+  }
+
+  async charge(account: string, { waitForRechargeMs, ...work }: Gated<api.ChargeBody>) {
+    const path = ["accounts", account, "charges"];
+    const call: Call = { method: "POST", path, body: withAnId(work), action: "charge" };
+    return this.wire.gated<api.Charged>(call, waitForRechargeMs);
+  }
+
+  /** Settles a hold by its id, such as one that another process took. */
+  async settle(account: string, requestId: string, work: Settlement = {}) {
+    return this.settleAsItIs(account, requestId, settlementBody(work));
+  }
+
+  /** @internal */
+  settleAsItIs(account: string, requestId: string, body: Json) {
+    const path = [account, "holds", requestId, "settle"];
+    return this.#send<api.Charged>("POST", path, { ...body, requestId }, "settle");
+  }
+
+  release(account: string, requestId: string) {
+    const path = [account, "holds", requestId, "release"];
+    return this.#send<api.Released>("POST", path, { requestId }, "release");
+  }
+
+  refund(account: string, requestId: string, body: Omit<api.RefundBody, "requestId"> = {}) {
+    const path = [account, "charges", requestId, "refund"];
+    return this.#send<api.Refunded>("POST", path, body, "refund");
+  }
+
+  /**
+   * Records finished work. Each result is a charge, or has an `error`. After a failure, the
+   * error's `details.events` are the rest, with ids, to send again.
+   */
+  async recordUsage(account: string, events: Iterable<UsageEvent>) {
+    const rest = Array.from(events, withAnId);
+    const [texts, recorded] = [rest.map(asJson), [] as api.UsageResults["results"]];
+    while (rest.length) {
+      const body = { events: rest.slice(0, howManyFit(texts)) };
+      const action = body.events.length === 1 ? "usage" : undefined;
+      try {
+        const answer = await this.#send<api.UsageResults>("POST", [account, "usage"], body, action);
+        recorded.push(...answer.results);
+      } catch (error) {
+        if (error instanceof TokentillError) error.details.events = rest;
+        throw error;
+      }
+      for (const list of [rest, texts]) list.splice(0, body.events.length);
+    }
+    return recorded;
+  }
+
+  async quote(work: Work<api.HoldBody>) {
+    return this.wire.call<api.Quote>({ method: "POST", path: ["quote"], body: workBody(work) });
+  }
+
+  // Reading
+
+  balance(account: string) {
+    return this.#get<api.Balance>([account, "balance"]);
+  }
+
+  usage(account: string, query?: Period) {
+    return this.#get<api.Usage>([account, "usage"], query);
+  }
+
+  transactions(account: string, query?: Page & Period & { reason?: string; requestId?: string }) {
+    return this.#get<api.Transactions>([account, "transactions"], query);
+  }
+
+  setNote(account: string, transactionId: number, note: string | null) {
+    const path = [account, "transactions", String(transactionId)];
+    return this.#send<api.Transaction>("PATCH", path, { note });
+  }
+
+  async holds(account: string) {
+    return (await this.#get<api.Holds>([account, "holds"])).holds;
+  }
+
+  plans() {
+    return this.wire.call<api.Plans>({ method: "GET", path: ["plans"] });
+  }
+
+  pricing() {
+    return this.wire.call<api.Prices>({ method: "GET", path: ["pricing"] });
+  }
+
+  async packages(account: string) {
+    return (await this.#get<api.Packages>([account, "packages"])).packages;
+  }
+
+  payments(account: string, page?: Page) {
+    return this.#get<api.Payments>([account, "payments"], page);
+  }
+
+  billingHistory(account: string, page?: Page) {
+    return this.#get<api.History>([account, "billing-history"], page);
+  }
+
+  // Selling
+
+  /** `url` is `checkoutUrl`, under the name that sessions and the portal give theirs. */
+  async checkout(account: string, body: api.CheckoutBody) {
+    const answer = await this.#send<api.Checkout>("POST", [account, "checkout"], body);
+    return Object.assign(answer, { url: answer.checkoutUrl });
+  }
+
+  /** What a checkout of this plan would charge and add. */
+  preview(account: string, plan: string) {
+    return this.#send<api.Preview>("POST", [account, "checkout", "preview"], { plan });
+  }
+
+  startTrial(account: string, plan: string) {
+    return this.#send<api.Balance>("POST", [account, "trial"], { plan });
+  }
+
+  billingPortal(account: string, body: api.PortalBody = {}) {
+    return this.#send<api.Link>("POST", [account, "billing-portal"], body);
+  }
+
+  /** A short-lived link to the account's billing page. */
+  session(account: string, body: api.SessionBody = {}) {
+    return this.#send<api.Session>("POST", [account, "sessions"], body);
+  }
+
+  setAutoRecharge(account: string, settings: api.RechargeBody) {
+    return this.#send<api.AutoRecharge>("PATCH", [account, "auto-recharge"], settings);
+  }
+
+  setAlerts(account: string, settings: api.AlertsBody) {
+    return this.#send<api.Alerts>("PATCH", [account, "alerts"], settings);
+  }
+
+  reward(account: string, reward: api.RewardBody["reward"], more?: { referrer?: string }) {
+    return this.#send<api.Granted>("POST", [account, "rewards"], { reward, ...more });
+  }
+
+  /** `replayed` is true if the account had redeemed it before. */
+  redeem(account: string, code: string) {
+    return this.#send<api.Granted>("POST", [account, "codes"], { code });
+  }
+
+  // Members
+
+  members(account: string, page?: Page) {
+    return this.#get<api.Members>([account, "members"], page);
+  }
+
+  member(account: string, member: string) {
+    return this.#get<api.Member>([account, "members", member]);
+  }
+
+  /** Null gives a limit back to the account's default. */
+  setMember(account: string, member: string, limits: api.LimitsBody = {}) {
+    return this.#send<api.Member>("PUT", [account, "members", member], { limits });
+  }
+
+  setMemberDefaults(account: string, limits: api.LimitsBody) {
+    return this.#send<api.MemberDefaults>("PUT", [account, "members"], { limits });
+  }
+
+  removeMember(account: string, member: string) {
+    return this.#send<api.Ok>("DELETE", [account, "members", member]);
+  }
+
+  // Customer keys
+
+  /** Not retried: a lost reply would leave a key that nobody holds. */
+  createKey(account: string, body: api.CustomerKeyBody = {}) {
+    const path = ["accounts", account, "keys"];
+    return this.wire.call<api.NewKey>({ method: "POST", path, body, isRepeatable: false });
+  }
+
+  async keys(account: string) {
+    return (await this.#get<api.Keys>([account, "keys"])).keys;
+  }
+
+  changeKey(account: string, keyId: string, changes: api.KeyChangeBody) {
+    return this.#send<api.Key>("PATCH", [account, "keys", keyId], changes);
+  }
+
+  revokeKey(account: string, keyId: string) {
+    return this.#send<api.Ok>("DELETE", [account, "keys", keyId]);
+  }
+
+  /** Gives the key's `account` and `keyId`, or throws `Unauthorized` with `invalid_key`. */
+  verifyKey(key: string) {
+    const path = ["keys", "verify"];
+    return this.wire.call<api.VerifiedKey>({ method: "POST", path, body: { key } });
+  }
+
+  // With an admin key
+
+  /** Settings left out are kept, and null clears one. */
+  putAccount(account: string, settings: api.AccountBody = {}) {
+    return this.#send<api.Balance>("PUT", [account], settings);
+  }
+
+  grant(
+    account: string,
+    amount: number,
+    more: Omit<api.GrantBody, "amount" | "expiresAt"> & { expiresAt?: Date | string } = {},
+  ): Promise<Answer<api.Granted>> {
+    const body = { ...more, amount, requestId: more.requestId ?? newRequestId() };
+    return this.#send("POST", [account, "grants"], body);
+  }
+}

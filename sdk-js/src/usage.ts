@@ -1,0 +1,157 @@
+// Finding what was used in a provider's or a framework's response. The Python client reads alike.
+
+import { invalid } from "./errors.js";
+import { firstText, get, isObject, items, type Json, present } from "./plain.js";
+
+/** A body whose `usage` may also be a whole response, or a library's usage object. */
+export type Work<Body> = Omit<Body, "usage"> & { usage?: object | null | undefined };
+
+/** What a response, or one chunk of it, says of its own price. */
+export interface Findings {
+  usage?: Json | undefined;
+  model?: string | undefined;
+  serviceTier?: string | undefined;
+  responseId?: string | undefined;
+  /** Gemini's searches, which its usage lacks. */
+  queries: Set<unknown>;
+}
+
+// Where a response, a stream's event or a batch's line keeps the response.
+// prettier-ignore
+const ENVELOPES = ["", "response", "message", "interaction", "chunk", "data", "data.response",
+  "response.body", "result.message", "result", "result.response"];
+// prettier-ignore
+const USAGE = ["totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info",
+  "metadata.usage", "delta.usage", "x_groq.usage", "amazon-bedrock-invocationMetrics"];
+// prettier-ignore
+const MODEL = ["model", "modelVersion", "response_metadata.model_name", "response_metadata.model",
+  "response.modelId", "trace.promptRouter.invokedModelId",
+  "metadata.trace.promptRouter.invokedModelId"];
+// prettier-ignore
+const TIER = ["service_tier", "serviceTier.type", "metadata.serviceTier.type",
+  "response_metadata.service_tier"];
+const CONTENT = ["choices", "candidates", "content", "output", "text", "data", "messages"];
+// Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
+const MAY_BE_TEXT =
+  /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used)$/i;
+
+/** What to send for some work, or for a response that is given in its place. */
+export function workBody(work: object): Json {
+  const isAResponse = [...CONTENT, "usageMetadata", "then"].some((name) => name in work);
+  const body: Json = isAResponse ? { usage: work } : present({ ...work });
+  const source = body.usage;
+  if (source === undefined) return body;
+  const found = lookAt(source);
+  found.usage ??= asUsage(source);
+  if (get(source, "custom_id") && get(source, "response.body")) body.batch ??= true;
+  return workOf(found, body);
+}
+
+/** The caller's `model` wins over the response's, and the response's tier over theirs. */
+export function workOf(found: Findings, given: Json = {}): Json & { usage: Json } {
+  const usage = withoutContent(found.usage ?? {}, "") as Json;
+  if (found.queries.size) usage.web_searches = found.queries.size;
+  const serviceTier = given.serviceTier === "batch" ? undefined : found.serviceTier;
+  return { ...present({ model: found.model }), ...given, ...present({ serviceTier }), usage };
+}
+
+export function lookAt(source: unknown): Findings {
+  const found: Findings = { queries: new Set() };
+  for (const envelope of ENVELOPES) {
+    if (envelope.startsWith("data") && get(source, "candidates")) continue; // Gemini's getter warns
+    const holder = get(source, envelope);
+    if (!isObject(holder)) continue;
+    const usage = found.usage ? undefined : usageIn(holder);
+    if (usage) {
+      found.usage = { ...besideTheUsage(holder), ...usage };
+      found.responseId = firstText(holder, "id", "response_id", "responseId");
+      // Anthropic's stream opens with the name of the model that went on to decline.
+      const fallback = items(usage, "iterations").find(is("fallback_message"));
+      found.model = firstText(fallback, "model") ?? found.model;
+    }
+    if (envelope.endsWith("response")) found.responseId ??= firstText(holder, "id");
+    found.model ??= firstText(holder, ...MODEL);
+    const tier = firstText(holder, ...TIER);
+    if (tier !== "auto") found.serviceTier ??= tier;
+    for (const candidate of items(holder, "candidates")) {
+      const queries = items(candidate, "groundingMetadata.webSearchQueries");
+      for (const query of queries.filter(Boolean)) found.queries.add(query);
+    }
+  }
+  return found;
+}
+
+const is = (type: string) => (item: unknown) => get(item, "type") === type;
+
+function usageIn(holder: Json): Json | undefined {
+  for (const path of USAGE) {
+    const usage = get(holder, path);
+    if (isObject(usage)) return awaited(usage);
+  }
+  if (get(holder, "meta.billed_units")) {
+    return { billed_units: get(holder, "meta.billed_units"), tokens: get(holder, "meta.tokens") };
+  }
+  if (typeof holder.duration === "number" && holder.text != null) {
+    return { seconds: holder.duration };
+  }
+  const counts = items(holder, "embeddings").map((e) => Number(get(e, "statistics.token_count")));
+  const promptTokenCount = counts.reduce((sum, count) => sum + count, 0);
+  return promptTokenCount ? { promptTokenCount } : undefined;
+}
+
+/** What is billed, and is reported somewhere else in the response. */
+function besideTheUsage(holder: Json): Json {
+  const calls = items(holder, "output", "content").filter(
+    (c) => get(c, "status") === "completed" && (get(c, "action.type") ?? "search") === "search",
+  );
+  const count = (type: string) => calls.filter(is(type)).length;
+  const tools = isObject(holder.tool_usage) ? { ...holder.tool_usage } : {};
+  if (isObject(tools.image_gen)) {
+    const model = firstText(items(holder, "tools").find(is("image_generation")), "model");
+    tools.image_gen = { ...tools.image_gen, model };
+  }
+  const beside = {
+    ...(Object.keys(tools).length
+      ? { tool_usage: tools }
+      : { web_searches: count("web_search_call"), images: count("image_generation_call") }),
+    svg_usage: holder.svg_usage,
+    storage_searches: count("file_search_call"),
+    // Groq's compound systems
+    request_usage_entries: items(holder, "usage_breakdown.models").map((step) => ({
+      model: get(step, "model"),
+      ...(get(step, "usage") as Json),
+    })),
+    raw: get(holder, "response_metadata.usage"), // LangChain's summary has no searches or cost
+  };
+  return Object.fromEntries(
+    Object.entries(beside).filter(([, value]) => (Array.isArray(value) ? value.length : value)),
+  );
+}
+
+function withoutContent(value: unknown, name: string): unknown {
+  if (isObject(value)) {
+    const kept = Object.entries(value).map(([key, item]) => [key, withoutContent(item, key)]);
+    return present(Object.fromEntries(kept) as Json);
+  }
+  const mayBeText = MAY_BE_TEXT.test(name);
+  if (Array.isArray(value)) {
+    return value.filter((item) => mayBeText || isObject(item)).map((i) => withoutContent(i, name));
+  }
+  return typeof value !== "string" || (mayBeText && value.length <= 256) ? value : undefined;
+}
+
+/** The source is no response with a usage, so it has to be a usage itself. */
+function asUsage(source: unknown): Json {
+  const isAStream = isObject(source) && Symbol.asyncIterator in source;
+  if (!isObject(source) || isAStream || [...CONTENT, ...USAGE, "ok"].some((n) => n in source)) {
+    throw invalid("usage", "the response has none. For a stream, use hold.stream()");
+  }
+  const span = Object.entries(awaited(source)).filter(([n]) => n.startsWith("gen_ai.usage."));
+  return span.length ? Object.fromEntries(span) : source;
+}
+
+/** A promise has no counts, and would cost nothing. */
+function awaited(usage: Json): Json {
+  if ("then" in usage) throw invalid("usage", "is a promise. Await it first");
+  return usage;
+}
