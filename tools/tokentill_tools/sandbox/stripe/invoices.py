@@ -46,12 +46,15 @@ def proration(state: State, subscription: Object, price: Object, since: int, kin
 
 
 def last_billed_price(state: State, subscription: Object) -> Object:
-    """In flexible billing mode a credit is for this, whatever the item's price is now."""
+    """In flexible billing mode a credit is for this, whatever the item's price is now.
+
+    An invoice counts even unpaid, unless its change waits for the payment.
+    """
     billed = [
         found
         for invoice in state.all("invoice", customer=subscription["customer"])
         if invoice["parent"]["subscription_details"]["subscription"] == subscription["id"]
-        and (invoice["status"] == "paid" or invoice["billing_reason"] != "subscription_update")
+        and (invoice["status"] == "paid" or not state.private[invoice["id"]].get("is_pending"))
         for found in invoice["lines"]["data"]
     ]
     last = [*billed, *state.private[subscription["id"]].get("pending_lines", [])][-1]

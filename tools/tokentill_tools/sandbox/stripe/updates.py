@@ -79,6 +79,7 @@ def _change_price(state: State, subscription: Object, params: Object, *, is_pend
     else:
         billing.apply_update(state, subscription, change)
     invoice = invoices.draft(state, subscription, "subscription_update", lines)
+    state.private[invoice["id"]]["is_pending"] = is_pending
     billing.collect(state, invoice, subscription["default_payment_method"], off_session=True)
 
 
