@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from tokentill_tools.sandbox.stripe.state import Object, State
 
+_YEAR_SECONDS = 365 * 86_400
+
 
 @dataclass
 class Takings:
     net: int = 0  # cents that Stripe has kept
     returned: int = 0  # refunded, charged back, or credited for unused time
+    returned_late: int = 0  # of a payment that was over a year old
     roundings: int = 0
 
 
@@ -23,17 +26,18 @@ def takings_from(state: State, account: str) -> Takings:
             claimed, lines = _claimed(state, invoice), invoice["lines"]["data"]
             found.net += invoice["total"] - claimed
             found.returned += claimed - sum(min(0, line["amount"]) for line in lines)
+            found.returned_late += _claimed(state, invoice, invoice["created"] + _YEAR_SECONDS)
             found.roundings += len(lines) + bool(claimed)
     return found
 
 
-def _claimed(state: State, invoice: Object) -> int:
+def _claimed(state: State, invoice: Object, since: int = 0) -> int:
     """No more than the payment, nor than the invoice: a payment may also settle a few old cents."""
     cents = sum(
         claim["amount"]
         for link in state.all("invoice_payment", invoice=invoice["id"])
         for kind in ("refund", "dispute")
         for claim in state.all(kind, payment_intent=link["payment"]["payment_intent"])
-        if claim["status"] not in ("failed", "won")
+        if claim["status"] not in ("failed", "won") and claim["created"] >= since
     )
     return int(max(0, min(cents, invoice["amount_paid"], invoice["total"])))

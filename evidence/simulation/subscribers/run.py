@@ -82,7 +82,7 @@ def _lapsed(journal: Journal) -> int:
 
 
 def _check_account(cast: Subscribers, account: str, journal: Journal, lapsed_in_play: int) -> None:
-    """Allowance that lapsed is not taken back a second time, and that is the only slack."""
+    """The only slack: allowance that lapsed, or is too old to tell, is not taken back."""
     paid = takings_from(cast.world.stripe.state, account)
     changes = [entry.get("details", {}) for entry in journal if entry["reason"] == "plan_change"]
     trials = sum(change.get("trial", False) and change["plan"] != "none" for change in changes)
@@ -90,8 +90,9 @@ def _check_account(cast: Subscribers, account: str, journal: Journal, lapsed_in_
     spent = sum(entry["cost"] for entry in journal if entry["reason"] == "debit")
     given = spent + cast.view(account)["current_balance"] + _lapsed(journal)
     excess = given - paid.net - trials * _TRIAL_ALLOWANCE
+    forgiven = min(lapsed_in_play + paid.returned_late, paid.returned)
     require(
-        -paid.roundings <= excess <= paid.roundings + min(lapsed_in_play, paid.returned),
+        -paid.roundings <= excess <= paid.roundings + forgiven,
         f"{account} was given what it paid: {excess:+} on {paid}",
     )
     audit = cast.world.send("GET", f"/v1/accounts/{account}/audit").json()
