@@ -136,3 +136,14 @@ def test_breaking_out_of_an_async_generator_closes_it_once(wallet, caplog):
 
     asyncio.run(main())
     assert (closed, ada.balance, caplog.text) == ([True], 880, "")
+
+
+def test_a_loop_that_is_left_in_its_second_turn_is_billed_for_both(wallet, connect):
+    ada = wallet.account(funds=10_000)
+    chunks = [
+        {"id": "a", "choices": [], "usage": {"prompt_tokens": 700, "completion_tokens": 30}},
+        {"id": "b", "choices": [{"delta": {"content": "word" * 5}}]},
+    ]
+    hold = connect(wallet).hold("ada", model="small", input_tokens=100, max_output_tokens=50)
+    list(hold.stream(chunks))
+    assert ada.balance == 10_000 - (700 + 2 * 30) - (100 + 2 * 5)

@@ -58,13 +58,15 @@ class StreamMeter:
         is_a_piece = seen.usage is not None and _is_a_piece(chunk, seen.usage)
         # Some gateways give every chunk an id of its own, so a new id alone starts no new turn.
         may_be_over = self._is_final or (is_gemini and not is_a_piece)
-        is_another = seen.response_id and found.response_id not in (None, seen.response_id)
+        characters = _characters(chunk)
+        its_id = seen.response_id or (characters and first_text(chunk, "id"))
+        is_another = its_id and found.response_id not in (None, its_id)
         is_another = is_another or get(chunk, "data.type") == "response.created"  # an agent's
         if found.usage and (kind == "response.done" or (is_another and may_be_over)):
             turn = found.work({})["usage"] | {"requests": 1}
             self._earlier[found.model] = add_counts(self._earlier.get(found.model), turn)
             found.usage, found.queries, self._characters, self._is_final = None, set(), 0, False
-        self._characters += _characters(chunk)
+        self._characters += characters
         found.model = seen.model or found.model
         found.service_tier = seen.service_tier or found.service_tier
         found.residency = seen.residency or found.residency
@@ -91,7 +93,9 @@ class StreamMeter:
             else self._estimate(input_tokens, max_output_tokens)
         )
         others = dict(self._earlier)
-        if same := others.pop(self._found.model, None):
+        # An estimate may be under other names, which would be read as the same tokens.
+        if others.get(self._found.model, {}).keys() & work["usage"].keys():
+            same = others.pop(self._found.model)
             work["usage"] = add_counts(same, work["usage"] | {"requests": 1})
         if self._heard:
             others[self._transcriber or "unnamed"] = self._heard
