@@ -67,6 +67,10 @@ def responses():
         "usageMetadata": {"promptTokenCount": 7, "totalTokenCount": 12},
     }
     yield [{"type": "response.done", "response": {"id": id, "usage": tokens}} for id in "ab"]
+    yield [  # a loop that is left in its second turn
+        {"id": "a", "choices": [], "usage": {"prompt_tokens": 7, "completion_tokens": 3}},
+        {"id": "b", "choices": [{"delta": {"content": "word" * 5}}]},
+    ]
     yield [{"content": "a", "usage_metadata": tokens}] * 3
     yield [
         {"session": {"input_audio_transcription": {"model": "whisper-1"}}},

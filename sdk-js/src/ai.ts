@@ -1,15 +1,14 @@
 // Middleware for the AI SDK 6 and 7. It names only what it reads, and imports nothing of theirs.
 
-import { later } from "./backlog.js";
 import type { Tokentill } from "./client.js";
 import {
   type Admission,
   admit,
   type Ask,
-  MeteredCall,
   type MeteringOptions,
   type Payer,
-} from "./metering/call.js";
+} from "./metering/admission.js";
+import { MeteredCall } from "./metering/call.js";
 import { tokensIn } from "./metering/estimates.js";
 import { relay, type Tap } from "./metering/relay.js";
 import { pricedTier, sellerNamed } from "./metering/sellers.js";
@@ -39,6 +38,8 @@ export interface Reservation {
   instructions?: unknown;
   prompt?: unknown;
   messages?: unknown;
+  /** Not in the estimate, since only the SDK can spell their schemas out. */
+  tools?: unknown;
   maxOutputTokens?: number | undefined;
   providerOptions?: object | undefined;
 }
@@ -57,27 +58,32 @@ export interface Metering {
   }): Promise<R>;
 }
 
-const RESERVATION_MS = 60_000; // if no step has come by then, none will
+const RESERVATION_MS = 30_000; // if no step has come by then, none will
 
 /** Middleware for `wrapLanguageModel`. Each step is held, and settled from the provider's usage. */
 export function metering(till: Tokentill, payer: Payer, options: MeteringOptions = {}): Metering {
-  let reserved: { ask: Ask; admission: Admission } | undefined;
+  let reserved: { ask: Ask; admission: Admission; hasEnded(): void } | undefined;
 
-  function release({ hold }: Admission): Promise<void> {
+  /** The reserved hold if it covers this step. Otherwise it is released. */
+  async function takeReserved(step?: Ask): Promise<Admission | undefined> {
+    const taken = reserved;
+    reserved = undefined;
+    if (!taken) return undefined;
+    const { hold } = taken.admission;
+    const fits = step && covers(taken.ask, step);
     const describe = () => `the release of ${hold.requestId}`;
-    return till.bills.send({ send: () => hold.release(), describe });
+    if (!fits) await till.bills.send({ send: () => hold.release(), describe });
+    taken.hasEnded();
+    return fits ? taken.admission : undefined;
   }
 
   async function begin<P extends Params>(model: Model, params: P): Promise<[MeteredCall, P]> {
     const ask = askOf(model, params, [params.prompt, params.tools, params.responseFormat]);
-    const taken = reserved;
-    reserved = undefined;
-    let admission = taken && covers(taken.ask, ask) ? taken.admission : undefined;
-    if (taken && !admission) await release(taken.admission);
-    admission ??= await admit(till, payer, options, ask);
-    const { newCap } = admission;
+    const admitting = takeReserved(ask).then((own) => own ?? admit(till, payer, options, ask));
+    const call = await MeteredCall.begin(till, ask, admitting, options, params.abortSignal);
+    const { newCap } = call;
     const cap = newCap === undefined ? {} : { maxOutputTokens: newCap - thinkingBudget(params) };
-    return [new MeteredCall(till, ask, admission, options.onCharge), { ...params, ...cap }];
+    return [call, { ...params, ...cap }];
   }
 
   return {
@@ -93,15 +99,11 @@ export function metering(till: Tokentill, payer: Payer, options: MeteringOptions
         call.prompt,
         call.messages,
       ]);
-      const own = { ask, admission: await admit(till, payer, options, ask) };
-      const earlier = reserved;
-      reserved = own;
-      later(RESERVATION_MS, () => {
-        if (reserved !== own) return;
-        reserved = undefined;
-        void release(own.admission);
-      });
-      if (earlier) await release(earlier.admission);
+      const admission = await admit(till, payer, options, ask);
+      void takeReserved();
+      const timer = setTimeout(() => void takeReserved(), RESERVATION_MS);
+      const isOver = till.bills.expectUntil();
+      reserved = { ask, admission, hasEnded: () => (clearTimeout(timer), isOver()) };
     },
 
     async wrapGenerate({ model, params }) {
@@ -117,7 +119,7 @@ export function metering(till: Tokentill, payer: Payer, options: MeteringOptions
         });
         call.see(get(result, "response.body") ?? { content: get(result, "content") });
         report(call, get(result, "usage"), firstText(result, "response.modelId"));
-        await call.finish();
+        await call.finish(params.abortSignal);
         return result;
       });
     },

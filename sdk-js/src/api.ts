@@ -6,6 +6,9 @@ export const AS_THEY_ARE: readonly string[] = ["usage", "metadata"];
 /** Fields whose keys are data, such as a catalog's names. */
 export const KEYED: readonly string[] = ["counts", "credits", "defaults", "entitlements", "headers", "limits", "meters", "other", "own_limits", "top_ups", "unread_usage"];
 
+/** The fields of a metering call. */
+export const OF_WORK: readonly string[] = ["addons", "amount", "app", "batch", "calls", "estimated", "factors", "inputTokens", "keyId", "lines", "maxOutputTokens", "member", "metadata", "model", "nextHold", "operation", "partial", "provider", "quantity", "requestId", "residency", "responseStatus", "serviceTier", "ttlSeconds", "usage"];
+
 export type AccountBody = {
   plan?: string | null | undefined;
   email?: string | null | undefined;

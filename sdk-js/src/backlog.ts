@@ -4,6 +4,7 @@ import { Unavailable } from "./errors.js";
 import { sleep } from "./wire.js";
 
 const PAUSE_MS = 1000;
+const MOST_ROUNDS = 20;
 
 interface Owed {
   /** It counts once, however often it is repeated. */
@@ -12,7 +13,7 @@ interface Owed {
 }
 
 /** A timer that does not keep the process alive. */
-export function later(ms: number, work: () => void): ReturnType<typeof setTimeout> {
+function later(ms: number, work: () => void): ReturnType<typeof setTimeout> {
   const timer = setTimeout(work, ms);
   (timer as { unref?: () => void }).unref?.();
   return timer;
@@ -41,6 +42,13 @@ export class Backlog {
     return work;
   }
 
+  /** `flush` waits until the function that this returns is called. */
+  expectUntil(): () => void {
+    let done = () => {};
+    void this.expect(new Promise<void>((resolve) => (done = resolve)));
+    return done;
+  }
+
   add(owed: Owed): void {
     if (!this.#waiting.has(owed)) {
       console.warn(`Tokentill did not answer. This bill waits until it does: ${owed.describe()}`);
@@ -53,7 +61,11 @@ export class Backlog {
   }
 
   async flush(patienceMs: number): Promise<boolean> {
-    await Promise.all(this.#underWay);
+    // A reservation becomes a call, and a call may lead to the next. A busy client is never idle.
+    for (let round = 0; this.#underWay.size && round < MOST_ROUNDS; round++) {
+      await Promise.all(this.#underWay);
+      await sleep(0);
+    }
     const giveUpAt = Date.now() + patienceMs;
     for (;;) {
       await this.#sendAll();

@@ -1,7 +1,7 @@
 import type * as api from "./api.js";
 import { Backlog } from "./backlog.js";
 import { Hold } from "./hold.js";
-import type { Payer } from "./metering/call.js";
+import type { Payer } from "./metering/admission.js";
 import { type FetchOptions, meteredFetch } from "./metering/fetch.js";
 import { type Gated, Routes, withAnId } from "./routes.js";
 import type { Call } from "./wire.js";

@@ -18,7 +18,17 @@ export type AiResponse =
   | { content: unknown }
   | { data: unknown }
   | { text: unknown }
+  | { object: unknown }
+  | { embedding: unknown }
+  | { embeddings: unknown }
   | { usageMetadata?: unknown; candidates?: unknown };
+
+interface Ending {
+  outcome: Promise<unknown>;
+  again: () => Promise<unknown>;
+}
+
+const READ_TOO_LATE = "The hold has ended. Read its stream within withHold, or use hold.";
 
 export class Hold implements AsyncDisposable {
   readonly requestId: string;
@@ -35,8 +45,8 @@ export class Hold implements AsyncDisposable {
   readonly #routes: Routes;
   readonly #backlog: Backlog;
   readonly #body: Json;
-  #isOpen = true; // until the first try to settle or release
   #added: Json[] = [];
+  #ending: Ending | undefined;
   #stream: { meter: StreamMeter; close(): Promise<unknown> } | undefined;
 
   /** @internal */
@@ -58,29 +68,29 @@ export class Hold implements AsyncDisposable {
 
   /** Counts one response of several. They are settled together, even if the block fails. */
   add(work: Work<api.Line> | AiResponse): void {
-    if (!this.#isOpen) throw new Error("The hold is not open.");
+    if (this.#ending) throw new Error("The hold is not open.");
     const line = workBody(work);
     if (!Object.keys(line).length) throw new TypeError("add takes a response, or its usage.");
     this.#added.push(line);
   }
 
   /** Debits the true cost. With none, it bills what was added, or else what was held. */
-  async settle(work: Settlement | AiResponse = {}): Promise<Answer<api.Charged>> {
-    this.#isOpen = false; // the work is done, so a failure here must not release the hold
-    const body = settleBody(this.#body, this.#added, settlementBody(work));
-    const settling = this.#routes.settleAsItIs(this.account, this.requestId, body);
-    return (this.charge = await this.#backlog.expect(settling));
+  settle(work: Settlement | AiResponse = {}): Promise<Answer<api.Charged>> {
+    let body: Json | undefined;
+    return this.#end(async () => {
+      body ??= settleBody(this.#body, this.#added, settlementBody(work));
+      return (this.charge = await this.#routes.settleAsItIs(this.account, this.requestId, body));
+    });
   }
 
   /** Gives the hold up, with nothing charged. */
   release(): Promise<Answer<api.Released>> {
-    this.#isOpen = false;
-    return this.#routes.release(this.account, this.requestId);
+    return this.#end(() => this.#routes.release(this.account, this.requestId));
   }
 
   /** Yields the chunks, and then settles. If it is not the `last` turn, it is added. */
   stream<T>(chunks: AsyncIterable<T>, { last = true } = {}): AsyncIterableIterator<T> {
-    if (!this.#isOpen || this.#stream) {
+    if (this.#ending || this.#stream) {
       throw new Error("A hold meters one stream at a time, and settles unless `last` is false.");
     }
     const [meter, source] = [new StreamMeter(), chunks[Symbol.asyncIterator]()];
@@ -91,9 +101,11 @@ export class Hold implements AsyncDisposable {
       await source.return?.().catch(() => undefined);
     };
     const own = (this.#stream = { meter, close });
+    let hasEnded = false;
     const end = async (hasFailed: boolean) => {
+      hasEnded = true;
       if (this.#stream !== own) return;
-      if (last) return this.finish(hasFailed);
+      if (last) return this.finish(hasFailed || meter.hasFailed);
       this.#countTheStream(hasFailed);
       await close();
     };
@@ -103,6 +115,7 @@ export class Hold implements AsyncDisposable {
       next: async () => {
         let step;
         try {
+          if (this.#stream !== own && !hasEnded) throw new Error(READ_TOO_LATE);
           step = await source.next();
           if (!step.done) meter.see(step.value);
         } catch (error) {
@@ -133,14 +146,14 @@ export class Hold implements AsyncDisposable {
    */
   async finish(hasFailed: boolean): Promise<void> {
     const stream = this.#stream;
-    if (this.#isOpen) this.#countTheStream(hasFailed);
+    if (!this.#ending) this.#countTheStream(hasFailed);
     void stream?.close();
-    if (!this.#isOpen) return;
-    this.#isOpen = false;
     const [used, hold] = [this.#added, this.#body];
+    const describe = () => JSON.stringify({ account: this.account, hold, used });
+    if (this.#ending) return this.#mend(this.#ending, describe);
     const owed = {
       send: () => (used.length ? this.#settleWhatWasSeen() : this.release()),
-      describe: () => JSON.stringify({ account: this.account, hold, used }),
+      describe,
     };
     if (hasFailed) return this.#backlog.send(owed);
     try {
@@ -152,22 +165,41 @@ export class Hold implements AsyncDisposable {
     if (!used.length) console.warn("A hold was left unsettled, so Tokentill released it.");
   }
 
+  /** The user's own settle or release may have failed. */
+  async #mend({ outcome, again }: Ending, describe: () => string): Promise<void> {
+    const error = await outcome.then(
+      () => undefined,
+      (error: unknown) => error,
+    );
+    if (error instanceof Unavailable) this.#backlog.add({ send: again, describe });
+    else if (error instanceof InvalidRequest) {
+      await this.#backlog.send({ send: () => this.#settleWhatWasSeen(true), describe });
+    }
+  }
+
+  #end<T>(again: () => Promise<T>): Promise<T> {
+    const outcome = this.#backlog.expect(again());
+    this.#ending = { outcome, again };
+    return outcome;
+  }
+
   #countTheStream(hasFailed: boolean): void {
     const meter = this.#stream?.meter;
     const { inputTokens = 0, maxOutputTokens } = this.#body as Record<string, number>;
     this.#stream = undefined;
+    if (meter?.hasFailed && !meter.hasWorked) return;
     if (meter && (meter.hasBegun || !hasFailed)) {
       this.#added.push(...meter.turns(inputTokens, maxOutputTokens));
     }
   }
 
   /** With nothing to price tokens by, it costs what it was held for. */
-  async #settleWhatWasSeen(): Promise<unknown> {
+  async #settleWhatWasSeen(isPartOfIt = false): Promise<unknown> {
     const { model, amount } = this.#body;
     const isNamed = model !== undefined || this.#added.every((w) => "model" in w || "amount" in w);
     if (this.#added.length && (isNamed || amount === undefined)) {
       try {
-        return await this.settle(isNamed ? {} : { estimated: true });
+        return await this.settle(isNamed && !isPartOfIt ? {} : { estimated: true });
       } catch (error) {
         if (!(error instanceof InvalidRequest && error.code === "unknown_model")) throw error;
       }

@@ -16,6 +16,6 @@ export {
   Unavailable,
 } from "./errors.js";
 export type { Hold } from "./hold.js";
-export type { MeteringOptions, Payer } from "./metering/call.js";
+export type { MeteringOptions, Payer } from "./metering/admission.js";
 export type { FetchOptions } from "./metering/fetch.js";
 export type { Answer, ClientOptions } from "./wire.js";

@@ -21,6 +21,7 @@ const TEXTS = ["content", "reasoning_content", "text", "thinking", "partial_json
 /** Watches a stream's chunks, and knows what to settle whenever it ends. */
 export class StreamMeter {
   hasBegun = false;
+  hasFailed = false;
   readonly #found: Findings = { queries: new Set() };
   readonly #earlier: Json[] = []; // in a stream of several responses
   #transcriber: string | undefined;
@@ -54,14 +55,18 @@ export class StreamMeter {
     const isAPiece = ["usage_metadata", "serverContent", "usageMetadata.responseTokenCount"].some(
       (path) => get(chunk, path) !== undefined,
     );
+    if (kind === "finish" && this.#isFinal) return; // the AI SDK's sum of the steps that came before
+    this.hasFailed ||= kind === "error";
     // Some gateways give every chunk an id of its own, so a new id alone starts no new turn.
-    const isAnother = seen.responseId && (found.responseId ?? seen.responseId) !== seen.responseId;
+    const characters = charactersIn(chunk);
+    const id = seen.responseId ?? (characters ? firstText(chunk, "id") : undefined);
+    const isAnother = kind === "start-step" || (id && (found.responseId ?? id) !== id);
     if (found.usage && isAnother && (this.#isFinal || (isGemini && !isAPiece))) {
       this.#earlier.push(workOf(found));
       Object.assign(found, { usage: undefined, queries: new Set() });
       [this.#characters, this.#isFinal] = [0, false];
     }
-    this.#characters += charactersIn(chunk);
+    this.#characters += characters;
     const { usage, queries, ...names } = seen;
     Object.assign(found, present(names));
     for (const query of queries) found.queries.add(query);
@@ -142,6 +147,7 @@ function charactersIn(chunk: unknown): number {
   ];
   const pieces = [
     chunk,
+    get(chunk, "type") === "text-delta" && get(chunk, "text"),
     ...["content", "generation", "outputText"].map((name) => get(chunk, name)),
     ...deltas.flatMap((delta) => [
       delta,

@@ -1,10 +1,14 @@
 // Finding what was used in a provider's or a framework's response. The Python client reads alike.
 
+import { OF_WORK } from "./api.js";
 import { invalid } from "./errors.js";
 import { firstText, get, isObject, items, type Json, present } from "./plain.js";
 
 /** A body whose `usage` may also be a whole response, or a library's usage object. */
-export type Work<Body> = Omit<Body, "usage"> & { usage?: object | null | undefined };
+export type Work<Body> = Omit<Body, "usage" | "metadata"> & {
+  usage?: object | null | undefined;
+  metadata?: object | null | undefined;
+};
 
 /** What a response, or one chunk of it, says of its own price. */
 export interface Findings {
@@ -31,14 +35,19 @@ const MODEL = ["model", "modelVersion", "response_metadata.model_name", "respons
 const TIER = ["service_tier", "serviceTier.type", "metadata.serviceTier.type",
   "response_metadata.service_tier"];
 const CONTENT = ["choices", "candidates", "content", "output", "text", "data", "messages"];
+// prettier-ignore
+const OF_A_RESULT = ["object", "embedding", "embeddings", "usageMetadata", "outputTokens",
+  "output_tokens", "prompt_tokens", "then"];
 // Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
 const MAY_BE_TEXT =
   /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used)$/i;
 
 /** What to send for some work, or for a response that is given in its place. */
 export function workBody(work: object): Json {
-  const isAResponse = [...CONTENT, "usageMetadata", "then"].some((name) => name in work);
+  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work);
   const body: Json = isAResponse ? { usage: work } : present({ ...work });
+  const stranger = Object.keys(body).find((name) => !OF_WORK.includes(name));
+  if (stranger) throw invalid(stranger, "is not a field of this request");
   const source = body.usage;
   if (source === undefined) return body;
   const found = lookAt(source);
@@ -86,7 +95,9 @@ const is = (type: string) => (item: unknown) => get(item, "type") === type;
 function usageIn(holder: Json): Json | undefined {
   for (const path of USAGE) {
     const usage = get(holder, path);
-    if (isObject(usage)) return awaited(usage);
+    if (!isObject(usage)) continue;
+    const isEmbedded = typeof usage.tokens === "number"; // the AI SDK's
+    return isEmbedded ? { input_tokens: usage.tokens, output_tokens: 0 } : awaited(usage);
   }
   if (get(holder, "meta.billed_units")) {
     return { billed_units: get(holder, "meta.billed_units"), tokens: get(holder, "meta.tokens") };

@@ -208,7 +208,7 @@ test("a reservation that no step takes is released", async (t) => {
   const timers = t.mock.method(globalThis, "setTimeout");
   await metering(till, ada).reserve({ model: gpt, prompt: "Hi" });
   assert((await till.balance(ada)).held > 0);
-  const [wake] = timers.mock.calls.find((call) => call.arguments[1] === 60_000)!.arguments;
+  const [wake] = timers.mock.calls.find((call) => call.arguments[1] === 30_000)!.arguments;
   wake();
   await until(async () => (await till.balance(ada)).held === 0);
 });
@@ -230,4 +230,42 @@ test("the example route streams until the funds are gone, and then answers 402",
   assert.equal(refused.status, 402);
   assert((await fetch(((await refused.json()) as { billing: string }).billing)).ok);
   assert.deepEqual(await bill(headers["x-user"]), [ANSWER]);
+});
+
+test("by hand, the SDK's stream is billed step by step, and its error costs nothing", async () => {
+  const most = { model: "gpt-5", inputTokens: 900, maxOutputTokens: 200 };
+  for (const sdk of [SDKS["6, chat"], SDKS["7, Anthropic"]]) {
+    const ada = await customer();
+    for (const prompt of ["Hi", "[fail]"]) {
+      await all((await till.hold(ada, most)).stream(sdk.stream([], { prompt, tools }).fullStream));
+    }
+    assert.deepEqual(await bill(ada), [TOOL, ANSWER]);
+  }
+});
+
+test("by hand, only the counts of any result are sent", async () => {
+  const [ada, bodies] = [await customer(), [] as unknown[]];
+  const { client } = watched((send, _, init) => (bodies.push(init.body), send()));
+  const { usage } = await ai7.generateText({ model: gpt, prompt: "Hi" });
+  const model = createOpenAI(settings).embedding("text-embedding-3");
+  const embedded = await ai7.embed({ model, value: "private" });
+  for (const [work, model] of [
+    [usage, "gpt-5"],
+    [{ object: "private", usage }, "gpt-5"],
+    [embedded, "embedding"],
+  ] as const) {
+    await (await client.hold(ada, { model, inputTokens: 1, maxOutputTokens: 1 })).settle(work);
+  }
+  assert.deepEqual(await bill(ada), [ANSWER, ANSWER, 800]);
+  assert.doesNotMatch(bodies.join(), /private/);
+});
+
+test("flush waits for a reserved call that has yet to begin", async () => {
+  const ada = await customer();
+  const middleware = metering(till, ada);
+  await middleware.reserve({ model: gpt, prompt: "Hi", maxOutputTokens: 200, tools });
+  const reading = kinds(SDKS["7, Responses"].stream(middleware, { prompt: "Hi" }));
+  await till.flush();
+  assert.deepEqual(await bill(ada), [ANSWER]);
+  await reading;
 });

@@ -251,3 +251,35 @@ test("in an outage no call starts, and a finished one is billed afterwards", asy
   await until(() => client.backlog === 0);
   assert.deepEqual([await bill(ada), (await provider.requests()).length], [[ANSWER], 1]);
 });
+
+test("a library's timeout costs nothing, unless the answer has come", async () => {
+  const ada = await customer();
+  let letItSettle = () => {};
+  const mayGo = new Promise<void>((resolve) => (letItSettle = resolve));
+  const { client } = watched((send, path) => (path.endsWith("settle") ? mayGo.then(send) : send()));
+  const { openai, anthropic } = clients(ada, { timeoutMs: 500 }, client);
+  await thrown(openai.withOptions({ timeout: 500 }).chat.completions.create(chat("[slow]")));
+  await thrown(anthropic.withOptions({ timeout: 500 }).messages.create(message("[slow]")));
+  assert((await openai.chat.completions.create(chat("Hi"), { timeout: 4000 })).usage);
+  letItSettle();
+  await client.flush();
+  assert.deepEqual(await bill(ada), [ANSWER]);
+});
+
+test("an abort does not wait for the hold, which is then released", async () => {
+  const [ada, leaving] = [await customer(), new AbortController()];
+  let letItHold = () => {};
+  const mayGo = new Promise<void>((resolve) => (letItHold = resolve));
+  const { client } = watched((send) => (leaving.abort(), mayGo.then(send)));
+  await thrown(CALLS.chat!(clients(ada, {}, client), "Hi", { signal: leaving.signal }));
+  letItHold();
+  await client.flush();
+  assert.deepEqual([await bill(ada), await provider.requests()], [[], []]);
+});
+
+test("an onCharge that rejects is logged", async (t) => {
+  const logged = t.mock.method(console, "error", () => undefined);
+  const onCharge = () => Promise.reject(new Error("mine"));
+  await CALLS.chat!(clients(await customer(), { onCharge }), "Hi");
+  await until(() => logged.mock.callCount() === 1);
+});

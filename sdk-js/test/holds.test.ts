@@ -121,3 +121,32 @@ test("a stream that names no model with a price costs what was held", async () =
     [77],
   );
 });
+
+test("withHold mends a settle that failed", async (t) => {
+  t.mock.method(console, "warn", () => undefined);
+  const [ada, bo] = [await customer(), await customer()];
+  let isDown = true;
+  const { client } = watched(
+    (send, path) =>
+      isDown && path.endsWith("settle") ? Promise.reject(new TypeError("down")) : send(),
+    { retryForMs: 0 },
+  );
+  await assert.rejects(
+    client.withHold(ada, MOST, (hold) => hold.settle({ usage })),
+    /did not answer/,
+  );
+  isDown = false;
+  assert(await client.flush());
+  assert.deepEqual(await bill(ada), [ANSWER]);
+
+  const unreadable = (hold: Hold) => (hold.add({ usage }), hold.settle({ amount: NaN }));
+  await assert.rejects(client.withHold(bo, MOST, unreadable), /must be a number/);
+  assert.deepEqual(await estimate(bo), { input: 800, output: 40 });
+});
+
+test("a stream that outlives its withHold says so", async () => {
+  const late = await till.withHold(await customer(), MOST, async (hold) =>
+    hold.stream(await stream("Hi")),
+  );
+  await assert.rejects(all(late), /hold has ended/);
+});

@@ -32,6 +32,10 @@ def describe() -> str:
     text += f"export const AS_THEY_ARE: readonly string[] = {json.dumps(_AS_THEY_ARE)};\n\n"
     text += "/** Fields whose keys are data, such as a catalog's names. */\n"
     text += f"export const KEYED: readonly string[] = {json.dumps(keyed)};\n"
+    bodies = (schemas[name]["properties"] for name in ("HoldBody", "SettleBody"))
+    work = sorted({_camel(field) for fields in bodies for field in fields})
+    text += "\n/** The fields of a metering call. */\n"
+    text += f"export const OF_WORK: readonly string[] = {json.dumps(work)};\n"
     for name in used:
         text += f"\n{_comment(schemas[name], '')}export type {name} = {_type(schemas[name], '')};\n"
     return text
@@ -75,10 +79,14 @@ def _type(schema: Schema, indent: str) -> str:
 
 
 def _field(schema: Schema, name: str, indent: str) -> str:
-    described, camel = schema["properties"][name], re.sub(r"_(.)", lambda m: m[1].upper(), name)
+    described = schema["properties"][name]
     kind = _type(described, indent)
     declared = f": {kind}" if name in schema.get("required", ()) else f"?: {kind} | undefined"
-    return f"{_comment(described, indent)}{indent}{camel}{declared};\n"
+    return f"{_comment(described, indent)}{indent}{_camel(name)}{declared};\n"
+
+
+def _camel(name: str) -> str:
+    return re.sub(r"_(.)", lambda found: found[1].upper(), name)
 
 
 def _comment(schema: Schema, indent: str) -> str:

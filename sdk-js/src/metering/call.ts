@@ -2,94 +2,28 @@
 
 import type * as api from "../api.js";
 import type { Tokentill } from "../client.js";
-import { InvalidRequest, PlanRequired } from "../errors.js";
-import type { Hold } from "../hold.js";
+import { InvalidRequest } from "../errors.js";
 import { settleBody } from "../lines.js";
-import { firstText, get, type Json, present } from "../plain.js";
+import { firstText, get, type Json } from "../plain.js";
 import { StreamMeter } from "../streams.js";
+import type { Admission, Ask, MeteringOptions } from "./admission.js";
 
-// prettier-ignore
-type Labels = Pick<api.HoldBody, "operation" | "provider" | "serviceTier" | "residency" | "addons"
-  | "factors" | "app" | "keyId" | "member" | "metadata">;
+type Signal = AbortSignal | null | undefined;
 
-type Who = string | (Labels & { account: string });
+const PATIENCE_MS = 3000; // for a bill, before the caller has its response all the same
 
-/** An account, or a function that is asked for each request. */
-export type Payer = Who | (() => Who | undefined | Promise<Who | undefined>);
-
-export interface MeteringOptions extends Labels {
-  /** What is held for a request that sets no cap. 4096. */
-  defaultMaxOutputTokens?: number | undefined;
-  /** Names to hold under, such as `{ "my-azure-deployment": "gpt-5" }`. */
-  models?: Record<string, string> | undefined;
-  /** When the funds do not cover the cap, hold what is left and send the cap that it covers. */
-  partial?: boolean | undefined;
-  ttlSeconds?: number | undefined;
-  waitForRechargeMs?: number | undefined;
-  onCharge?: ((charge: api.Charged) => void) | undefined;
-}
-
-/** One billable request. */
-export interface Ask {
-  model: string;
-  inputTokens: number;
-  /** On the output of each choice. Undefined if the request sets none. */
-  cap: number | undefined;
-  /** The least cap that the provider takes. Undefined if the request's cannot be changed. */
-  leastCap?: number | undefined;
-  choices?: number | undefined;
-  /** For work that is not sold by the token. */
-  units?: Record<string, number> | undefined;
-  unitsAreGuessed?: boolean | undefined;
-  labels?: Labels | undefined;
-}
-
-/** A hold, and the cap that the request must be given to keep within it. */
-export interface Admission {
-  hold: Hold;
-  newCap: number | undefined;
-}
-
-const NO_PAYER = "Nobody pays for this call: its payer gave no account.";
-
-export async function admit(
-  till: Tokentill,
-  payer: Payer,
-  options: MeteringOptions,
-  ask: Ask,
-): Promise<Admission> {
-  const who = typeof payer === "function" ? await payer() : payer;
-  const { account, ...own } = typeof who === "string" ? { account: who } : { ...who };
-  if (!account) throw new InvalidRequest(NO_PAYER, "no_payer", 400);
-  const { defaultMaxOutputTokens = 4096, models, partial, ...more } = options;
-  delete more.onCharge;
-  const metadata = { ...more.metadata, ...own.metadata };
-  const labels = { ...ask.labels, ...present(more), ...present(own) };
-  if (Object.keys(metadata).length) labels.metadata = metadata;
-  const { inputTokens, leastCap, choices = 1, units } = ask;
-  let newCap: number | undefined;
-
-  const open = (partial?: true) => {
-    const maxOutputTokens = (newCap ?? ask.cap ?? defaultMaxOutputTokens) * choices;
-    const estimate = units ? { usage: units } : { inputTokens, maxOutputTokens };
-    const model = models?.[ask.model] ?? ask.model;
-    return till.hold(account, { ...labels, ...estimate, model, partial });
-  };
-
-  const mayBePartial = (partial && leastCap !== undefined) || undefined;
-  const hold = await open(mayBePartial).catch((error: unknown) => {
-    // A request with no cap of its own is given the plan's, where ours is over that.
-    const allowed = error instanceof PlanRequired ? (error.maxOutputTokens ?? 0) : 0;
-    newCap = Math.floor(allowed / choices);
-    if (ask.cap !== undefined || newCap < (leastCap ?? Infinity)) throw error;
-    return open(mayBePartial);
+function whicheverComesFirst(work: Promise<unknown>, signal: Signal, ms?: number): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = ms === undefined ? undefined : setTimeout(done, ms);
+    function done() {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", done);
+      resolve();
+    }
+    signal?.addEventListener("abort", done);
+    if (signal?.aborted) done();
+    work.then(done, done);
   });
-  if (!hold.partial) return { hold, newCap };
-  const covered = Math.floor((hold.maxOutputTokens ?? 0) / choices);
-  if (covered >= (leastCap ?? Infinity)) return { hold, newCap: covered };
-  // Funds that cover no answer at all are a refusal, which a whole hold then states.
-  await hold.release();
-  return { hold: await open(), newCap };
 }
 
 /** Show it the response, and `finish` it. Only the first finish counts. */
@@ -98,16 +32,36 @@ export class MeteredCall {
   #reported: Json | undefined;
   #hasFailed = false;
   #finishing: Promise<void> | undefined;
-  #hasFinished = () => {};
   isComplete = false;
 
-  constructor(
+  private constructor(
     private readonly till: Tokentill,
     private readonly ask: Ask,
     private readonly admission: Admission,
     private readonly onCharge: MeteringOptions["onCharge"],
-  ) {
-    void till.bills.expect(new Promise<void>((resolve) => (this.#hasFinished = resolve)));
+    private readonly hasFinished: () => void,
+  ) {}
+
+  /** An abort does not wait for the hold, which is released when it comes. */
+  static async begin(
+    till: Tokentill,
+    ask: Ask,
+    admitting: Promise<Admission>,
+    { onCharge }: MeteringOptions,
+    signal: Signal,
+  ): Promise<MeteredCall> {
+    const hasFinished = till.bills.expectUntil();
+    const opening = admitting.then((own) => new MeteredCall(till, ask, own, onCharge, hasFinished));
+    opening.catch(hasFinished);
+    await whicheverComesFirst(opening, signal);
+    if (!signal?.aborted) return opening;
+    void opening.then((call) => (call.failed(), call.finish()), hasFinished);
+    throw signal.reason;
+  }
+
+  /** What the request's cap must become, to keep within the hold. */
+  get newCap(): number | undefined {
+    return this.admission.newCap;
   }
 
   see(chunk: unknown): void {
@@ -132,21 +86,24 @@ export class MeteredCall {
     this.#hasFailed ||= !this.isComplete;
   }
 
-  /** Runs the request, which has no response yet. A caller who leaves meanwhile is billed. */
-  async attempt<T>(signal: AbortSignal | null | undefined, send: () => PromiseLike<T>): Promise<T> {
-    const isUnsent = signal?.aborted;
+  /** Runs the request. A caller who leaves meanwhile is billed, and one who times out is not. */
+  async attempt<T>(signal: Signal, send: () => PromiseLike<T>, dueAt = Infinity): Promise<T> {
     try {
-      signal?.throwIfAborted();
       return await send();
     } catch (error) {
-      if (isUnsent || !signal?.aborted) this.failed();
+      const hasTimedOut = get(signal, "reason.name") === "TimeoutError" || Date.now() >= dueAt;
+      if (!signal?.aborted || hasTimedOut) this.failed();
       await this.finish();
       throw error;
     }
   }
 
-  finish(): Promise<void> {
-    return (this.#finishing ??= this.#bill().finally(this.#hasFinished));
+  /** Waits for the bill, but not until the caller's own time is up. */
+  finish(signal?: Signal, dueAt = Infinity): Promise<void> {
+    const billing = () => this.#bill().finally(this.hasFinished);
+    const patience = Math.max(0, Math.min(PATIENCE_MS, (dueAt - Date.now()) / 2));
+    this.#finishing ??= whicheverComesFirst(billing(), undefined, patience);
+    return whicheverComesFirst(this.#finishing, signal);
   }
 
   async #bill(): Promise<void> {
@@ -183,10 +140,8 @@ export class MeteredCall {
   }
 
   #tell(charge: api.Charged): void {
-    try {
-      this.onCharge?.(charge);
-    } catch (error) {
-      console.error("Tokentill's onCharge threw", error);
-    }
+    new Promise((resolve) => resolve(this.onCharge?.(charge))).catch((error: unknown) =>
+      console.error("Tokentill's onCharge threw", error),
+    );
   }
 }

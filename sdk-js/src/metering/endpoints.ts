@@ -2,7 +2,7 @@
 
 import { InvalidRequest } from "../errors.js";
 import { firstText, get, isObject, type Json, present } from "../plain.js";
-import type { Ask } from "./call.js";
+import type { Ask } from "./admission.js";
 import { tokensIn } from "./estimates.js";
 import { pricedTier, sellerAt } from "./sellers.js";
 

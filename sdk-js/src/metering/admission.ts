@@ -1,0 +1,91 @@
+// Taking the hold for one request to a provider.
+
+import type * as api from "../api.js";
+import type { HoldOptions, Tokentill } from "../client.js";
+import { InvalidRequest, PlanRequired } from "../errors.js";
+import type { Hold } from "../hold.js";
+import { present } from "../plain.js";
+
+// prettier-ignore
+type Labels = Pick<HoldOptions, "operation" | "provider" | "serviceTier" | "residency" | "addons"
+  | "factors" | "app" | "keyId" | "member" | "metadata">;
+
+type Who = string | (Labels & { account: string });
+
+/** An account, or a function that is asked for each request. */
+export type Payer = Who | (() => Who | undefined | Promise<Who | undefined>);
+
+export interface MeteringOptions extends Labels {
+  /** What is held for a request that sets no cap. 4096. */
+  defaultMaxOutputTokens?: number | undefined;
+  /** Names to hold under, such as `{ "my-azure-deployment": "gpt-5" }`. */
+  models?: Record<string, string> | undefined;
+  /** When the funds do not cover the cap, hold what is left and send the cap that it covers. */
+  partial?: boolean | undefined;
+  ttlSeconds?: number | undefined;
+  waitForRechargeMs?: number | undefined;
+  onCharge?: ((charge: api.Charged) => unknown) | undefined;
+}
+
+/** One billable request. */
+export interface Ask {
+  model: string;
+  inputTokens: number;
+  /** On the output of each choice. Undefined if the request sets none. */
+  cap: number | undefined;
+  /** The least cap that the provider takes. Undefined if the request's cannot be changed. */
+  leastCap?: number | undefined;
+  choices?: number | undefined;
+  /** For work that is not sold by the token. */
+  units?: Record<string, number> | undefined;
+  unitsAreGuessed?: boolean | undefined;
+  labels?: Labels | undefined;
+}
+
+/** A hold, and the cap that the request must be given to keep within it. */
+export interface Admission {
+  hold: Hold;
+  newCap: number | undefined;
+}
+
+const NO_PAYER = "Nobody pays for this call: its payer gave no account.";
+
+export async function admit(
+  till: Tokentill,
+  payer: Payer,
+  options: MeteringOptions,
+  ask: Ask,
+): Promise<Admission> {
+  const who = typeof payer === "function" ? await payer() : payer;
+  const { account, ...own } = typeof who === "string" ? { account: who } : { ...who };
+  if (!account) throw new InvalidRequest(NO_PAYER, "no_payer", 400);
+  const { defaultMaxOutputTokens = 4096, models, partial, ...more } = options;
+  delete more.onCharge;
+  const metadata = { ...more.metadata, ...own.metadata };
+  const labels = { ...ask.labels, ...present(more), ...present(own) };
+  if (Object.keys(metadata).length) labels.metadata = metadata;
+  const { inputTokens, leastCap, choices = 1, units } = ask;
+  let newCap: number | undefined;
+
+  const open = (partial?: true) => {
+    const maxOutputTokens = (newCap ?? ask.cap ?? defaultMaxOutputTokens) * choices;
+    const estimate = units ? { usage: units } : { inputTokens, maxOutputTokens };
+    const model = models?.[ask.model] ?? ask.model;
+    return till.hold(account, { ...labels, ...estimate, model, partial });
+  };
+
+  const mayBePartial = (partial && leastCap !== undefined) || undefined;
+  const hold = await open(mayBePartial).catch((error: unknown) => {
+    // A request with no cap of its own is given the plan's, where ours is over that.
+    const allowed = error instanceof PlanRequired ? (error.maxOutputTokens ?? 0) : 0;
+    newCap = Math.floor(allowed / choices);
+    if (ask.cap !== undefined || newCap < (leastCap ?? Infinity)) throw error;
+    return open(mayBePartial);
+  });
+  if (!hold.partial) return { hold, newCap };
+  const covered = Math.floor((hold.maxOutputTokens ?? 0) / choices);
+  if (covered >= (leastCap ?? Infinity)) return { hold, newCap: covered };
+  // Funds that cover no answer at all are a refusal, which a whole hold then states.
+  await hold.release();
+  return { hold: await open(), newCap };
+}
