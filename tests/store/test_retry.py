@@ -23,13 +23,13 @@ def waits(attempt_seconds, **options):
 
 def test_a_wait_is_counted_in_attempts():
     (quick, _), (slow, _) = waits(0.01), waits(0.05)
-    assert slow[:3] == pytest.approx([5 * wait for wait in quick[:3]], rel=0.02)
-    assert quick[0] < quick[1] < quick[2]
+    assert slow[:2] == pytest.approx([5 * wait for wait in quick[:2]], rel=0.02)
+    assert quick[0] < quick[1]
 
 
-def test_a_writer_near_its_deadline_waits_less_than_a_newcomer_who_has_lost_twice():
+def test_a_writer_near_its_deadline_waits_less_than_a_newcomer():
     slept, _ = waits(0.02)
-    assert slept[-1] < slept[1] / 4
+    assert slept[-1] < slept[0] / 4
 
 
 def test_finished_work_waits_less():

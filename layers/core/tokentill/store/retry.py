@@ -4,7 +4,6 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import chain, repeat
 from typing import TypeVar
 
 from tokentill.base.errors import Refusal
@@ -13,10 +12,9 @@ T = TypeVar("T")
 
 # Longer waits leave the account idle at the end of a burst; shorter ones swamp it with attempts
 # that cannot win. `make bench ARGS=busy` shows both.
-_FIRST_TURNS, _MOST_TURNS = (2, 8), 16
-_SHORTEST_TURN_SECONDS = 0.01
-_LONGEST_WAIT_SECONDS = 4
-_URGENT_SHARE = 0.75
+_FIRST_TURNS, _LATER_TURNS = 8, 14
+_SHORTEST_TURN_SECONDS, _LONGEST_TURN_SECONDS = 0.01, 0.18
+_URGENT_SHARE = 0.85
 
 
 class Again(Exception):
@@ -31,8 +29,8 @@ def busy() -> Refusal:
 class Pacer:
     """Writers that share nothing but the table take turns by waiting.
 
-    One of them wins in the time of an attempt, so a wait is counted in those. It grows with each
-    loss, to thin a crowd, and shrinks near the deadline, so that the oldest go first.
+    One of them wins in the time of an attempt, so a wait is counted in those. It is long enough to
+    thin a crowd, and shrinks near the deadline, so that the oldest go first.
     """
 
     deadline_seconds: float = 10
@@ -41,7 +39,7 @@ class Pacer:
     jitter: Callable[[], float] = random.random
 
     def run(self, attempt: Callable[[], T], *, is_urgent: bool = False) -> T:
-        started, turns = self.monotonic(), chain(_FIRST_TURNS, repeat(_MOST_TURNS))
+        started, turns = self.monotonic(), _FIRST_TURNS
         while True:
             tried_at = self.monotonic()
             try:
@@ -49,8 +47,8 @@ class Pacer:
             except Again as error:
                 if (now := self.monotonic()) >= started + self.deadline_seconds:
                     raise busy() from error
-            turn = max(now - tried_at, _SHORTEST_TURN_SECONDS)
-            wait = min(turn * next(turns), _LONGEST_WAIT_SECONDS)
+            wait = turns * min(max(now - tried_at, _SHORTEST_TURN_SECONDS), _LONGEST_TURN_SECONDS)
             age = (now - started) / self.deadline_seconds
-            wait *= max(0.1, 1 - 1.5 * age**2) * (_URGENT_SHARE if is_urgent else 1)
+            wait *= max(0.03, 1 - 4 * age**3) * (_URGENT_SHARE if is_urgent else 1)
             self.sleep(wait * self.jitter())
+            turns = _LATER_TURNS
