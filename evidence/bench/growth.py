@@ -48,13 +48,13 @@ def _rows(endpoint: str) -> list[Row]:
                 for n in range(200)
             ]
             event = on.event("POST", "ada/usage", {"events": events})
-            assert on.stack.gateway.routes[event["routeKey"]](event)["statusCode"] == 200
+            assert on.answer(event)["statusCode"] == 200
 
         return run
 
     def check(operation: str) -> Callable[[], object]:
         event = rig.event("POST", "ada/check", {"operation": operation})
-        return lambda: rig.stack.gateway.routes[event["routeKey"]](event)
+        return lambda: rig.answer(event)
 
     def parse(toml: str) -> Callable[[], object]:
         def run() -> None:

@@ -101,8 +101,11 @@ class Rig:
         assert event is not None
         return event
 
+    def answer(self, event: LambdaEvent) -> Any:
+        return self.stack.gateway.routes[event["routeKey"]](event)
+
     def run(self, event: LambdaEvent) -> None:
-        answer = self.stack.gateway.routes[event["routeKey"]](event)
+        answer = self.answer(event)
         if answer["statusCode"] != 200 or '"error":' in answer["body"]:
             raise RuntimeError(answer["body"])
 

@@ -132,8 +132,9 @@ export class Wire {
     if (!action || this.#options.groupCalls === false) return alone;
     const [, account = "", , requestId] = path;
     const isUsage = action === "usage";
-    const item = { action, account, requestId, body: isUsage ? items(body, "events")[0] : body };
-    const grouped = { account, isUsage, alone, json: asJson(item) };
+    const head = asJson({ action, account, requestId }).slice(0, -1);
+    const content = isUsage ? asJson(items(body, "events")[0]) : json;
+    const grouped = { account, isUsage, alone, json: `${head},"body":${content}}` };
     return () => this.#groups.send(grouped);
   }
 

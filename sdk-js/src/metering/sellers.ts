@@ -14,9 +14,10 @@ const SELLERS: [string, RegExp, RegExp][] = [
   ["mistral", /mistral\.ai/, /^mistral/],
   ["perplexity", /perplexity\.ai/, /^perplexity/],
 ];
+const HOSTS = SELLERS.map(([seller, at]) => [seller, new RegExp(`(^|\\.)${at.source}$`)] as const);
 
 export function sellerAt(host: string): string | undefined {
-  return SELLERS.find(([, at]) => new RegExp(`(^|\\.)${at.source}$`).test(host))?.[0];
+  return HOSTS.find(([, at]) => at.test(host))?.[0];
 }
 
 export function sellerNamed(provider: string): string | undefined {
