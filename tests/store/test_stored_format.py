@@ -1,6 +1,7 @@
-"""Tables as the release with format 1 stored them, and the answers it gave. Never regenerate them.
+"""Tables as the releases stored them, and the answers that they gave. Never regenerate them.
 
-format_1_busy.json also has the Stripe stand-in's objects, so that its subscriptions can go on.
+format_1.json and format_1_busy.json are from b2b94b6, and format_1_later.json is from 8fe4b62. The
+last two also have the Stripe stand-in's objects, so that their subscriptions can go on.
 """
 
 import json
@@ -12,6 +13,7 @@ from tests.support.service import tokens
 
 STORED = json.loads(Path(__file__).with_name("format_1.json").read_text())
 BUSY = json.loads(Path(__file__).with_name("format_1_busy.json").read_text())
+LATER = json.loads(Path(__file__).with_name("format_1_later.json").read_text())
 
 
 def restore(till, stored):
@@ -28,7 +30,16 @@ def restored(till):
 
 @pytest.fixture
 def busy(deploy):
-    till = restore(deploy(BUSY["catalog"], now=BUSY["now"]), BUSY)
+    return with_stripe(deploy, BUSY)
+
+
+@pytest.fixture
+def later(deploy):
+    return with_stripe(deploy, LATER)
+
+
+def with_stripe(deploy, stored):
+    till = restore(deploy(stored["catalog"], now=stored["now"]), stored)
     state, stack = till.stripe.stand_in.state, till.stack.functions["meter"].runtime.settings
 
     def adopt(found):
@@ -38,7 +49,7 @@ def busy(deploy):
         is_object = {"id", "object"} <= found.keys()
         return state.objects.setdefault(found["id"], found) if is_object else found
 
-    for shown, private in json.loads(json.dumps(BUSY["stripe"]), object_hook=adopt):
+    for shown, private in json.loads(json.dumps(stored["stripe"]), object_hook=adopt):
         state.private[shown["id"]] = private
     return till
 
@@ -189,3 +200,24 @@ def test_its_withheld_months_stay_withheld_when_the_rest_of_its_year_is_disputed
         spent += yearly.charge(view["current_balance"]).ok["charged"]
         busy.at(view["billing_cycle_end"])
     assert spent == before + 11 * 900
+
+
+def test_the_later_releases_table_reads_as_it_did(later):
+    for path, answer in LATER["answers"].items():
+        assert like(later.get(path).ok, answer) == answer, path
+
+
+def test_the_later_releases_work_goes_on_as_that_release_would_have_taken_it(later):
+    names = ("team", "held", "subscriber", "debtor", "unlimited")
+    team, held, subscriber, debtor, unlimited = accounts = list(map(later.account, names))
+    money = ("refunded", "current_balance")
+    assert team.settle("open", usage=tokens(1000, 1000))["current_balance"] == 332
+    assert team.refund("marked up").pick(*money) == (120, 452)
+    assert team.refund("by ann").pick(*money) == (180, 632)
+    assert held.settle("over midnight", amount=420)["current_balance"] == 99
+    assert subscriber.refund("november").pick(*money) == (6000, 9500)
+    assert debtor.refund("spent")["current_balance"] == 100
+    assert unlimited.refund("free of charge").pick(*money) == (5000, 100)
+    later.drain()
+    assert later.get("/v1/admin/apps/chess")["earned"] == 0
+    assert all(account.books_balance() for account in accounts)
