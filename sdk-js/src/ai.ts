@@ -10,11 +10,11 @@ import {
 } from "./metering/admission.js";
 import { MeteredCall } from "./metering/call.js";
 import { tokensIn } from "./metering/estimates.js";
+import { attemptStream } from "./metering/finishing.js";
 import { relay, type Tap } from "./metering/relay.js";
 import { pricedTier, sellerNamed } from "./metering/sellers.js";
-import { firstText, get, parsed, present } from "./plain.js";
-import { hasCounts } from "./streams.js";
-import { workBody } from "./usage.js";
+import { firstText, get, isObject, items, parsed, present } from "./plain.js";
+import { hasCounts, workBody } from "./usage.js";
 
 interface Model {
   readonly provider: string;
@@ -117,7 +117,9 @@ export function metering(till: Tokentill, payer: Payer, options: MeteringOptions
           }
           throw error;
         });
-        call.see(get(result, "response.body") ?? { content: get(result, "content") });
+        const texts = items(result, "content").map((part) => ({ text: get(part, "text") }));
+        call.see(get(result, "response.body") ?? { content: texts });
+        for (const part of [...items(result, "content"), endOf(result)]) retell(call, params, part);
         report(call, get(result, "usage"), firstText(result, "response.modelId"));
         await call.finish(params.abortSignal);
         return result;
@@ -126,10 +128,17 @@ export function metering(till: Tokentill, payer: Payer, options: MeteringOptions
 
     async wrapStream({ model, params }) {
       const [call, sent] = await begin(model, params);
-      return call.attempt(params.abortSignal, async () => {
-        const result = await model.doStream({ ...sent, includeRawChunks: true });
-        const tap = partTap(call, params.includeRawChunks ?? false);
-        return { ...result, stream: relay(result.stream, call, tap, params.abortSignal) };
+      return attemptStream(call, options, params.abortSignal, async (finisher) => {
+        const abortSignal = finisher?.signal ?? params.abortSignal;
+        const result = await model.doStream({ ...sent, abortSignal, includeRawChunks: true });
+        const stream = relay(
+          result.stream,
+          call,
+          partTap(call, params),
+          params.abortSignal,
+          finisher,
+        );
+        return { ...result, stream };
       });
     },
   };
@@ -146,7 +155,29 @@ function askOf(model: Model, params: Params, input: unknown[]): Ask {
     cap: cap === undefined ? undefined : cap + thinking,
     leastCap: thinking + 16,
     labels: present({ provider: sellerNamed(model.provider), serviceTier: tiers.find(Boolean) }),
+    imageToolModel: firstText(imageTool(params), "args.model"),
   };
+}
+
+/** The provider's own tool that makes images, under whatever name the caller gave it. */
+function imageTool(params: Params): unknown {
+  return items(params, "tools").find((tool) =>
+    firstText(tool, "id")?.endsWith(".image_generation"),
+  );
+}
+
+function endOf(result: unknown): object {
+  const names = ["finishReason", "providerMetadata"];
+  return Object.fromEntries(names.map((name) => [name, get(result, name)]));
+}
+
+/** The SDK's parts show images and refusals too, where the provider's own response is hidden. */
+function retell(call: MeteredCall, params: Params, part: unknown): void {
+  if (!isObject(part)) return;
+  const isOfTheTool =
+    part.type === "tool-result" && part.toolName === get(imageTool(params), "name");
+  const names = isOfTheTool ? { toolName: "image_generation", providerExecuted: true } : {};
+  call.retold.see({ ...part, ...names });
 }
 
 /** The AI SDK adds it to the cap that it sends. */
@@ -168,7 +199,7 @@ function report(call: MeteredCall, usage: unknown, model: string | undefined): v
 }
 
 /** The provider's own chunks have what the summary leaves out: searches, the tier, early counts. */
-function partTap(call: MeteredCall, showsRaw: boolean): Tap<unknown> {
+function partTap(call: MeteredCall, params: Params): Tap<unknown> {
   let hasRaw = false;
   let model: string | undefined;
   return {
@@ -177,8 +208,9 @@ function partTap(call: MeteredCall, showsRaw: boolean): Tap<unknown> {
       if (kind === "raw") {
         hasRaw = true;
         call.see(get(part, "rawValue"));
-        return showsRaw ? [part] : [];
+        return params.includeRawChunks ? [part] : [];
       }
+      retell(call, params, part);
       if (kind === "response-metadata") model = firstText(part, "modelId") ?? model;
       else if (kind === "error") call.failed();
       else if (kind === "finish") report(call, get(part, "usage"), model);

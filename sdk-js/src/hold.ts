@@ -3,6 +3,7 @@
 
 import type * as api from "./api.js";
 import type { Backlog } from "./backlog.js";
+import type { BatchResult } from "./batches.js";
 import { InvalidRequest, Unavailable } from "./errors.js";
 import { settleBody } from "./lines.js";
 import { get, type Json } from "./plain.js";
@@ -21,6 +22,9 @@ export type AiResponse =
   | { object: unknown }
   | { embedding: unknown }
   | { embeddings: unknown }
+  | { images: unknown }
+  | { generatedImages?: unknown; predictions?: unknown }
+  | { results: unknown }
   | { usageMetadata?: unknown; candidates?: unknown };
 
 interface Ending {
@@ -67,7 +71,7 @@ export class Hold implements AsyncDisposable {
   }
 
   /** Counts one response of several. They are settled together, even if the block fails. */
-  add(work: Work<api.Line> | AiResponse): void {
+  add(work: Work<api.Line> | AiResponse | BatchResult): void {
     if (this.#ending) throw new Error("The hold is not open.");
     const line = workBody(work);
     if (!Object.keys(line).length) throw new TypeError("add takes a response, or its usage.");
@@ -75,7 +79,7 @@ export class Hold implements AsyncDisposable {
   }
 
   /** Debits the true cost. With none, it bills what was added, or else what was held. */
-  settle(work: Settlement | AiResponse = {}): Promise<Answer<api.Charged>> {
+  settle(work: Settlement | AiResponse | BatchResult = {}): Promise<Answer<api.Charged>> {
     let body: Json | undefined;
     return this.#end(async () => {
       body ??= settleBody(this.#body, this.#added, settlementBody(work));

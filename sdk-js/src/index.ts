@@ -18,4 +18,5 @@ export {
 export type { Hold } from "./hold.js";
 export type { MeteringOptions, Payer } from "./metering/admission.js";
 export type { FetchOptions } from "./metering/fetch.js";
+export type { Skipped } from "./routes.js";
 export type { Answer, ClientOptions } from "./wire.js";

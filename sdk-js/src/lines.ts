@@ -1,6 +1,6 @@
 // The settle of a hold under which several responses were counted.
 
-import type { Json } from "./plain.js";
+import { get, type Json } from "./plain.js";
 import { addCounts } from "./streams.js";
 
 const MAX_LINES = 60;
@@ -27,13 +27,20 @@ export function settleBody(held: Json, added: Json[], work: Json): Json {
   return { ...body, quantity: undefined, lines: counted };
 }
 
+/** What a usage says of its price, apart from its counts. A refusal with no output may be free. */
+function termsOf(usage: unknown): unknown[] {
+  const paths = ["stop_reason", "stop_details", "rough_estimate", "tool_usage.image_gen.model"];
+  const isSilent = get(usage, "stop_reason") === "refusal" && !get(usage, "output_tokens");
+  return [isSilent, ...paths.map((path) => get(usage, path))];
+}
+
 /** Past what one settle takes, lines that differ only in their counts become one. */
 function fitted(lines: Json[]): Json[] {
   if (lines.length <= MAX_LINES) return lines;
   const alike = new Map<string, Json>();
   for (const { usage, amount, calls = 1, ...rest } of lines) {
     const counts = usage ? { calls, usage: { requests: 1, ...usage } } : { calls, amount };
-    const key = JSON.stringify([rest, !usage]);
+    const key = JSON.stringify([rest, !usage, termsOf(usage)]);
     alike.set(key, { ...rest, ...(addCounts(alike.get(key), counts) as Json) });
   }
   return [...alike.values()];

@@ -1,15 +1,16 @@
 // The service's routes.
 
 import type * as api from "./api.js";
-import { TokentillError } from "./errors.js";
+import type { BatchResult } from "./batches.js";
+import { invalid, TokentillError } from "./errors.js";
 import { howManyFit } from "./groups.js";
-import type { Json } from "./plain.js";
-import { type Work, workBody } from "./usage.js";
+import { firstText, type Json } from "./plain.js";
+import { NO_USAGE_IN_BATCH, unbilled, type Work, workBody } from "./usage.js";
 import { type Answer, asJson, type Call, type ClientOptions, newRequestId, Wire } from "./wire.js";
 
 export type Gated<Body> = Work<Body> & { waitForRechargeMs?: number | undefined };
 export type Settlement = Work<Omit<api.SettleBody, "lines" | "requestId">> & {
-  lines?: Work<api.Line>[] | undefined;
+  lines?: (Work<api.Line> | BatchResult)[] | undefined;
 };
 export type UsageEvent = Work<Partial<api.UsageEvent>>;
 
@@ -21,6 +22,26 @@ export interface Page {
 export interface Period {
   days?: number | undefined;
   member?: string | undefined;
+}
+
+/** A line of a batch that the provider did not carry out. Its id stays free for a retry. */
+export type Skipped = Partial<api.Charged> & {
+  requestId: string;
+  charged: 0;
+  warnings: api.Charged["warnings"];
+  /** Why, such as `expired`. */
+  skipped: string;
+};
+type Recorded = api.UsageResults["results"][number] | Skipped;
+
+/** The result of an event that has nothing to send. */
+function resultAtOnce(event: object): Recorded | undefined {
+  const nothing = unbilled(event);
+  if (!nothing) return undefined;
+  const requestId = firstText(event, "requestId") ?? newRequestId();
+  if (nothing.failure) return { requestId, charged: 0, warnings: [], skipped: nothing.failure };
+  const { code, message } = invalid("usage", NO_USAGE_IN_BATCH);
+  return { requestId, error: { code, message } };
 }
 
 export function settlementBody(work: object): Json {
@@ -85,10 +106,18 @@ export class Routes {
 
   /**
    * Records finished work. Each result is a charge, or has an `error`. After a failure, the
-   * error's `details.events` are the rest, with ids, to send again.
+   * error's `details.events` are the rest, with ids, to send again. A line of a batch that failed
+   * is `skipped`, with nothing `charged`.
    */
-  async recordUsage(account: string, events: Iterable<UsageEvent>) {
-    const rest = Array.from(events, withAnId);
+  async recordUsage(account: string, events: Iterable<UsageEvent | BatchResult>) {
+    const given = Array.from(events);
+    const known = given.map(resultAtOnce);
+    const recorded = await this.#record(account, given.filter((_, n) => !known[n]).map(withAnId));
+    let next = 0;
+    return known.map((result): Recorded => result ?? recorded[next++]!);
+  }
+
+  async #record(account: string, rest: Json[]) {
     const [texts, recorded] = [rest.map(asJson), [] as api.UsageResults["results"]];
     while (rest.length) {
       const body = { events: rest.slice(0, howManyFit(texts)) };

@@ -1,7 +1,10 @@
 // What a stream has used so far, from its chunks.
 
+import { endsAnImage } from "./images.js";
 import { firstText, get, isObject, items, type Json, parsed, present } from "./plain.js";
-import { type Findings, lookAt, workOf } from "./usage.js";
+import { guessedIterations } from "./refusals.js";
+import { Signs } from "./signs.js";
+import { type Findings, hasCounts, lookAt, workOf } from "./usage.js";
 
 const CHARACTERS_PER_TOKEN = 4;
 // By the name of the input, the name of the output beside it.
@@ -22,7 +25,7 @@ const TEXTS = ["content", "reasoning_content", "text", "thinking", "partial_json
 export class StreamMeter {
   hasBegun = false;
   hasFailed = false;
-  readonly #found: Findings = { queries: new Set() };
+  readonly #found: Findings = { signs: new Signs() };
   readonly #earlier: Json[] = []; // in a stream of several responses
   #transcriber: string | undefined;
   #hasEnded = false;
@@ -32,7 +35,13 @@ export class StreamMeter {
 
   /** Whether there has been any output, or a bill. */
   get hasWorked(): boolean {
-    return this.#characters > 0 || this.#isFinal || this.#earlier.length > 0;
+    const hasOutput = this.#characters > 0 || this.signs.hasImages;
+    return hasOutput || this.#isFinal || this.#earlier.length > 0;
+  }
+
+  /** Those of the latest response. */
+  get signs(): Signs {
+    return this.#found.signs;
   }
 
   get hasCounts(): boolean {
@@ -63,18 +72,19 @@ export class StreamMeter {
     const isAnother = kind === "start-step" || (id && (found.responseId ?? id) !== id);
     if (found.usage && isAnother && (this.#isFinal || (isGemini && !isAPiece))) {
       this.#earlier.push(workOf(found));
-      Object.assign(found, { usage: undefined, queries: new Set() });
+      Object.assign(found, { usage: undefined, signs: new Signs() });
       [this.#characters, this.#isFinal] = [0, false];
     }
     this.#characters += characters;
-    const { usage, queries, ...names } = seen;
+    const { usage, signs, ...names } = seen;
     Object.assign(found, present(names));
-    for (const query of queries) found.queries.add(query);
+    found.signs.add(signs);
     if (!usage) return;
     // Counts are running totals, and Anthropic's later events leave some out.
-    found.usage = isAPiece
-      ? (addCounts(found.usage, usage) as Json)
-      : { ...found.usage, ...present(usage) };
+    found.usage =
+      isAPiece || endsAnImage(chunk)
+        ? (addCounts(found.usage, usage) as Json)
+        : { ...found.usage, ...present(usage) };
     this.#isOnlyTheOpening = kind === "message_start";
     const mayGoOn = isAPiece || isGemini || items(chunk, "choices", "chunk.choices").length > 0;
     this.#isFinal = !mayGoOn && !this.#isOnlyTheOpening && this.hasCounts;
@@ -106,13 +116,15 @@ export class StreamMeter {
         if (usage[total] !== undefined) usage[total] += more;
       }
     }
-    return work;
+    const { handovers } = this.signs;
+    if (!handovers.length || !this.#isOnlyTheOpening) return work;
+    const iterations = guessedIterations(usage, handovers);
+    return { ...work, model: handovers.at(-1)?.to ?? work.model, usage: { ...usage, iterations } };
   }
 
-  /** From the text alone, with none of the provider's counts. */
+  /** A usage from the text alone, with none of the provider's counts. */
   guess(inputTokens: number, cap?: number): Json {
-    const usage = { input_tokens: inputTokens, output_tokens: this.#output(cap) };
-    return { usage, estimated: true };
+    return { input_tokens: inputTokens, output_tokens: this.#output(cap) };
   }
 
   #output(cap: number | undefined): number {
@@ -128,11 +140,6 @@ export function addCounts(soFar: unknown, more: unknown): unknown {
   if (typeof soFar === "number" && typeof more === "number") return soFar + more;
   if (Array.isArray(soFar) && Array.isArray(more)) return soFar.concat(more);
   return more ?? soFar;
-}
-
-/** Vertex AI's early chunks have a usage that says only `trafficType`. */
-export function hasCounts(usage: unknown): boolean {
-  return isObject(usage) ? Object.values(usage).some(hasCounts) : typeof usage === "number";
 }
 
 /** How much output a chunk carries: text, reasoning and tool arguments. */

@@ -1,8 +1,11 @@
 // Finding what was used in a provider's or a framework's response. The Python client reads alike.
 
 import { OF_WORK } from "./api.js";
+import { failureOf, isOfABatch, requestsIn } from "./batches.js";
 import { invalid } from "./errors.js";
+import { listedImages } from "./images.js";
 import { firstText, get, isObject, items, type Json, present } from "./plain.js";
+import { Signs } from "./signs.js";
 
 /** A body whose `usage` may also be a whole response, or a library's usage object. */
 export type Work<Body> = Omit<Body, "usage" | "metadata"> & {
@@ -16,14 +19,13 @@ export interface Findings {
   model?: string | undefined;
   serviceTier?: string | undefined;
   responseId?: string | undefined;
-  /** Gemini's searches, which its usage lacks. */
-  queries: Set<unknown>;
+  signs: Signs;
 }
 
 // Where a response, a stream's event or a batch's line keeps the response.
 // prettier-ignore
 const ENVELOPES = ["", "response", "message", "interaction", "chunk", "data", "data.response",
-  "response.body", "result.message", "result", "result.response"];
+  "response.body", "result.message", "result", "result.response", "modelOutput"];
 // prettier-ignore
 const USAGE = ["totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info",
   "metadata.usage", "delta.usage", "x_groq.usage", "amazon-bedrock-invocationMetrics"];
@@ -37,35 +39,61 @@ const TIER = ["service_tier", "serviceTier.type", "metadata.serviceTier.type",
 const CONTENT = ["choices", "candidates", "content", "output", "text", "data", "messages"];
 // prettier-ignore
 const OF_A_RESULT = ["object", "embedding", "embeddings", "usageMetadata", "outputTokens",
-  "output_tokens", "prompt_tokens", "then"];
+  "output_tokens", "prompt_tokens", "then", "predictions", "generatedImages", "images", "results"];
 // Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
 const MAY_BE_TEXT =
-  /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used)$/i;
+  /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used|^stop_reason|^category|^rough_estimate)$/i;
+
+export const NO_USAGE_IN_BATCH = "the batch or its line has none, and does not say that it failed";
+
+function fieldsOf(work: object): Json {
+  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work);
+  const body: Json = isAResponse || isOfABatch(work) ? { usage: work } : present({ ...work });
+  const stranger = Object.keys(body).find((name) => !OF_WORK.includes(name));
+  if (stranger) throw invalid(stranger, "is not a field of this request");
+  return body;
+}
+
+/** For a batch, or a line of its output, with nothing to bill: whether it failed, and why. */
+export function unbilled(work: object): { failure: string | undefined } | undefined {
+  const source = fieldsOf(work).usage;
+  if (!isOfABatch(source)) return undefined;
+  const [{ usage }, failure] = [lookAt(source), failureOf(source)];
+  return !usage || (failure && !hasCounts(usage, 1)) ? { failure } : undefined;
+}
+
+/** Vertex AI's early chunks have a usage that says only `trafficType`. */
+export function hasCounts(usage: unknown, least = 0): boolean {
+  if (isObject(usage)) return Object.values(usage).some((part) => hasCounts(part, least));
+  return typeof usage === "number" && !(usage < least);
+}
 
 /** What to send for some work, or for a response that is given in its place. */
 export function workBody(work: object): Json {
-  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work);
-  const body: Json = isAResponse ? { usage: work } : present({ ...work });
-  const stranger = Object.keys(body).find((name) => !OF_WORK.includes(name));
-  if (stranger) throw invalid(stranger, "is not a field of this request");
-  const source = body.usage;
+  const { usage: source, ...body } = fieldsOf(work);
   if (source === undefined) return body;
   const found = lookAt(source);
+  if (isOfABatch(source)) {
+    const nothing = unbilled(work);
+    // Left out altogether, it would have a settle bill what was held.
+    if (nothing?.failure) return present({ ...body, model: undefined, amount: 0 });
+    if (nothing) throw invalid("usage", NO_USAGE_IN_BATCH);
+    found.usage = { ...requestsIn(source), ...found.usage };
+    body.batch ??= true;
+  }
   found.usage ??= asUsage(source);
-  if (get(source, "custom_id") && get(source, "response.body")) body.batch ??= true;
   return workOf(found, body);
 }
 
 /** The caller's `model` wins over the response's, and the response's tier over theirs. */
 export function workOf(found: Findings, given: Json = {}): Json & { usage: Json } {
-  const usage = withoutContent(found.usage ?? {}, "") as Json;
-  if (found.queries.size) usage.web_searches = found.queries.size;
+  const usage = withoutContent(found.signs.addedTo(found.usage ?? {}), "") as Json;
   const serviceTier = given.serviceTier === "batch" ? undefined : found.serviceTier;
   return { ...present({ model: found.model }), ...given, ...present({ serviceTier }), usage };
 }
 
 export function lookAt(source: unknown): Findings {
-  const found: Findings = { queries: new Set() };
+  const found: Findings = { signs: new Signs() };
   for (const envelope of ENVELOPES) {
     if (envelope.startsWith("data") && get(source, "candidates")) continue; // Gemini's getter warns
     const holder = get(source, envelope);
@@ -82,10 +110,7 @@ export function lookAt(source: unknown): Findings {
     found.model ??= firstText(holder, ...MODEL);
     const tier = firstText(holder, ...TIER);
     if (tier !== "auto") found.serviceTier ??= tier;
-    for (const candidate of items(holder, "candidates")) {
-      const queries = items(candidate, "groundingMetadata.webSearchQueries");
-      for (const query of queries.filter(Boolean)) found.queries.add(query);
-    }
+    found.signs.see(holder);
   }
   return found;
 }
@@ -96,12 +121,17 @@ function usageIn(holder: Json): Json | undefined {
   for (const path of USAGE) {
     const usage = get(holder, path);
     if (!isObject(usage)) continue;
-    const isEmbedded = typeof usage.tokens === "number"; // the AI SDK's
-    return isEmbedded ? { input_tokens: usage.tokens, output_tokens: 0 } : awaited(usage);
+    // The AI SDK's embeddings, and Voyage's and Jina's work, have one count. It is all input.
+    const total = Object.keys(usage).length === 1 && (usage.total_tokens ?? usage.totalTokens);
+    const input_tokens = [usage.tokens, total].find((count) => typeof count === "number");
+    return input_tokens === undefined ? awaited(usage) : { input_tokens, output_tokens: 0 };
   }
-  if (get(holder, "meta.billed_units")) {
-    return { billed_units: get(holder, "meta.billed_units"), tokens: get(holder, "meta.tokens") };
-  }
+  const billed_units = get(holder, "meta.billed_units") ?? get(holder, "meta.billedUnits");
+  const total = get(billed_units, "total_tokens"); // a reranker's, through LiteLLM
+  if (total) return { input_tokens: total, output_tokens: 0 };
+  if (billed_units) return { billed_units, tokens: get(holder, "meta.tokens") };
+  const images = listedImages(holder);
+  if (images !== undefined) return { images };
   if (typeof holder.duration === "number" && holder.text != null) {
     return { seconds: holder.duration };
   }
@@ -116,15 +146,11 @@ function besideTheUsage(holder: Json): Json {
     (c) => get(c, "status") === "completed" && (get(c, "action.type") ?? "search") === "search",
   );
   const count = (type: string) => calls.filter(is(type)).length;
-  const tools = isObject(holder.tool_usage) ? { ...holder.tool_usage } : {};
-  if (isObject(tools.image_gen)) {
-    const model = firstText(items(holder, "tools").find(is("image_generation")), "model");
-    tools.image_gen = { ...tools.image_gen, model };
-  }
+  const tools = isObject(holder.tool_usage) ? holder.tool_usage : {};
   const beside = {
     ...(Object.keys(tools).length
       ? { tool_usage: tools }
-      : { web_searches: count("web_search_call"), images: count("image_generation_call") }),
+      : { web_searches: count("web_search_call") }),
     svg_usage: holder.svg_usage,
     storage_searches: count("file_search_call"),
     // Groq's compound systems

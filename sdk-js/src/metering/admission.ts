@@ -24,6 +24,10 @@ export interface MeteringOptions extends Labels {
   partial?: boolean | undefined;
   ttlSeconds?: number | undefined;
   waitForRechargeMs?: number | undefined;
+  /** Reads a stream that its caller has left to its end, and bills the provider's usage. */
+  finishStreams?: boolean | undefined;
+  /** How long that may take, from when the caller left. Then an estimate is billed. 600,000. */
+  finishWithinMs?: number | undefined;
   onCharge?: ((charge: api.Charged) => unknown) | undefined;
 }
 
@@ -38,16 +42,27 @@ export interface Ask {
   choices?: number | undefined;
   /** For work that is not sold by the token. */
   units?: Record<string, number> | undefined;
-  unitsAreGuessed?: boolean | undefined;
+  /** Counts that go with the tokens, in the hold and in an estimate. */
+  beside?: Record<string, number> | undefined;
+  /** Why an estimate of it may be off by several times. */
+  rough?: string | undefined;
+  /** How to measure it instead, if the catalog has no price for it like this. */
+  otherwise?: Measure | undefined;
+  imageToolModel?: string | undefined;
   labels?: Labels | undefined;
 }
+
+export type Measure = Pick<Ask, "inputTokens" | "cap" | "choices" | "units" | "beside" | "rough">;
 
 /** A hold, and the cap that the request must be given to keep within it. */
 export interface Admission {
   hold: Hold;
   newCap: number | undefined;
+  /** The one that was held, if that is the `otherwise`. */
+  measure?: Measure;
 }
 
+const UNMEASURED = { choices: 1, units: undefined, beside: undefined, rough: undefined };
 const NO_PAYER = "Nobody pays for this call: its payer gave no account.";
 
 export async function admit(
@@ -59,17 +74,41 @@ export async function admit(
   const who = typeof payer === "function" ? await payer() : payer;
   const { account, ...own } = typeof who === "string" ? { account: who } : { ...who };
   if (!account) throw new InvalidRequest(NO_PAYER, "no_payer", 400);
-  const { defaultMaxOutputTokens = 4096, models, partial, ...more } = options;
-  delete more.onCharge;
-  const metadata = { ...more.metadata, ...own.metadata };
-  const labels = { ...ask.labels, ...present(more), ...present(own) };
-  if (Object.keys(metadata).length) labels.metadata = metadata;
-  const { inputTokens, leastCap, choices = 1, units } = ask;
+  const metadata = { ...options.metadata, ...own.metadata };
+  const terms = { ...ask.labels, ...present(options), ...present(own) };
+  if (Object.keys(metadata).length) terms.metadata = metadata;
+  try {
+    return await holdFor(till, account, terms, ask);
+  } catch (error) {
+    if (!ask.otherwise || !hasNoPrice(error)) throw error;
+    const measure = { ...UNMEASURED, ...ask.otherwise };
+    const held = await holdFor(till, account, terms, { ...ask, ...measure }).catch((e: unknown) => {
+      throw hasNoPrice(e) ? error : e;
+    });
+    return { ...held, measure };
+  }
+}
+
+function hasNoPrice(error: unknown): boolean {
+  return error instanceof InvalidRequest && error.code === "unknown_model";
+}
+
+async function holdFor(
+  till: Tokentill,
+  account: string,
+  terms: MeteringOptions,
+  ask: Ask,
+): Promise<Admission> {
+  const { defaultMaxOutputTokens = 4096, models, partial, ...labels } = terms;
+  for (const name of ["onCharge", "finishStreams", "finishWithinMs"] as const) delete labels[name];
+  const { inputTokens, leastCap, choices = 1, units, beside } = ask;
   let newCap: number | undefined;
 
   const open = (partial?: true) => {
     const maxOutputTokens = (newCap ?? ask.cap ?? defaultMaxOutputTokens) * choices;
-    const estimate = units ? { usage: units } : { inputTokens, maxOutputTokens };
+    const tokens = { input_tokens: inputTokens, output_tokens: maxOutputTokens };
+    const usage = units ?? (beside && { ...tokens, ...beside });
+    const estimate = usage ? { usage } : { inputTokens, maxOutputTokens };
     const model = models?.[ask.model] ?? ask.model;
     return till.hold(account, { ...labels, ...estimate, model, partial });
   };

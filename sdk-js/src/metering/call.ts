@@ -5,10 +5,11 @@ import type { Tokentill } from "../client.js";
 import { InvalidRequest } from "../errors.js";
 import { settleBody } from "../lines.js";
 import { firstText, get, type Json } from "../plain.js";
+import { Signs } from "../signs.js";
 import { StreamMeter } from "../streams.js";
 import type { Admission, Ask, MeteringOptions } from "./admission.js";
 
-type Signal = AbortSignal | null | undefined;
+export type Signal = AbortSignal | null | undefined;
 
 const PATIENCE_MS = 3000; // for a bill, before the caller has its response all the same
 
@@ -26,17 +27,26 @@ function whicheverComesFirst(work: Promise<unknown>, signal: Signal, ms?: number
   });
 }
 
+/** The libraries time out by an abort like any other, so its moment may be all that tells. */
+export function hasTimedOut(signal: Signal, dueAt: number): boolean {
+  return get(signal, "reason.name") === "TimeoutError" || Date.now() >= dueAt;
+}
+
 /** Show it the response, and `finish` it. Only the first finish counts. */
 export class MeteredCall {
   readonly #meter = new StreamMeter();
+  /** From a framework's form of the response, in case the provider's own cannot be read. */
+  readonly retold = new Signs();
   #reported: Json | undefined;
+  #estimate: (() => Json | Promise<Json>) | undefined;
+  #hasOutput = false;
   #hasFailed = false;
   #finishing: Promise<void> | undefined;
   isComplete = false;
 
   private constructor(
     private readonly till: Tokentill,
-    private readonly ask: Ask,
+    readonly ask: Ask,
     private readonly admission: Admission,
     private readonly onCharge: MeteringOptions["onCharge"],
     private readonly hasFinished: () => void,
@@ -51,7 +61,9 @@ export class MeteredCall {
     signal: Signal,
   ): Promise<MeteredCall> {
     const hasFinished = till.bills.expectUntil();
-    const opening = admitting.then((own) => new MeteredCall(till, ask, own, onCharge, hasFinished));
+    const opening = admitting.then(
+      (own) => new MeteredCall(till, { ...ask, ...own.measure }, own, onCharge, hasFinished),
+    );
     opening.catch(hasFinished);
     await whicheverComesFirst(opening, signal);
     if (!signal?.aborted) return opening;
@@ -76,6 +88,16 @@ export class MeteredCall {
     this.#reported = work;
   }
 
+  /** For a response that tells more of its size than its request did. */
+  estimateBy(estimate: () => Json | Promise<Json>): void {
+    this.#estimate = estimate;
+  }
+
+  /** Output has come that is no chunk to `see`. */
+  sawOutput(): void {
+    this.#hasOutput = true;
+  }
+
   ended(): void {
     this.isComplete = true;
     if (!this.#hasFailed) this.#meter.reachedTheEnd();
@@ -91,8 +113,7 @@ export class MeteredCall {
     try {
       return await send();
     } catch (error) {
-      const hasTimedOut = get(signal, "reason.name") === "TimeoutError" || Date.now() >= dueAt;
-      if (!signal?.aborted || hasTimedOut) this.failed();
+      if (!signal?.aborted || hasTimedOut(signal, dueAt)) this.failed();
       await this.finish();
       throw error;
     }
@@ -107,7 +128,7 @@ export class MeteredCall {
   }
 
   async #bill(): Promise<void> {
-    const [{ hold }, bills] = [this.admission, this.#bills()];
+    const [{ hold }, bills] = [this.admission, await this.#bills()];
     const { account, requestId } = hold;
     const send = async () => {
       if (!bills.length) return hold.release();
@@ -125,18 +146,33 @@ export class MeteredCall {
   }
 
   /** What was used, and then what stands in if that cannot be priced. Empty for nothing. */
-  #bills(): Json[] {
-    const { inputTokens, cap, choices = 1, units, unitsAreGuessed } = this.ask;
-    const meter = this.#meter;
-    if (this.#hasFailed && !meter.hasWorked) return [];
+  async #bills(): Promise<Json[]> {
+    const { inputTokens, cap, choices = 1, units, beside, rough, imageToolModel } = this.ask;
+    const [meter, { signs }] = [this.#meter, this.#meter];
+    if (!signs.hasImages) signs.add(this.retold);
+    signs.toolModel ??= imageToolModel;
+    if (this.#hasFailed && !meter.hasWorked && !this.#hasOutput) return [];
     const most = (this.admission.newCap ?? cap ?? 0) * choices;
     const stated = settleBody({}, meter.turns(inputTokens, most), {});
-    const counted = units
-      ? { usage: units, estimated: unitsAreGuessed }
-      : meter.guess(inputTokens, most);
-    const reported = this.#reported && !this.#hasFailed ? [this.#reported] : [];
-    if (meter.hasCounts && !(units && reported.length)) return [stated, ...reported, counted];
-    return [...reported, ...(units ? [] : [stated]), counted];
+    const told = this.#hasFailed ? undefined : this.#reported;
+    const reported = told ? [{ ...told, usage: signs.addedTo(told.usage as Json) }] : [];
+    const usage: Json = units ?? { ...meter.guess(inputTokens, most), ...beside };
+    const counted = (await this.#estimate?.()) ?? {
+      usage: { ...usage, rough_estimate: rough },
+      estimated: Boolean(rough || !units) || undefined,
+    };
+    // The provider goes on to make every image that it was asked for.
+    const isShort = Number(get(stated, "usage.images")) < (usage.images as number);
+    if (isShort && !this.isComplete && !this.#hasFailed) {
+      Object.assign(
+        stated,
+        { estimated: true },
+        { usage: { ...(stated.usage as Json), images: usage.images } },
+      );
+    }
+    if (meter.hasCounts) return [stated, ...reported, counted];
+    // With no counts, what is stated is a guess from text, which suits only a text's tokens.
+    return [...reported, ...(units || beside || this.#estimate ? [] : [stated]), counted];
   }
 
   #tell(charge: api.Charged): void {

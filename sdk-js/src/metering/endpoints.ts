@@ -1,34 +1,33 @@
-// Which of OpenAI's and Anthropic's requests are billable, and what each one asks for.
+// Which of the providers' requests are billable, and what each one asks for.
 
 import { InvalidRequest } from "../errors.js";
+import { imageToolModel } from "../images.js";
 import { firstText, get, isObject, type Json, present } from "../plain.js";
 import type { Ask } from "./admission.js";
-import { tokensIn } from "./estimates.js";
+import { tokensIn, whole } from "./estimates.js";
+import { image, rerank, speech, transcription } from "./measures.js";
 import { pricedTier, sellerAt } from "./sellers.js";
 
 export interface HttpAsk extends Ask {
+  /** With dots, if it is nested. */
   capField?: string | undefined;
+  isStream?: boolean | undefined;
+  /** What its response is, where that needs a reader of its own. */
+  makes?: "images" | "speech" | "transcript" | undefined;
   /** Its stream has no usage unless that is asked for. */
   hidesUsage?: boolean | undefined;
 }
 
-type Reader = (model: string, body: Json) => Omit<HttpAsk, "model">;
-
-const TOKENS_PER_IMAGE = 4160; // a square one, at high quality
-const AUDIO_BYTES_PER_SECOND = 4000; // speech at 32 kbit/s; a better recording holds too much
-const AUDIO_TOKENS_PER_SECOND = 10;
+type Reading = Omit<HttpAsk, "model">;
+type Reader = (model: string, body: Json) => Reading | Promise<Reading>;
 
 function cannotMeter(what: string): InvalidRequest {
   const message = `Tokentill cannot meter ${what}. It was not sent.`;
   return new InvalidRequest(message, "cannot_meter", 400);
 }
 
-function whole(body: Json, ...paths: string[]): number | undefined {
-  return paths.map((path) => Math.floor(Number(get(body, path)))).find((number) => number > 0);
-}
-
-function text(...caps: string[]): Reader {
-  return (_, body) => {
+function text(...caps: string[]) {
+  return (_: string, body: Json): Reading => {
     const prompts = Array.isArray(body.prompt) && typeof body.prompt[0] !== "number" && body.prompt;
     const thinking = whole(body, "thinking.budget_tokens") ?? 0;
     return {
@@ -36,7 +35,10 @@ function text(...caps: string[]): Reader {
       cap: whole(body, ...caps),
       capField: caps.find((name) => whole(body, name)) ?? caps[0],
       leastCap: caps[0] === "max_output_tokens" ? 16 : thinking + 1,
-      choices: (whole(body, "best_of", "n") ?? 1) * ((prompts && prompts.length) || 1),
+      choices:
+        (whole(body, "best_of", "n", "generationConfig.candidateCount") ?? 1) *
+        ((prompts && prompts.length) || 1),
+      imageToolModel: imageToolModel(body),
     };
   };
 }
@@ -48,34 +50,17 @@ function chat(...caps: string[]): Reader {
   });
 }
 
-const image: Reader = (model, body) => {
-  const images = whole(body, "n") ?? 1;
-  return model.includes("gpt-image")
-    ? { inputTokens: tokensIn(body), cap: TOKENS_PER_IMAGE, choices: images }
-    : { inputTokens: 0, cap: 0, units: { images } };
+const embedding: Reader = (_, body) => ({ inputTokens: tokensIn(body), cap: 0 });
+
+/** Vertex AI's `predict` takes each model's own body. */
+const prediction: Reader = (model, body) => {
+  if (model.includes("embed")) return embedding(model, body);
+  if (model.includes("imagen")) return image(model, body);
+  if ("instances" in body) throw cannotMeter(`a prediction by ${model}`);
+  return text("max_tokens")(model, body);
 };
 
-const speech: Reader = (_, body) => {
-  const characters = [...(firstText(body, "input") ?? "")].length;
-  return body.stream_format === "sse"
-    ? { inputTokens: tokensIn(body), cap: 2 * characters }
-    : { inputTokens: 0, cap: 0, units: { characters } };
-};
-
-const transcription: Reader = (model, body) => {
-  if (["text", "srt", "vtt"].some((format) => format === body.response_format)) {
-    throw cannotMeter("a transcript that is not JSON, which states no usage");
-  }
-  const seconds = 1 + Math.floor((whole(body, "file.size") ?? 0) / AUDIO_BYTES_PER_SECOND);
-  return model.includes("transcribe")
-    ? { inputTokens: seconds * AUDIO_TOKENS_PER_SECOND, cap: 2000 }
-    : { inputTokens: 0, cap: 0, units: { seconds }, unitsAreGuessed: true };
-};
-
-const translation: Reader = (model, body) => {
-  if (body.response_format === "verbose_json") return transcription(model, body);
-  throw cannotMeter("a translation that is not verbose_json, which states no duration");
-};
+const IN_GOOGLES_PATH = /\/(?:models|tunedModels|endpoints)\/([^/]+):\w+$/;
 
 const ENDPOINTS: [RegExp, Reader][] = [
   [/\/chat\/completions\/?$/, chat("max_completion_tokens", "max_tokens")],
@@ -83,13 +68,18 @@ const ENDPOINTS: [RegExp, Reader][] = [
   [/\/responses\/?$/, text("max_output_tokens")],
   [/\/responses\/compact\/?$/, (_, body) => ({ inputTokens: tokensIn(body), cap: undefined })],
   [/\/v1\/messages\/?$/, text("max_tokens")],
-  [/\/embeddings\/?$/, (_, body) => ({ inputTokens: tokensIn(body), cap: 0 })],
+  [/\/((multimodal|contextualized)?embeddings|v[12]\/embed)\/?$/, embedding],
   [/\/images\/(generations|edits|variations)\/?$/, image],
   [/\/audio\/speech\/?$/, speech],
-  [/\/audio\/transcriptions\/?$/, transcription],
-  [/\/audio\/translations\/?$/, translation],
+  [/\/audio\/(transcriptions|translations)\/?$/, transcription],
+  [/\/rerank\/?$/, rerank],
+  [/\/interactions\/?$/, text("generation_config.max_output_tokens")],
+  [/:(streamG|g)enerateContent$/, text("generationConfig.maxOutputTokens")],
+  [/:(embedContent|batchEmbedContents)$/, embedding],
+  [/(?<!\/count-tokens):(predict|rawPredict|streamRawPredict)$/, prediction],
 ];
 const FREE = [
+  /(:countTokens|:computeTokens|:cancel|\/count-tokens:rawPredict)$/,
   /\/(input_tokens|count_tokens|moderations|cancel|oauth2?\/token|chat\/completions\/[^/]+)$/,
   /\/(assistants|threads|vector_stores)(\/(?!runs)[^/]+)?$/,
   /\/(threads\/[^/]+\/messages|vector_stores\/[^/]+\/file_batches)$/,
@@ -105,20 +95,21 @@ export function isFree(method: string, path: string, also: readonly RegExp[] = [
 }
 
 /** Throws for a request whose bill would not be in its response. */
-export function askOf({ hostname, pathname }: URL, body: unknown): HttpAsk {
+export async function askOf({ hostname, pathname }: URL, body: unknown): Promise<HttpAsk> {
   const read = ENDPOINTS.find(([pattern]) => pattern.test(pathname))?.[1];
   if (!read) throw cannotMeter(`a request to ${pathname.slice(0, 200)}`);
   if (!isObject(body)) throw cannotMeter("a request whose body it cannot read");
   if (body.background) throw cannotMeter("work that runs in the background");
-  const deployment = /\/deployments\/([^/]+)\//.exec(pathname)?.[1];
-  const model = deployment ? decodeURIComponent(deployment) : firstText(body, "model");
+  const named = (/\/deployments\/([^/]+)\//.exec(pathname) ?? IN_GOOGLES_PATH.exec(pathname))?.[1];
+  const model = named ? decodeURIComponent(named) : firstText(body, "model");
   if (!model) throw cannotMeter("a request that names no model");
   const labels = present({
     provider: sellerAt(hostname),
     residency: /^(\w+)\.api\.openai\.com$/.exec(hostname)?.[1],
     serviceTier: pricedTier(firstText(body, "speed", "service_tier")),
   });
-  const ask: HttpAsk = { model, labels, ...read(model, body) };
+  const isStream = String(body.stream) === "true" || /:stream\w+$/.test(pathname);
+  const ask: HttpAsk = { model, labels, isStream, ...(await read(model, body)) };
   if (PLAIN_CHAT.includes(labels.provider ?? "") && pathname.endsWith("/completions")) {
     return { ...ask, hidesUsage: false, capField: ask.cap ? ask.capField : "max_tokens" };
   }

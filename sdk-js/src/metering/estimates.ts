@@ -1,6 +1,6 @@
 // How many tokens a request may be, without a tokenizer.
 
-import { isObject } from "../plain.js";
+import { get, isObject, type Json } from "../plain.js";
 
 const BYTES_PER_TOKEN = 4;
 const MEDIA_BYTES = 1500 * BYTES_PER_TOKEN; // about a large image, whatever the size of its file
@@ -8,6 +8,11 @@ const MEDIA = ["data", "bytes", "file_data", "image", "image_url", "file_url", "
 // prettier-ignore
 const OPAQUE = ["encrypted_content", "signature", "thoughtSignature", "metadata", "model",
   "providerOptions"];
+
+/** The first of these fields that has a count above zero. A form's are text. */
+export function whole(body: Json, ...paths: string[]): number | undefined {
+  return paths.map((path) => Math.floor(Number(get(body, path)))).find((number) => number > 0);
+}
 
 export function tokensIn(body: unknown): number {
   return Math.ceil(size(body, "") / BYTES_PER_TOKEN);

@@ -7,9 +7,17 @@ import type { Tap } from "./relay.js";
 const END_OF_EVENT = /(?<=\r\n\r\n|\n\n|\r\r)/;
 const NULL_USAGE = /,\s*"usage":\s*null(?=\s*[,}])/g;
 
-/** With `hidesUsage`, it takes out what we alone asked for. */
-export function eventTap(call: MeteredCall, hidesUsage: boolean): Tap<Uint8Array> {
-  const [decoder, encoder] = [new TextDecoder(), new TextEncoder()];
+/** What the caller is to get in place of one event. */
+export type Rewrite = (event: string, chunk: unknown) => Uint8Array[];
+
+/** Takes out the usage that we alone asked for. */
+export const withoutUsage: Rewrite = (event, chunk) => {
+  const isOurs = get(chunk, "usage") && !items(chunk, "choices").length;
+  return event && !isOurs ? [new TextEncoder().encode(event.replace(NULL_USAGE, ""))] : [];
+};
+
+export function eventTap(call: MeteredCall, rewrite?: Rewrite): Tap<Uint8Array> {
+  const decoder = new TextDecoder();
   let unfinished: string[] = [];
   let tail = "";
 
@@ -18,9 +26,9 @@ export function eventTap(call: MeteredCall, hidesUsage: boolean): Tap<Uint8Array
     const data = lines.map((line) => line.slice(5).trim()).join("\n");
     const chunk = parsed(lines.length ? data : event);
     if (data === "[DONE]") call.ended();
-    if (isObject(chunk)) call.see(chunk);
-    const isOurs = get(chunk, "usage") && !items(chunk, "choices").length;
-    return hidesUsage && event && !isOurs ? [encoder.encode(event.replace(NULL_USAGE, ""))] : [];
+    // Without `alt=sse`, Gemini's stream is one list.
+    for (const one of [chunk].flat().filter(isObject)) call.see(one);
+    return rewrite?.(event, chunk) ?? [];
   }
 
   return {
@@ -32,7 +40,7 @@ export function eventTap(call: MeteredCall, hidesUsage: boolean): Tap<Uint8Array
       const events = hasAnEnd ? `${unfinished.join("")}.`.split(END_OF_EVENT) : [];
       if (hasAnEnd) unfinished = [events.pop()?.slice(0, -1) ?? ""];
       const shown = events.flatMap(read);
-      return hidesUsage ? shown : [bytes];
+      return rewrite ? shown : [bytes];
     },
     end: () => read(unfinished.join("")),
   };

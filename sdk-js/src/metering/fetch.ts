@@ -2,12 +2,13 @@
 
 import type { Tokentill } from "../client.js";
 import { TokentillError } from "../errors.js";
-import { get, type Json, parsed } from "../plain.js";
+import { type Json, parsed } from "../plain.js";
 import { admit, type MeteringOptions, type Payer } from "./admission.js";
 import { MeteredCall } from "./call.js";
 import { askOf, type HttpAsk, isFree } from "./endpoints.js";
-import { eventTap } from "./events.js";
-import { relay } from "./relay.js";
+import { attemptStream, type Finisher } from "./finishing.js";
+import { passOn } from "./responses.js";
+import { asksForEvents } from "./speech.js";
 
 export interface FetchOptions extends MeteringOptions {
   /** What sends the provider's requests. */
@@ -33,45 +34,37 @@ export function meteredFetch(till: Tokentill, payer: Payer, given: FetchOptions)
 
     const request = new Request(input, { ...init, signal: null });
     const [headers, signal] = [new Headers(request.headers), init?.signal ?? asGiven?.signal];
-    // The libraries time out by an abort like any other, so only its moment tells the two apart.
     const seconds = headers.get("x-stainless-timeout");
     const dueAt = Date.now() + (seconds === null ? timeoutMs : 1000 * Number(seconds)) - 100;
     const bytes = await request.arrayBuffer();
     const isForm = /multipart/i.test(headers.get("content-type") ?? "");
     const body = await bodyOf(new Response(bytes, { headers }), isForm);
+    const hasFinished = till.bills.expectUntil(); // reading a recording takes a while
+    const isFixed = isForm || headers.get("authorization")?.startsWith("AWS4-");
     let ask: HttpAsk, call: MeteredCall;
     try {
-      ask = askOf(url, body);
-      if (isForm || headers.get("authorization")?.startsWith("AWS4-")) {
-        ask = { ...ask, leastCap: undefined, hidesUsage: false }; // it cannot be changed
-      }
+      ask = await askOf(url, body);
+      if (isFixed) ask = { ...ask, leastCap: undefined, hidesUsage: false };
       call = await MeteredCall.begin(till, ask, admit(till, payer, options, ask), options, signal);
+      ask = { ...ask, ...call.ask };
     } catch (error) {
       // A response, since the libraries take an exception for a lost connection and retry.
       if (error instanceof TokentillError) return error.toResponse();
       throw error;
+    } finally {
+      hasFinished();
     }
 
-    const changed = changedBody(body as Json, ask, call.newCap);
+    const changed = isFixed ? undefined : changedBody(body as Json, ask, call.newCap);
     if (changed) headers.delete("content-length");
     const content = changed ?? (typeof init?.body === "string" ? init.body : bytes);
-    const isStream = String(get(body, "stream")) === "true";
-    return call.attempt(
-      signal,
-      async () => {
-        const response = await send(url.href, { ...init, method, headers, signal, body: content });
-        const hasEvents =
-          isStream || /event-stream/i.test(response.headers.get("content-type") ?? "");
-        if (response.ok && response.body && hasEvents) {
-          const tap = eventTap(call, ask.hidesUsage ?? false);
-          return withBody(response, relay(response.body, call, tap, signal));
-        }
-        const whole = await readWhole(response, call, ask);
-        await call.finish(signal, dueAt);
-        return whole;
-      },
-      dueAt,
-    );
+    const exchange = async (finisher?: Finisher) => {
+      const sent = { ...init, method, headers, signal: finisher?.signal ?? signal, body: content };
+      const response = await send(url.href, sent);
+      return passOn(response, { call, ask, body: body as Json, signal, dueAt, finisher });
+    };
+    const isStream = ask.isStream || (ask.makes === "speech" && !ask.units);
+    return attemptStream(call, isStream ? options : {}, signal, exchange, dueAt);
   };
   INNER.set(metered, send);
   return metered;
@@ -84,35 +77,15 @@ async function bodyOf(message: Response, isForm: boolean): Promise<unknown> {
 }
 
 function changedBody(body: Json, ask: HttpAsk, newCap: number | undefined): string | undefined {
-  const changes: Json = {};
-  if (newCap !== undefined && ask.capField) changes[ask.capField] = newCap;
-  if (ask.hidesUsage) {
-    changes.stream_options = { ...(body.stream_options as Json), include_usage: true };
-  }
-  return Object.keys(changes).length ? JSON.stringify({ ...body, ...changes }) : undefined;
+  let changed = body;
+  if (newCap !== undefined && ask.capField) changed = withField(changed, ask.capField, newCap);
+  if (ask.hidesUsage) changed = withField(changed, "stream_options.include_usage", true);
+  if (asksForEvents(ask)) changed = withField(changed, "stream_format", "sse");
+  return changed === body ? undefined : JSON.stringify(changed);
 }
 
-/** What it returns is in memory, so a timeout during the settle cannot take the answer away. */
-async function readWhole(response: Response, call: MeteredCall, ask: HttpAsk): Promise<Response> {
-  if (!response.ok) call.failed();
-  // Speech has no usage in it, and is played as it comes.
-  if (!response.ok || !response.body || ask.units?.characters !== undefined) return response;
-  const bytes = await response.arrayBuffer();
-  const whole = parsed(new TextDecoder().decode(bytes));
-  call.see(whole);
-  call.ended();
-  const made = get(whole, "data"); // a provider bills only for the images that passed its filter
-  if (ask.units?.images && Array.isArray(made)) call.reported({ usage: { images: made.length } });
-  return withBody(response, bytes);
-}
-
-function withBody(source: Response, body: BodyInit): Response {
-  const headers = new Headers(source.headers);
-  for (const name of ["content-encoding", "content-length"]) headers.delete(name);
-  const response = new Response(body, {
-    status: source.status,
-    statusText: source.statusText,
-    headers,
-  });
-  return Object.defineProperty(response, "url", { value: source.url });
+function withField(body: Json | undefined, path: string, value: unknown): Json {
+  const [name = "", ...rest] = path.split(".");
+  const own = rest.length ? withField(body?.[name] as Json, rest.join("."), value) : value;
+  return { ...body, [name]: own };
 }
