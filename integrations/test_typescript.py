@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,63 @@ from integrations.conftest import KEY, Customer
 PACKAGE = Path(__file__).parents[1] / "sdk-js"
 
 
+# What the wallet's preset lacks for the tests of prices.
+MORE_RATES = """
+[models."rerank-v3*"]
+rates.rerank_searches = 2000
+
+[models."*reranker*"]
+input = 1
+output = 0
+
+[models."*embed*"]
+input = 1
+output = 0
+
+[models."imagen*"]
+rates.images = 40000
+
+[models."gemini*image*"]
+market = true
+rates.images = 50000
+
+[models."gpt-4o-mini-tts-by-character"]
+rates.input_characters = 3
+"""
+
+
+@contextmanager
+def serving(catalog):
+    command = [os.environ["TOKENTILL"], "dev", "--port", "0", "--catalog", catalog]
+    environment = os.environ | {"TOKENTILL_ADMIN_KEY": KEY}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield next(m[1] for line in process.stdout if (m := re.search(r"Address +(.+)", line)))
+        finally:
+            process.terminate()
+
+
+@pytest.fixture(scope="module")
+def dollar_wallet(tmp_path_factory):
+    catalog = tmp_path_factory.mktemp("wallet") / "catalog.toml"
+    catalog.write_text(
+        (PACKAGE.parent / "layers/core/tokentill/pricing/presets/dollar-wallet.toml").read_text()
+        + MORE_RATES
+    )
+    with serving(catalog) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def ai_credits():
+    with serving("ai-credits") as address:
+        yield address
+
+
 @pytest.fixture
-def run(sandbox, provider):
+def run(request, provider):
+    """Against the sandbox that the test names, or else the shared one."""
+    sandbox = request.getfixturevalue(getattr(request, "param", "sandbox"))
     addresses = {"TOKENTILL_URL": sandbox, "PROVIDER_URL": provider.url}
     addresses["OPENAI_BASE_URL"] = provider.url
     environment = os.environ | addresses | {"TOKENTILL_KEY": KEY, "OPENAI_API_KEY": "mock"}
@@ -36,9 +92,20 @@ def run(sandbox, provider):
     return run
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in PACKAGE.glob("test/*.test.ts")))
-def test_its_own_tests(run, name):
-    assert re.search(r"pass [1-9]", run("node", "--test-reporter=spec", f"build/test/{name}.js"))
+SANDBOXES = {"test": "sandbox", "wallet": "dollar_wallet", "credits": "ai_credits"}  # by folder
+
+
+@pytest.mark.parametrize(
+    ("run", "path"),
+    [
+        pytest.param(SANDBOXES[path.parent.name], path.relative_to(PACKAGE), id=path.stem)
+        for path in sorted(PACKAGE.glob("test/**/*.test.ts"))
+    ],
+    indirect=["run"],
+)
+def test_its_own_tests(run, path):
+    printed = run("node", "--test-reporter=spec", "build" / path.with_suffix(".js"))
+    assert re.search(r"pass [1-9]", printed)
 
 
 def test_it_has_each_route_of_the_python_client(run, till):
@@ -109,7 +176,14 @@ def test_both_clients_charge_alike(run, till, ada):
 def test_the_readme_runs_on_the_packed_package_outside_the_checkout(run, till, tmp_path):
     packed = run("npm", "pack", "--silent", "--pack-destination", tmp_path).split()[-1]
     (tmp_path / "package.json").write_text('{"type": "module"}')
-    run("npm", "install", "--offline", f"./{packed}", cwd=tmp_path)
+    run(
+        "npm",
+        "install",
+        "--prefer-offline",
+        "--install-strategy=shallow",
+        f"./{packed}",
+        cwd=tmp_path,
+    )
     modules = tmp_path / "node_modules"
     assert [path.name for path in modules.glob("[!.]*")] == ["tokentill-client"]
     for name in ("ai", "@ai-sdk", "openai", "@types"):
@@ -123,7 +197,7 @@ def test_the_readme_runs_on_the_packed_package_outside_the_checkout(run, till, t
     till.grant("user_42", 10**6)
     run("node", "readme.js", cwd=tmp_path)
     costs = [entry.cost for entry in till.transactions("user_42", reason="debit").transactions]
-    assert (costs[::-1], till.balance("user_42").held) == ([10_000, 5, *[10_000] * 4], 0)
+    assert (costs[::-1], till.balance("user_42").held) == ([10_000, 5, *[10_000] * 6], 0)
 
 
 def test_the_lock_file_has_no_download_addresses():

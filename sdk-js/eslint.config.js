@@ -6,7 +6,7 @@ export default defineConfig(
   typescript.configs.recommendedTypeChecked,
   { languageOptions: { parserOptions: { project: ["tsconfig.json", "test/tsconfig.json"] } } },
   {
-    files: ["test/*"],
+    files: ["test/**"],
     rules: {
       "@typescript-eslint/no-floating-promises": [
         "error",
