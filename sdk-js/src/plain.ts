@@ -6,11 +6,17 @@ export function isObject(value: unknown): value is Json {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+// Every chunk of a stream is asked for some hundred paths, all of them constants of ours.
+const STEPS = new Map<string, string[]>([["", []]]);
+
 /** With dots between the steps. Undefined if a step is missing, null, or a getter that throws. */
 export function get(source: unknown, path: string): unknown {
+  let steps = STEPS.get(path);
+  if (!steps) STEPS.set(path, (steps = path.split(".")));
   try {
-    for (const name of path ? path.split(".") : []) {
-      source = isObject(source) ? source[name] : undefined;
+    for (const name of steps) {
+      if (!isObject(source)) return undefined;
+      source = source[name];
     }
   } catch {
     return undefined;
@@ -19,15 +25,20 @@ export function get(source: unknown, path: string): unknown {
 }
 
 export function firstText(source: unknown, ...paths: string[]): string | undefined {
-  const found = paths.map((path) => get(source, path));
-  return found.find((value): value is string => typeof value === "string" && value !== "");
+  for (const path of paths) {
+    const found = get(source, path);
+    if (typeof found === "string" && found !== "") return found;
+  }
+  return undefined;
 }
 
 export function items(source: unknown, ...paths: string[]): unknown[] {
-  return paths.flatMap((path) => {
+  let all: unknown[] = [];
+  for (const path of paths) {
     const found = get(source, path);
-    return Array.isArray(found) ? (found as unknown[]) : [];
-  });
+    if (Array.isArray(found)) all = all.concat(found);
+  }
+  return all;
 }
 
 export function present<T extends object>(source: T): T {

@@ -122,7 +122,8 @@ function usageIn(holder: Json): Json | undefined {
     const usage = get(holder, path);
     if (!isObject(usage)) continue;
     // The AI SDK's embeddings, and Voyage's and Jina's work, have one count. It is all input.
-    const total = Object.keys(usage).length === 1 && (usage.total_tokens ?? usage.totalTokens);
+    const isAllInput = Object.keys(usage).length === 1 && !holder.choices && !holder.output;
+    const total = isAllInput && (usage.total_tokens ?? usage.totalTokens);
     const input_tokens = [usage.tokens, total].find((count) => typeof count === "number");
     return input_tokens === undefined ? awaited(usage) : { input_tokens, output_tokens: 0 };
   }
