@@ -3,10 +3,11 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.emulator import InProcessEmulator
 from tests.support.issuer import Issuer
 from tests.support.service import START, Service
 from tokentill.api import oidc
-from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
+from tokentill_tools.sandbox.emulator import dummy_aws_environment
 from tokentill_tools.sandbox.server import Server
 
 settings.register_profile(
@@ -22,7 +23,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def emulator():
     """Also points every AWS client of this process, and of its children, at the emulator."""
-    with Emulator() as running, pytest.MonkeyPatch.context() as patch:
+    with InProcessEmulator() as running, pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
             if name.startswith(("AWS_", "STRIPE_", "TOKENTILL_")):
                 patch.delenv(name)

@@ -47,7 +47,9 @@ def test_an_account_that_cannot_be_followed_holds_no_other_up(wallet):
 
     def refuse_adas(send):
         return (
-            fail_with("AccessDeniedException")(send) if "ada" in str(send.call.request) else send()
+            fail_with("AccessDeniedException")(send)
+            if '"ada"' in str(send.call.request)
+            else send()
         )
 
     wallet.aws.inject("put_events", refuse_adas, times=100)

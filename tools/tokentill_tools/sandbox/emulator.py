@@ -54,20 +54,20 @@ def free_port() -> int:
 
 
 @cache
-def _session() -> Any:
+def session() -> Any:
     nowhere = (None, None, os.devnull, None)
-    session = botocore.session.Session(
+    made = botocore.session.Session(
         {"profile": (None, None, None, None), "config_file": nowhere, "credentials_file": nowhere}
     )
-    session.set_config_variable("defaults_mode", "legacy")  # "auto" would ask the metadata service
-    session.set_credentials("sandbox", "sandbox")
-    return session
+    made.set_config_variable("defaults_mode", "legacy")  # "auto" would ask the metadata service
+    made.set_credentials("sandbox", "sandbox")
+    return made
 
 
 def local_client(service: str, endpoint: str) -> Any:
     local = Config(max_pool_connections=64, proxies={}, read_timeout=30)
     with _session_lock:
-        return _session().create_client(
+        return session().create_client(
             service, REGION, endpoint_url=endpoint, config=client_config(service).merge(local)
         )
 
