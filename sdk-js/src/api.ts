@@ -101,7 +101,7 @@ export type Balance = {
   billingCycleEnd: string;
   daysUntilRefill: number;
   suspended: boolean;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate">;
   canHaveKeys: boolean;
   /** For a member's credential */
   member?: Member | undefined;
@@ -179,10 +179,12 @@ export type ChargeBody = {
 export type Charged = {
   requestId: string;
   charged: number;
+  /** The cost before rounding. Only with rounding = "carry" */
+  exactCost?: string | undefined;
   previousBalance: number;
   currentBalance: number;
   available: number;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate">;
   refunded?: number | undefined;
   nextHold?: Held | null | undefined;
   nextHoldError?: Error | undefined;
@@ -446,6 +448,8 @@ export type ModelPrice = {
   perCall: string;
   /** Units for one, by kind */
   other: Record<string, string>;
+  /** Only plans with it may use the model */
+  feature?: string | undefined;
 };
 
 export type ModelUsage = {
@@ -536,6 +540,11 @@ export type PackPrice = {
   priceCents: number;
   /** On each plan that may buy it */
   credits: Record<string, number>;
+};
+
+export type PackRate = {
+  priceCents: number;
+  credits: number;
 };
 
 export type Package = {
@@ -657,9 +666,12 @@ export type Quote = {
   residency?: string | null | undefined;
   unreadUsage?: Record<string, number> | undefined;
   unpricedUsage?: Array<string> | undefined;
+  roughEstimate?: string | undefined;
   cost: number;
+  /** The cost before rounding. Only with rounding = "carry" */
+  exactCost?: string | undefined;
   display: string;
-  warnings?: Array<"unread_usage" | "unpriced_usage"> | undefined;
+  warnings?: Array<"unread_usage" | "unpriced_usage" | "rough_estimate"> | undefined;
 };
 
 export type RechargeBody = {
@@ -684,6 +696,8 @@ export type RefundBody = {
 export type Refunded = {
   requestId: string;
   refunded: number;
+  /** The cost before rounding. Only with rounding = "carry" */
+  exactCost?: string | undefined;
   currentBalance: number;
   available: number;
 };
@@ -761,6 +775,8 @@ export type TopUpOffer = {
   minCents: number;
   maxCents: number;
   pricePer1k: string;
+  /** A top-up has at least the rate of each of these that costs no more */
+  packs?: Array<PackRate> | undefined;
 };
 
 export type Transaction = {
@@ -773,10 +789,13 @@ export type Transaction = {
   residency?: string | null | undefined;
   unreadUsage?: Record<string, number> | undefined;
   unpricedUsage?: Array<string> | undefined;
+  roughEstimate?: string | undefined;
   id: number;
   createdAt: string;
   delta: number;
   cost: number;
+  /** The cost before rounding. Only with rounding = "carry" */
+  exactCost?: string | undefined;
   reason: "debit" | "refund" | "signup_grant" | "subscription_refill" | "manual_adjustment" | "purchase" | "auto_recharge" | "reward" | "expiry" | "plan_change" | "clawback" | "clawback_reversal" | "subscription_cancelled" | "payment_failed" | "account_change" | "notice";
   endpoint: string | null;
   metadata: Record<string, unknown>;
@@ -795,6 +814,8 @@ export type Transaction = {
   app?: string | undefined;
   baseCost?: number | undefined;
   markup?: number | undefined;
+  /** The app's part of exact_cost */
+  exactMarkup?: string | undefined;
 };
 
 export type Transactions = {
@@ -821,6 +842,8 @@ export type Unit = {
   plural: string;
   price: string | null;
   showAsMoney: boolean;
+  /** Left out for "up" */
+  rounding?: "carry" | undefined;
 };
 
 export type Usage = {

@@ -13,7 +13,7 @@ def top_up(account, cents):
         ("token-budget", "free", 123_400),
         ("token-budget", "institutional", 205_666),
         ("llm-credits", "pro", 617),
-        ("dollar-wallet", "payg", 9_872_000),
+        ("dollar-wallet", "payg", 10_489_000),  # at the rate of the $10 pack
     ],
 )
 def test_a_top_up_gives_what_stripe_was_paid_for(deploy, preset, plan, credits):
@@ -78,3 +78,13 @@ def test_the_billing_history_has_payments_and_grants_in_order(deploy, rolled_up)
         ("grant", 0),
     ]
     assert (listed[0]["reason"], listed[0]["credits"]) == ("Oops", -2)
+
+
+@pytest.mark.parametrize(
+    ("cents", "credits"),
+    [(4999, 2499), (5000, 3000), (9999, 5999), (10_000, 7000), (20_001, 14_000)],
+)
+def test_a_top_up_has_the_rate_of_the_best_pack_that_costs_no_more(deploy, cents, credits):
+    ada = deploy("llm-credits").account(plan="pro")
+    top_up(ada, cents)
+    assert ada.payments[0]["credits"] == credits

@@ -135,6 +135,4 @@ def test_a_catalog_past_a_limit_is_a_400(till, line, cause):
 def test_strings_and_comments_count_towards_no_limit():
     junk = "[{." * 20 + "9" * 99
     text = f"""# {junk}\na = "\\"{junk}"\nb = '{junk}'\nc = \"\"\"\n{junk}"\"\"\"\n"""
-    assert [excess(found) for found in (text, *map(read_catalog_text, preset_names()))] == [
-        None
-    ] * 6
+    assert {excess(found) for found in (text, *map(read_catalog_text, preset_names()))} == {None}

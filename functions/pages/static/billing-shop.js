@@ -28,7 +28,7 @@ function anyAmount(page, offer) {
   }
   function oninput({ target }) {
     try {
-      gives.textContent = `Gives ${f.amount(f.creditsFor(cents(target), offer.price_per_1k))}.`;
+      gives.textContent = `Gives ${f.amount(f.topUpCredits(cents(target), offer))}.`;
     } catch {
       gives.textContent = ""; // it is said when the form is sent
     }

@@ -99,9 +99,14 @@ export function formatter({ unit, currency, minor_units }) {
       unit.show_as_money
         ? rateNumber(text)
         : `${rateNumber(text)} ${text === "1" ? unit.name : unit.plural}`,
-    creditsFor(cents, pricePer1k) {
-      const [rate, ratePlaces] = scaled(pricePer1k);
-      return (BigInt(cents) * 1000n * 10n ** BigInt(ratePlaces)) / (rate * BigInt(minor_units));
+    topUpCredits(cents, { price_per_1k, packs = [] }) {
+      const [rate, ratePlaces] = scaled(price_per_1k);
+      const paid = BigInt(cents);
+      const plain = (paid * 1000n * 10n ** BigInt(ratePlaces)) / (rate * BigInt(minor_units));
+      return packs
+        .filter((pack) => pack.price_cents <= cents)
+        .map((pack) => (paid * BigInt(pack.credits)) / BigInt(pack.price_cents))
+        .reduce((best, credits) => (credits > best ? credits : best), plain);
     },
     number,
     money,

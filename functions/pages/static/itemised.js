@@ -56,5 +56,6 @@ export function itemised(entry) {
     SOURCES[entry.price_source],
     unread.length > 0 && `not read: ${unread.join(", ")}`,
     entry.unpriced_usage?.length > 0 && `no rate for: ${entry.unpriced_usage.join(", ")}`,
+    entry.rough_estimate && `rough: ${words(entry.rough_estimate).toLowerCase()}`,
   ];
 }

@@ -1,9 +1,11 @@
-// What a month of calls would cost. As in a bill, each call is rounded up once.
+// What a month of calls would cost. It is rounded as a bill is: each call, or else their sum.
 
 import { card, facts, field, fill, h, select } from "./dom.js";
 import { roundedUp, sumOf, times, words } from "./format.js";
 
 export const modelName = ({ model }) => (model === "*" ? "Any model" : model.replaceAll("*", "…"));
+
+const isByTheToken = (row) => Boolean(row.input);
 
 function cheapestPlan({ catalog }, total) {
   const aMonth = (plan) => plan.price_cents / (plan.interval === "year" ? 12 : 1);
@@ -16,7 +18,8 @@ function cheapestPlan({ catalog }, total) {
 export function calculator(page) {
   const { catalog, f } = page;
   const choices = [
-    ...catalog.models.filter((row) => row.input !== null),
+    ...catalog.models.filter(isByTheToken),
+    ...catalog.models.filter((row) => !isByTheToken(row) && row.other.images),
     ...catalog.operations.filter((row) => Number(row.cost)),
   ];
   if (!choices.length) return null;
@@ -34,24 +37,24 @@ export function calculator(page) {
 
   function show() {
     const row = choices[picker.value];
-    for (const element of tokenFields) element.hidden = !row.model;
+    for (const element of tokenFields) element.hidden = !isByTheToken(row);
     if (![tokensIn, tokensOut, calls].every((input) => input.validity.valid))
       return fill(result, h("p.problem", "Use whole numbers, up to a billion."));
     const [input, output, many] = [tokensIn, tokensOut, calls].map(({ value }) =>
       BigInt(Number(value)),
     );
-    const each = roundedUp(
-      row.model
-        ? sumOf([times(row.input, input, 6), times(row.output ?? "0", output, 6), row.per_call])
-        : row.cost,
-    );
-    const total = each * (row.once_per_day && many > 31n ? 31n : many);
+    const exact = isByTheToken(row)
+      ? sumOf([times(row.input, input, 6), times(row.output ?? "0", output, 6), row.per_call])
+      : (row.cost ?? sumOf([row.other.images, row.per_call]));
+    const isCarried = catalog.unit.rounding === "carry";
+    const each = isCarried ? exact : String(roundedUp(exact));
+    const total = roundedUp(times(each, row.once_per_day && many > 31n ? 31n : many));
     const plan = cheapestPlan(page, total);
     const { price, show_as_money: isMoney } = catalog.unit;
     fill(
       result,
       facts([
-        [row.once_per_day ? "Each day" : "Each call", f.amount(each)],
+        [row.once_per_day ? "Each day" : "Each call", isCarried ? f.rate(each) : f.amount(BigInt(each))],
         ["A month", f.totalWithUnit(total)],
         price && !isMoney && ["Worth", f.money(times(price, total))],
         plan && ["Fits in", plan.display_name],

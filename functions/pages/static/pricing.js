@@ -47,12 +47,18 @@ function packs({ catalog, f }) {
     offer &&
       h(
         "p.hint",
-        `Or any amount from ${f.cents(offer.min_cents)} to ${f.cents(offer.max_cents)}: ${f.cents(offer.min_cents)} gives ${f.amount(f.creditsFor(offer.min_cents, offer.price_per_1k))}.`,
+        `Or any amount from ${f.cents(offer.min_cents)} to ${f.cents(offer.max_cents)}: ${f.cents(offer.min_cents)} gives ${f.amount(f.topUpCredits(offer.min_cents, offer))}.`,
+        offer.packs?.length > 0 && " From a pack's price up, you get at least that pack's rate.",
       ),
   ];
   return (
     rows.size > 0 && card("Packs", h("span.hint", "Never expire"), [...rows.values()].map(tiles))
   );
+}
+
+function plansWith(catalog, feature) {
+  const plans = catalog.plans.filter((plan) => plan.entitlements[feature] === true);
+  return feature && h("p.hint", `Only on ${plans.map((plan) => plan.display_name).join(", ")}`);
 }
 
 function operations({ catalog, f }) {
@@ -64,7 +70,7 @@ function operations({ catalog, f }) {
         : `${row.isAddon ? "+" : ""}${f.rate(row.cost)}${row.once_per_day ? " a day" : ""}`;
   const name = (row) => [
     h("p", row.name.includes("/") ? h("code", row.name) : words(row.name)),
-    row.feature && h("p.hint", `On plans with: ${words(row.feature)}`),
+    plansWith(catalog, row.feature),
   ];
   const rows = [...catalog.operations, ...catalog.addons.map((row) => ({ ...row, isAddon: true }))];
   const columns = [
@@ -85,15 +91,16 @@ function models({ catalog, f }) {
     );
   const columns = (rows) =>
     [
-      ["Model", (row) => [h("p", modelName(row)), others(row)]],
+      ["Model", (row) => [h("p", modelName(row)), plansWith(catalog, row.feature), others(row)]],
       ["Input", rate("input"), "number"],
       has(rows, "cache_read") && ["Cached", rate("cache_read"), "number.wide-only"],
       ["Output", rate("output"), "number"],
       has(rows, "per_call") && ["Each call", (row) => f.rateNumber(row.per_call), "number"],
     ].filter(Boolean);
   const list = h(".stack");
+  const ownFirst = catalog.models.toSorted((a, b) => a.is_market - b.is_market);
   function show(wanted, most = MODELS_AT_FIRST) {
-    const rows = catalog.models.filter((row) =>
+    const rows = ownFirst.filter((row) =>
       `${row.provider} ${row.model}`.toLowerCase().includes(wanted.trim().toLowerCase()),
     );
     const onclick = () => show(wanted, Infinity);
@@ -114,6 +121,8 @@ function models({ catalog, f }) {
         "p.hint",
         "These follow the providers' list prices. Long prompts, media and searches can cost more.",
       ),
+    catalog.unit.rounding === "carry" &&
+      h("p.hint", "Calls are not rounded up one by one: what is left over pays for the next."),
   );
 }
 

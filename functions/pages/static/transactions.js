@@ -43,7 +43,7 @@ export function transactionsCard(api, path, f, options) {
     const columns = [
       ["When", (entry) => h("span.muted", moment(entry.created_at)), "tight.wide-only"],
       ["What", describe],
-      ["Amount", amount, "number"],
+      ["Amount", (entry) => [amount(entry), exactly(entry)], "number"],
       hasWallet && [
         "Balance",
         (entry) => h("span.muted", f.number(entry.balance_after)),
@@ -67,9 +67,12 @@ export function transactionsCard(api, path, f, options) {
     return entry.reason === "refund" ? f.signed(-entry.cost) : f.number(entry.cost);
   }
 
-  const mayBeRefunded = ({ reason: kind, cost, metadata }) =>
+  const exactly = ({ cost, exact_cost: exact }) =>
+    exact && exact !== String(cost) && h("p.hint", `exactly ${f.rateNumber(exact)}`);
+
+  const mayBeRefunded = ({ reason: kind, cost, exact_cost, metadata }) =>
     kind === "debit" &&
-    cost > 0 &&
+    Number(exact_cost ?? cost) > 0 &&
     !entries.some(
       (other) => other.reason === "refund" && other.metadata.request_id === metadata.request_id,
     );

@@ -16,6 +16,7 @@ class Result(dict[str, Any]):
 class Charge(Result):
     request_id: str
     charged: int
+    exact_cost: str  # not in every answer
     previous_balance: int
     current_balance: int
     available: int
@@ -28,6 +29,7 @@ class Charge(Result):
 class Refund(Result):
     request_id: str
     refunded: int
+    exact_cost: str  # not in every answer
     current_balance: int
     available: int
 
@@ -55,7 +57,9 @@ class Quote(Result):
     residency: str | None  # not in every answer
     unread_usage: Result  # not in every answer
     unpriced_usage: list[str]  # not in every answer
+    rough_estimate: str  # not in every answer
     cost: int
+    exact_cost: str  # not in every answer
     display: str
     warnings: list[str]  # not in every answer
 
@@ -130,10 +134,12 @@ class Transaction(Result):
     residency: str | None  # not in every answer
     unread_usage: Result  # not in every answer
     unpriced_usage: list[str]  # not in every answer
+    rough_estimate: str  # not in every answer
     id: int
     created_at: str
     delta: int
     cost: int
+    exact_cost: str  # not in every answer
     reason: str
     endpoint: str | None
     metadata: Result
@@ -152,6 +158,7 @@ class Transaction(Result):
     app: str  # not in every answer
     base_cost: int  # not in every answer
     markup: int  # not in every answer
+    exact_markup: str  # not in every answer
 
 
 class Transactions(Result):

@@ -179,3 +179,16 @@ def test_a_call_shows_its_counts_by_kind_and_whose_price_it_had(page, site):
     open_billing(page, ada)
     expect(card(page, "Transactions")).to_contain_text(shown)
     expect(card(page, "Transactions")).to_contain_text("5 in, 0 out · provider's price")
+
+
+def test_a_call_that_took_no_whole_credit_shows_its_exact_cost(page, site):
+    ada = site("ai-credits").account()
+    ada.record(*[{"model": "gpt-4o-mini", "usage": tokens(1000, 500)}] * 2).ok
+    open_billing(page, ada)
+    expect(card(page, "Transactions").get_by_text("exactly 0.0585")).to_have_count(2)
+
+
+def test_a_top_up_is_shown_at_the_rate_of_the_pack_that_it_matches(page, site):
+    open_billing(page, site("llm-credits").account(plan="pro"))
+    page.get_by_label("Another amount").fill("150")
+    expect(card(page, "Top up")).to_contain_text("Gives 10,500 credits.")

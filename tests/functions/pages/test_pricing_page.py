@@ -50,3 +50,16 @@ def test_billing_without_a_session_leads_on(page, site):
     expect(page.get_by_role("link", name="Back to")).to_be_visible()
     page.get_by_role("link", name="See prices").click()
     expect(page.get_by_role("heading", name="Pricing")).to_be_visible()
+
+
+def test_the_ordinary_price_list_is_shown_as_it_is_billed(page, site):
+    till = site("ai-credits")
+    page.goto(f"{till.url}/pricing")
+    expect(card(page, "Models")).to_contain_text("Images: 5 credits each")
+    page.get_by_label("Find a model").fill("opus")
+    expect(card(page, "Models")).to_contain_text("Only on Pro")
+    page.get_by_label("What you use").select_option(label="gpt-4o-mini")
+    exact = till.quote(model="gpt-4o-mini", usage=tokens(1000, 500))["exact_cost"]
+    expect(card(page, "Calculator")).to_contain_text(f"Each call{exact} creditsA month59 credits")
+    page.get_by_label("What you use").select_option(label="gpt-image…")
+    expect(card(page, "Calculator")).to_contain_text("A month5,000 credits")

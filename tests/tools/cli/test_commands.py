@@ -17,7 +17,7 @@ from tokentill_tools.sandbox.server import Server
 
 def test_a_catalog_from_init_to_publish(cli, till):
     cli.use(till).account().charge(model="m", usage=tokens(100, 10))
-    assert [cli("catalog", "init").status, cli("catalog", "init").status] == [0, 1]
+    assert [cli("catalog", "init", "--preset", "token-budget").status for _ in "ab"] == [0, 1]
     assert "333,333" in cli("catalog", "check").out
     path = Path("catalog.toml")
     path.write_text(path.read_text().replace("output = 1", "output = 3"), "utf-16")
@@ -31,6 +31,20 @@ def test_a_catalog_from_init_to_publish(cli, till):
         failed.status == 1
         and 'did you mean "default_plan"' in json.loads(failed.out)["problems"][-1]
     )
+
+
+def test_a_new_catalog_is_the_ordinary_price_list_and_shows_what_calls_cost(cli):
+    assert cli("catalog", "init").status == 0
+    rows = [" ".join(line.split()) for line in cli("catalog", "check").out.splitlines()]
+    assert "a minute of audio whisper-1 0.78 credits $0.006 23.08%" in rows
+    checked = cli("catalog", "check", "--json").json
+    assert checked["warnings"] == [] and checked["samples"][3] == {
+        "call": "an image",
+        "model": "gpt-image-1",
+        "cost": "5",
+        "provider_cost": "0.04249",
+        "margin_percent": "15.02",
+    }
 
 
 def test_keys(cli, till):

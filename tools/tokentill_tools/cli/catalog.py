@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from tokentill.base.times import system_clock
+from tokentill.pricing.advice import advice_on
 from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.checks import find_warnings
 from tokentill.pricing.display import display_cents
 from tokentill.pricing.parse import CatalogError, parse_new_catalog
 from tokentill.store.catalogs import preset_names, read_catalog_text
 from tokentill_tools.cli.output import AsJson, Failure, listed, print_json, print_table, tell
+from tokentill_tools.cli.sample_costs import print_sample_costs, sample_costs
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 app = typer.Typer(name="catalog", help="Write, check and publish prices.")
@@ -33,7 +35,7 @@ def init(
     file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("catalog.toml"),
     preset: Annotated[
         str, typer.Option(help=f"One of {', '.join(preset_names())}.")
-    ] = "token-budget",
+    ] = "ai-credits",
 ) -> None:
     """Copy a preset to a file of your own."""
     if str(file) in preset_names():
@@ -47,14 +49,15 @@ def init(
 
 @app.command()
 def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
-    """Check a catalog and show what it sells. Needs no deployment."""
+    """Check a catalog and show what it sells and what calls will cost. Needs no deployment."""
     try:
         _, catalog = load(file)
     except Failure as failure:
         if as_json:
             print_json({"ok": False, "problems": str(failure).split("\n  ")[1:]})
         raise
-    warnings = list(find_warnings(catalog))
+    now = system_clock()
+    warnings, costs = list(advice_on(catalog, now)), sample_costs(catalog, now)
     packs = {
         name: {
             p: catalog.pack_credits(pack, plan) for p, pack in catalog.packs.items() if plan.packs
@@ -67,6 +70,7 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
                 "ok": True,
                 "warnings": warnings,
                 "packs": packs,
+                "samples": costs,
                 "catalog": catalog.model_dump(mode="json"),
             }
         )
@@ -81,6 +85,7 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
         for name, plan in catalog.plans.items()
     ]
     print_table(["plan", "price", "allowance", *catalog.packs], rows)
+    print_sample_costs(catalog, now)
     _warn(warnings)
     tell(f"{file} is valid.")
 

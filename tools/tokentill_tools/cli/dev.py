@@ -12,8 +12,8 @@ from typing import Annotated
 
 import typer
 
-from tokentill.base.times import parse_time
-from tokentill.pricing.checks import find_warnings
+from tokentill.base.times import parse_time, system_clock
+from tokentill.pricing.advice import advice_on
 from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.cli.catalog import load
 from tokentill_tools.cli.output import Failure
@@ -47,7 +47,7 @@ def dev(
 ) -> None:
     """Run the service on this machine. It needs no AWS account, and keeps nothing when it stops."""
     _, parsed = load(catalog)
-    for warning in find_warnings(parsed):
+    for warning in advice_on(parsed, system_clock()):
         print(f"warning: {warning}", file=sys.stderr)
     try:
         stopped_at = parse_time(now) if now else None

@@ -9,10 +9,11 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from tokentill.api.key_set import ALGORITHMS, KeySet, key_set_url
 from tokentill.base.errors import Refusal
+from tokentill.base.times import system_clock
 from tokentill.payments import account_checks
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import endpoint_faults, find_endpoints
-from tokentill.pricing.checks import find_warnings
+from tokentill.pricing.advice import advice_on
 from tokentill.runtime.secrets import (
     EVENTS_WEBHOOK_SECRET,
     STRIPE_KEY,
@@ -85,7 +86,7 @@ def _keys(target: Target) -> Findings:
 def _catalog(target: Target) -> Findings:
     catalog = target.catalog()
     yield OK, f"Plans: {', '.join(catalog.plans)}"
-    yield from ((NOTE, warning) for warning in find_warnings(catalog))
+    yield from ((NOTE, warning) for warning in advice_on(catalog, system_clock()))
 
 
 def _stripe(target: Target) -> Findings:

@@ -5,9 +5,10 @@ from typing import Literal
 from tokentill.base.answers import Answer, Time
 from tokentill.base.errors import Refusal
 from tokentill.base.times import iso
+from tokentill.pricing.advice import advice_on
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.changes import unit_changes
-from tokentill.pricing.checks import find_warnings, key_path
+from tokentill.pricing.checks import key_path
 from tokentill.pricing.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.versions import CatalogHistory, Version
 from tokentill.runtime.wiring import Runtime
@@ -80,7 +81,8 @@ def publish(
         return version
 
     version = runtime.table.pacer.run(attempt)
-    return {**_summary(version), "published": not dry_run, "warnings": list(find_warnings(draft))}
+    warnings = list(advice_on(draft, now))
+    return {**_summary(version), "published": not dry_run, "warnings": warnings}
 
 
 def versions_view(runtime: Runtime) -> CatalogVersionList:

@@ -27,6 +27,12 @@ _UNPRICED = (
     "On {day}, the market had no price for {name} at {model}, so the bill may not be exact. "
     "Its transactions say so under unpriced_usage. The catalog can give the rate.",
 )
+_ROUGH = (
+    "A bill is a rough estimate",
+    "On {day}, a call to {model} was billed by an estimate that may be off by several times. "
+    "The cause is {name}. Its transactions say so under rough_estimate, and docs/usage.md says "
+    "how to avoid each cause.",
+)
 _UNMATCHED = {
     "no_plan": "None of its lines has the price of a plan, or a price of a plan's product.",
     "on_another_plan": "An admin has put the account on another plan, and Stripe still bills it.",
@@ -56,8 +62,12 @@ def report_doubts(runtime: Runtime, entries: Sequence[Entry]) -> None:
         (utc_day(entry.at), spend.basis.model, name): problem
         for entry in entries
         if (spend := entry.spend)
-        for names, problem in ((spend.basis.unread, _UNREAD), (spend.unpriced, _UNPRICED))
-        for name in names
+        for names, problem in (
+            (spend.basis.unread, _UNREAD),
+            (spend.unpriced, _UNPRICED),
+            ([spend.basis.rough], _ROUGH),
+        )
+        for name in filter(None, names)
     }
     for (day, model, name), (subject, text) in found.items():
         text = text.format(name=json.dumps(name), model=json.dumps(model), day=day)

@@ -46,6 +46,11 @@ class Unit(Input):
     plural: Name | None = None
     price: PositiveRate | None = None
     show_as_money: Flag = False
+    rounding: Literal["up", "carry"] = "up"
+
+    @property
+    def plural_name(self) -> str:
+        return self.plural or f"{self.name}s"
 
 
 class Links(Input):
@@ -87,6 +92,9 @@ class Plan(Input):
     def for_sale(self) -> bool:
         return self.self_serve and self.price_cents > 0
 
+    def has(self, feature: str | None) -> bool:
+        return feature is None or feature in self.features
+
     @property
     def trial_quota(self) -> int | None:
         return self.allowance if self.trial_allowance is None else self.trial_allowance
@@ -105,6 +113,7 @@ class TopUps(Input):
     min_cents: Positive
     max_cents: Annotated[int, Field(strict=True, ge=1, le=99_999_999)]  # the most that Stripe takes
     price_per_1k: PositiveRate | None = None
+    match_packs: Flag = False
 
 
 class AutoRecharge(Input):
@@ -137,12 +146,21 @@ class ModelRates(Input):
     per_tokens: Positive = 1
     per_call: Rate = Decimal(0)
     market: Flag = False
+    cost_plus_percent: Rate | None = None
+    feature: Slug | None = None
     free: Flag = False
     provider: Name | None = None
     provider_cost_per_1k: Rate | None = None
     rates: dict[Slug, Rate] = {}
     tiers: dict[Slug, Rate] = {}
     residencies: dict[Slug, Rate] = {}
+
+    @property
+    def holds_at_any_seller(self) -> bool:
+        """It has terms that a caller must not escape by naming the model's seller."""
+        return (
+            bool(self.feature or kinds.IMAGES in self.rates) or self.cost_plus_percent is not None
+        )
 
     @cached_property
     def per_unit(self) -> dict[str, Fraction | int]:
@@ -195,6 +213,8 @@ class Catalog(Input):
     currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] = "USD"
     any_operation_label: Flag = False
     api_keys_feature: Slug | None = None
+    cost_plus_percent: Rate = Decimal(0)
+    billed_refusals: list[Slug] = ["bio", "frontier_llm", "reasoning_extraction"]
     unit: Unit
     brand: Brand = Field(default_factory=Brand)
     links: Links = Field(default_factory=Links)
@@ -227,6 +247,14 @@ class Catalog(Input):
     def features(self) -> list[str]:
         return list(dict.fromkeys(name for plan in self.plans.values() for name in plan.features))
 
+    @cached_property
+    def uses_the_market(self) -> bool:
+        return any(rates.market for rates in self.models.values())
+
+    def cost_plus(self, rates: ModelRates) -> Decimal:
+        own = rates.cost_plus_percent
+        return self.cost_plus_percent if own is None else own
+
     def pack_credits(self, pack: Pack, plan: Plan) -> int:
         if pack.credits is not None:
             return pack.credits
@@ -255,10 +283,13 @@ class Catalog(Input):
 
     def model_rank(self, model: str) -> int:
         """How many patterns are more specific than the model's own; all, if it has none."""
-        for rank, (rule, _) in enumerate(self._model_rules):
-            if rule.match(model):
-                return rank
-        return len(self.models) if (bare := bare_name(model)) == model else self.model_rank(bare)
+        rules = self._model_rules
+        rank = next((n for n, (rule, _) in enumerate(rules) if rule.match(model)), len(rules))
+        is_named = rank < len(rules) and rules[rank][1] is not self.models.get("*")
+        if is_named or (bare := bare_name(model)) == model:
+            return rank
+        bare_rank = self.model_rank(bare)
+        return bare_rank if rank == len(rules) or rules[bare_rank][1].holds_at_any_seller else rank
 
     @cached_property
     def _operation_rules(self) -> tuple[OperationMatcher, dict[str, str]]:

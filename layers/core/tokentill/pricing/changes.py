@@ -26,7 +26,10 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
         "model calls" if pattern == "*" else f"calls to {pattern}"
         for pattern in old.models | new.models
         if _model_is_dearer(old.find_model(pattern), new.find_model(pattern))
+        or _terms_are_worse(old, new, pattern, plan)
     ]
+    if (old.unit.rounding, new.unit.rounding) == ("carry", "up"):
+        found.append(f"calls that cost a fraction of a {new.unit.name}")
     for before, after in (
         (
             {n: op.cost for n, op in old.operations.items()},
@@ -57,6 +60,17 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
 
 def _is_more(before: Decimal | None, after: Decimal | None) -> bool:
     return before is not None and after is not None and after > before
+
+
+def _terms_are_worse(old: Catalog, new: Catalog, pattern: str, plan: str) -> bool:
+    """The model has a higher margin, or the plan may no longer use it."""
+    before, after = old.find_model(pattern), new.find_model(pattern)
+    if before is None or after is None:
+        return False
+    if after.market and new.cost_plus(after) > old.cost_plus(before):
+        return True
+    was, now = old.plans.get(plan), new.plans.get(plan)
+    return bool(was and now and was.has(before.feature) and not now.has(after.feature))
 
 
 def _model_is_dearer(old: ModelRates | None, new: ModelRates | None) -> bool:

@@ -10,7 +10,9 @@ from functools import lru_cache
 
 from tokentill.base.values import MAX_AMOUNT
 from tokentill.pricing.catalog import LIMIT_NAMES, RATE_KEYS, Addon, Catalog, ModelRates, Operation
+from tokentill.pricing.display import display_cents
 from tokentill.pricing.kinds import KINDS, TOKEN_KINDS
+from tokentill.pricing.plan_list import top_up_credits, top_up_offer
 
 _LIKELY, _LONGEST_WORD, _MOST_NAMES = 3, 64, 1000
 _STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
@@ -69,6 +71,13 @@ def find_unsellable(catalog: Catalog) -> Iterator[str]:
 
 
 def find_warnings(catalog: Catalog) -> Iterator[str]:
+    yield from _packs_that_undercut(catalog)
+    yield from _worse_top_ups(catalog)
+    if catalog.cost_plus_percent and not catalog.uses_the_market:
+        yield "cost_plus_percent: has no effect, because no model has market = true"
+
+
+def _packs_that_undercut(catalog: Catalog) -> Iterator[str]:
     for name, plan in catalog.plans.items():
         if not (plan.packs and plan.for_sale and plan.allowance):
             continue
@@ -80,6 +89,23 @@ def find_warnings(catalog: Catalog) -> Iterator[str]:
                     f"{key_path('packs', pack_id)}: undercuts the plan {name}: it gives {credits:,}"
                     f" for what buys {int(pack.price_cents / plan_rate):,} on the plan"
                 )
+
+
+def _worse_top_ups(catalog: Catalog) -> Iterator[str]:
+    for plan in catalog.plans.values():
+        if (offer := top_up_offer(catalog, plan)) is None:
+            continue
+        for pack_id, pack in catalog.packs.items():
+            cents = max(pack.price_cents, offer["min_cents"])
+            as_packs = cents * catalog.pack_credits(pack, plan) // pack.price_cents
+            given = top_up_credits(catalog, offer, cents)
+            if cents <= offer["max_cents"] and given < as_packs:
+                yield (
+                    f"top_ups: a top-up of {display_cents(catalog, cents)} gives {given:,}, which "
+                    f"is a worse deal than the {as_packs:,} at the rate of the pack {pack_id}. "
+                    "Set top_ups.match_packs = true to give it that rate"
+                )
+                return
 
 
 def _reference(key: str, value: str, known: Collection[str], kind: str) -> Iterator[str]:
@@ -115,6 +141,8 @@ def _top_up_mistakes(catalog: Catalog) -> Iterator[str]:
             least, most = (
                 catalog.credits_for(c, rate) for c in (bounds.min_cents, bounds.max_cents)
             )
+            if bounds.match_packs and (offer := top_up_offer(catalog, plan)):
+                most = top_up_credits(catalog, offer, bounds.max_cents)
             if least < 1 or most > MAX_AMOUNT:
                 yield f"top_ups: on the plan {name}, one would be under 1 or over 10^12"
 
@@ -129,9 +157,10 @@ def _trial_mistakes(catalog: Catalog) -> Iterator[str]:
 
 
 def _gate_mistakes(catalog: Catalog) -> Iterator[str]:
-    gated: dict[str, Operation | Addon] = {
+    gated: dict[str, Operation | Addon | ModelRates] = {
         **{key_path("operations", name): op for name, op in catalog.operations.items()},
         **{key_path("addons", name): addon for name, addon in catalog.addons.items()},
+        **{key_path("models", name): rates for name, rates in catalog.models.items()},
     }
     for key, item in gated.items():
         if item.feature:
@@ -164,8 +193,16 @@ def _model_mistakes(catalog: Catalog, key: str, rates: ModelRates) -> Iterator[s
             yield from _reference(f"{key}.rates", kind, KINDS, "kind")
     has_tokens = bool(rates.per_unit.keys() & set(TOKEN_KINDS))
     has_own = has_tokens or (bool(rates.rates) and not rates.market)
-    if has_own + rates.market + rates.free != 1:
+    if not (has_own or rates.market or rates.free):
+        yield (
+            f"{key}: has no price. Under [{key}], give input and output rates (input = 1 and "
+            "output = 4), or a rate for other work (rates.images = 5), or market = true, "
+            "or free = true"
+        )
+    elif has_own + rates.market + rates.free != 1:
         yield f"{key}: give input and output rates, or market = true, or free = true (one of them)"
+    elif rates.cost_plus_percent is not None and not rates.market:
+        yield f"{key}.cost_plus_percent: is added to market prices only, so it needs market = true"
     elif has_tokens and (rates.input is None or rates.output is None):
         yield f"{key}.{'input' if rates.input is None else 'output'}: is required"
     elif has_own and not (

@@ -1,6 +1,7 @@
 """Amounts as people read them."""
 
 from decimal import Context, Decimal
+from fractions import Fraction
 
 from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog import Catalog
@@ -23,8 +24,27 @@ def display(catalog: Catalog, amount: int) -> str:
     unit = catalog.unit
     value = money_value(catalog, amount)
     if value is None or unit.price is None or not unit.show_as_money:
-        return f"{amount:,} {unit.name if abs(amount) == 1 else unit.plural or unit.name + 's'}"
+        return f"{amount:,} {unit.name if abs(amount) == 1 else unit.plural_name}"
     return _currency(catalog, value, _places(unit.price))
+
+
+def display_fraction(catalog: Catalog, amount: Fraction) -> str:
+    """An amount that need not be whole, to three digits or the nearest unit."""
+    if catalog.unit.show_as_money and catalog.unit.price:
+        return display_money(catalog, amount * Fraction(catalog.unit.price))
+    near = _three_digits(amount, 0)
+    return display(catalog, 1) if near == 1 else f"{near:,f} {catalog.unit.plural_name}"
+
+
+def display_money(catalog: Catalog, value: Fraction) -> str:
+    """To three digits or the nearest cent."""
+    near = _three_digits(value, catalog.currency_places)
+    return _currency(catalog, near, _places(near))
+
+
+def _three_digits(number: Fraction, least_places: int) -> Decimal:
+    near = EXACT.divide(number.numerator, number.denominator)
+    return Decimal(decimal_text(round(near, max(least_places, 2 - near.adjusted()))))
 
 
 def display_cents(catalog: Catalog, cents: int) -> str:

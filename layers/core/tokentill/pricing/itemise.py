@@ -7,7 +7,7 @@ from tokentill.base.answers import Answer
 from tokentill.pricing.kinds import INPUT, OUTPUT, CountsByKind, PriceSource, sum_counts
 from tokentill.pricing.work import Basis
 
-Doubt = Literal["unread_usage", "unpriced_usage"]
+Doubt = Literal["unread_usage", "unpriced_usage", "rough_estimate"]
 
 
 class Itemised(Answer, total=False):
@@ -20,13 +20,14 @@ class Itemised(Answer, total=False):
     residency: str | None
     unread_usage: CountsByKind
     unpriced_usage: list[str]
+    rough_estimate: str
 
 
 def itemise(
     basis: Basis, provider: str | None, source: PriceSource | None, unpriced: Sequence[str]
 ) -> Itemised:
     own = basis.parts[0] if basis.parts else None
-    return {
+    shown: Itemised = {
         "provider": provider,
         "input_tokens": basis.tokens(INPUT),
         "output_tokens": basis.tokens(OUTPUT),
@@ -37,9 +38,14 @@ def itemise(
         "unread_usage": basis.unread,
         "unpriced_usage": list(unpriced),
     }
+    return {**shown, "rough_estimate": basis.rough} if basis.rough else shown
 
 
 def doubts(basis: Basis, unpriced: Sequence[str]) -> list[Doubt]:
     """The warnings that say why a price may not be exact."""
-    causes: dict[Doubt, object] = {"unread_usage": basis.unread, "unpriced_usage": unpriced}
+    causes: dict[Doubt, object] = {
+        "unread_usage": basis.unread,
+        "unpriced_usage": unpriced,
+        "rough_estimate": basis.rough,
+    }
     return [doubt for doubt, cause in causes.items() if cause]

@@ -51,6 +51,8 @@ OTHER_KINDS = (
 )
 KINDS = (*TOKEN_KINDS, *OTHER_KINDS)
 
+NO_CATEGORY = "unspecified"  # of a refusal
+
 CountsByKind = dict[str, int | float]  # only seconds have fractions
 PriceSource = Literal["catalog", "market", "provider"]
 
@@ -67,6 +69,7 @@ class Part(Stored):
     model: str | None = None  # only where it is not the call's own model
     context: dict[str, str] = {}  # see `context_of`
     requests: int = 1  # how many requests the counts are the sum of
+    refusal: str | None = None  # its category, if the model refused before any output
 
     @property
     def tokens(self) -> int:
@@ -87,6 +90,7 @@ class Reading:
     reported_usd: Decimal | None = None
     biller: str | None = None  # who reported that
     unread: CountsByKind = field(default_factory=dict)
+    rough: str | None = None  # why the counts are an estimate that may be far off
 
 
 def token_part(input_tokens: int, output_tokens: int) -> Part:

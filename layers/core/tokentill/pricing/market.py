@@ -15,18 +15,14 @@ from genai_prices import Usage
 from genai_prices.data_units import unit_data
 
 from tokentill.base.errors import Refusal, invalid
-from tokentill.base.times import parse_time, to_datetime
+from tokentill.base.times import to_datetime
 from tokentill.pricing import kinds as k
+from tokentill.pricing import market_gaps as gaps
+from tokentill.pricing.images import DRAWN, drawn_tokens
 from tokentill.pricing.kinds import CountsByKind, Part
 from tokentill.pricing.sellers import Listing, find_listing
 
-# What the table lacks, from the providers' own price pages.
-_RESIDENCIES = {("anthropic", "us"): Fraction(11, 10)}
-_REROUTED = ("gemini-2.5-pro", "gemini-2.5-flash")  # by the Gemini API, and not by Vertex AI
 _VERTEX = re.compile("vertex|google-cloud", re.IGNORECASE)
-_BEFORE_REROUTING = parse_time("2026-11-30T00:00:00Z")
-_ONE_SEARCH_FEE_A_PROMPT = re.compile(r"gemini-(live-)?[12]\.")
-_DRAWS = re.compile(r"(chat)?gpt-image")  # its output is images, unless the usage says otherwise
 
 # Tokens that may well cost something else than their parent, when the table has no rate for them.
 _SURPRISING = (k.CACHE_READ, k.CACHE_WRITE_1H, k.INPUT_MEDIA["audio"], *k.OUTPUT_MEDIA.values())
@@ -46,9 +42,10 @@ def market_price(part: Part, model: str, provider: str | None, at: int) -> Marke
     listing = find_listing(model, provider)
     seller, name = listing.seller.id, listing.model.id
     on_vertex = part.context.get("platform") == "vertex" or _VERTEX.search(f"{provider} {model}")
-    if on_vertex and name in _REROUTED:
-        at = min(at, _BEFORE_REROUTING)
-    moment, context = to_datetime(at), _library_context(part, seller)
+    if on_vertex and name in gaps.REROUTED:
+        at = min(at, gaps.BEFORE_REROUTING)
+    moment = to_datetime(at)
+    context = _library_context(part.tier, listing, moment)
     rated = _rated_kinds(listing.model.get_prices(moment, context))
     counts = _as_billed(part, name, rated)
     if not rated and name.endswith(":free"):
@@ -64,10 +61,12 @@ def market_price(part: Part, model: str, provider: str | None, at: int) -> Marke
     for_tokens = Fraction(directed.quantize(_PLACES))
     fees, unpriced = total - for_tokens, list(_unpriced(counts, rated, name))
     if context and found.model_price == listing.model.get_prices(moment):
-        unpriced.append(f"service_tier={part.tier}")
+        factor = gaps.tier_factor(seller, name, part.tier)
+        for_tokens *= factor or 1
+        unpriced += [f"service_tier={part.tier}"] * (factor is None)
     if residency := part.context.get("residency"):
-        for_tokens *= _RESIDENCIES.get((seller, residency), 1)
-        unpriced += [f"residency={residency}"] * ((seller, residency) not in _RESIDENCIES)
+        for_tokens *= gaps.RESIDENCIES.get((seller, residency), 1)
+        unpriced += [f"residency={residency}"] * ((seller, residency) not in gaps.RESIDENCIES)
     if seller == "openai" and name.startswith("gpt-oss"):  # only others sell it, at many prices
         unpriced.append("provider")
     if part.requests > 1 and _may_cross_a_threshold(found.model_price, counts):
@@ -79,19 +78,26 @@ def _as_billed(part: Part, model: str, rated: set[str]) -> CountsByKind:
     counts = {kind: count for kind, count in part.counts.items() if count}
     if rated == {k.INPUT} and counts.keys() == {k.OUTPUT}:  # an embedding with only a total
         return {k.INPUT: counts[k.OUTPUT]}
-    if k.WEB_SEARCHES in counts and _ONE_SEARCH_FEE_A_PROMPT.match(model):
+    if k.WEB_SEARCHES in counts and gaps.ONE_SEARCH_FEE_A_PROMPT.match(model):
         counts[k.WEB_SEARCHES] = min(counts[k.WEB_SEARCHES], part.requests)
-    if k.OUTPUT in counts and _DRAWS.match(model):
-        counts.setdefault(k.OUTPUT_MEDIA["image"], counts[k.OUTPUT] - counts.get(k.REASONING, 0))
+    if drawn := drawn_tokens(counts, model):
+        counts[DRAWN] = drawn
+        if k.IMAGES not in rated:  # their tokens pay for them
+            counts.pop(k.IMAGES, None)
     return counts
 
 
-def _library_context(part: Part, seller: str) -> dict[str, str]:
-    if (tier := part.tier) is None:
+def _library_context(tier: str | None, listing: Listing, moment: datetime) -> dict[str, str]:
+    if tier is None:
         return {}
-    if tier == "batch":
-        return {"processing": tier}
-    return {"speed" if (seller, tier) == ("anthropic", "fast") else "service_tier": tier}
+    seller, model, batch = listing.seller.id, listing.model, {"processing": "batch"}
+    context = {"speed" if (seller, tier) == ("anthropic", "fast") else "service_tier": tier}
+    is_priced_as_batch = (
+        tier == "flex"
+        and gaps.tier_factor(seller, model.id, tier)
+        and model.get_prices(moment, context) == model.get_prices(moment)
+    )
+    return batch if tier == "batch" or is_priced_as_batch else context
 
 
 def _calculate(
@@ -125,10 +131,10 @@ def _kinds_by_price_key() -> dict[str, str]:
 
 def _unpriced(counts: CountsByKind, rated: set[str], model: str) -> Iterator[str]:
     """The counts that the table has no rate for, where there may well be one."""
-    has_token_rates, drawn = bool(rated & {k.INPUT, k.OUTPUT}), k.OUTPUT_MEDIA["image"]
+    has_token_rates = bool(rated & {k.INPUT, k.OUTPUT})
     written = counts.get(k.OUTPUT, 0) - counts.get(k.REASONING, 0)
-    if drawn in rated - counts.keys() and written >= _SMALLEST_IMAGE:  # LangChain does not say
-        yield drawn
+    if DRAWN in rated - counts.keys() and written >= _SMALLEST_IMAGE:  # LangChain does not say
+        yield DRAWN
     for kind in k.KINDS:
         if kind not in counts or kind in rated:
             continue
@@ -150,8 +156,5 @@ def _no_price(model: str, rated: set[str]) -> Refusal:
         by = " and ".join(kind for kind in k.KINDS if kind in rated and kind not in k.PARENTS)
         message = f"The market prices {model} by {by}, and the usage has none."
     else:
-        message = (
-            f"The market price of the model {model} is zero. "
-            "Give it rates in the catalog, or mark it there with free = true."
-        )
+        message = f"The market price of {model} is zero. If it is free, mark it with free = true."
     return Refusal("unknown_model", message, field="model")

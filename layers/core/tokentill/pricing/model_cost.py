@@ -5,10 +5,18 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from tokentill.base.errors import Refusal
+from tokentill.pricing import images
 from tokentill.pricing import kinds as k
 from tokentill.pricing.catalog import Catalog, ModelRates
 from tokentill.pricing.kinds import CountsByKind, Part, PriceSource
+from tokentill.pricing.missing import with_lines_to_add
 from tokentill.pricing.work import Basis
+
+# A refusal in a category that is neither here nor in `billed_refusals` is new, and is reported.
+_KNOWN_REFUSALS = {
+    *Catalog.model_fields["billed_refusals"].default,
+    *("cyber", "cryptanalysis", "general_harms", k.NO_CATEGORY),
+}
 
 
 @dataclass
@@ -17,9 +25,7 @@ class Cost:
     provider: str | None
     provider_cost: Fraction | None = None  # what the operator pays, in the currency
     source: PriceSource | None = None
-    unpriced: list[str] = field(
-        default_factory=list
-    )  # what may cost more or less than it was given
+    unpriced: list[str] = field(default_factory=list)  # what may cost more or less than it did
 
     def add(self, other: "Cost") -> None:
         self.exact += other.exact
@@ -38,14 +44,31 @@ def rates_for(catalog: Catalog, model: str) -> ModelRates:
 
 def model_cost(catalog: Catalog, basis: Basis, at: int) -> Cost:
     assert basis.model is not None
-    rates = rates_for(catalog, basis.model)
+    try:
+        return _model_cost(catalog, basis, basis.model, at)
+    except Refusal as refusal:
+        raise with_lines_to_add(refusal, catalog, basis.model, basis.parts[0].counts) from None
+
+
+def market_cost(part: Part, model: str, provider: str | None, at: int) -> Fraction | None:
+    """What the provider charges in dollars, if the market prices all of the work."""
+    from tokentill.pricing.market import market_price
+
+    try:
+        found = market_price(part, model, provider, at)
+    except Refusal:
+        return None
+    return None if found.unpriced else found.for_tokens + found.fees
+
+
+def _model_cost(catalog: Catalog, basis: Basis, model: str, at: int) -> Cost:
+    rates = rates_for(catalog, model)
     reported = None if basis.reported_usd is None else Fraction(basis.reported_usd)
-    if reported is not None and rates.market:
-        cost = Cost(
-            _in_units(catalog, reported), basis.provider or rates.provider, source="provider"
-        )
+    if reported is not None and rates.market and not _has_flat_images(catalog, basis, model):
+        provider = basis.provider or rates.provider
+        cost = Cost(_sold(catalog, rates, reported), provider, source="provider")
     else:
-        cost, *others = (_part_cost(catalog, basis, part, at) for part in basis.parts)
+        cost, *others = (_billed_part(catalog, basis, part, at) for part in basis.parts)
         for other in others:
             cost.add(other)
     if reported is not None and catalog.currency == "USD":
@@ -55,11 +78,39 @@ def model_cost(catalog: Catalog, basis: Basis, at: int) -> Cost:
     return cost
 
 
+def _has_flat_images(catalog: Catalog, basis: Basis, model: str) -> bool:
+    return any(
+        _image_rates(catalog, part.model or model, model)
+        for part in basis.parts
+        if k.IMAGES in part.counts or images.drawn_tokens(part.counts, part.model or model)
+    )
+
+
+def _image_rates(catalog: Catalog, drawing_model: str, calling_model: str) -> ModelRates | None:
+    """A hosted tool's image has the price of the tool's model, or else of the one that used it."""
+    found = (catalog.find_model(drawing_model), catalog.find_model(calling_model))
+    return next((rates for rates in found if rates and k.IMAGES in rates.per_unit), None)
+
+
+def _billed_part(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
+    """The provider bills only some of the requests that a model refuses before any output."""
+    cost = _part_cost(catalog, basis, part, at)
+    if part.refusal is None or part.refusal in catalog.billed_refusals:
+        return cost
+    unpriced = [f"refusal={part.refusal}"] * (part.refusal not in _KNOWN_REFUSALS)
+    return Cost(Fraction(), cost.provider, cost.provider_cost and Fraction(), cost.source, unpriced)
+
+
 def _part_cost(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
     """A step at a model with no price is billed at the call's own, and reported."""
     assert basis.model is not None
     if not part.model:
         return _at_model(catalog, part, basis.model, basis.provider, at)
+    is_drawing = k.IMAGES in part.counts or images.drawn_tokens(part.counts, part.model)
+    flat = _image_rates(catalog, part.model, basis.model) if is_drawing else None
+    if flat and flat is not catalog.find_model(part.model):
+        images_only = ModelRates(rates={k.IMAGES: flat.rates[k.IMAGES]})
+        return _at_rates(catalog, images_only, part, part.model, basis.provider, at)
     for model in (part.model, basis.model):
         try:
             cost = _at_model(catalog, part, model, basis.provider, at)
@@ -73,9 +124,26 @@ def _part_cost(catalog: Catalog, basis: Basis, part: Part, at: int) -> Cost:
 
 
 def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at: int) -> Cost:
-    rates = rates_for(catalog, model)
+    return _at_rates(catalog, rates_for(catalog, model), part, model, provider, at)
+
+
+def _at_rates(
+    catalog: Catalog, rates: ModelRates, part: Part, model: str, provider: str | None, at: int
+) -> Cost:
+    """Images that the usage does not count are taken to be one for each request, and reported."""
+    if is_a_guess := images.is_uncounted(part.counts, model, rates):
+        part = part.model_copy(update={"counts": {**part.counts, k.IMAGES: part.requests}})
     if rates.market:
-        return _at_market(catalog, rates, part, model, provider or rates.provider, at)
+        cost = _at_market(catalog, rates, part, model, provider or rates.provider, at)
+    else:
+        cost = _at_own_rates(catalog, rates, part, model, rates.provider or provider, at)
+    cost.unpriced += [k.IMAGES] * is_a_guess
+    return cost
+
+
+def _at_own_rates(
+    catalog: Catalog, rates: ModelRates, part: Part, model: str, provider: str | None, at: int
+) -> Cost:
     own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
     if any(part.counts.values()) and not (own or rates.free or rates.per_call):
         counted = next(kind for kind in k.KINDS if part.counts.get(kind))
@@ -83,9 +151,11 @@ def _at_model(catalog: Catalog, part: Part, model: str, provider: str | None, at
         raise Refusal("unknown_model", message, field="model")
     exact = _times_factor(rates, part, _rated(rates, own, k.TOKEN_KINDS))
     exact += _rated(rates, own, k.OTHER_KINDS)
-    cost = Cost(Fraction(exact), rates.provider or provider, source="catalog")
+    cost = Cost(Fraction(exact), provider, source="catalog")
     if rates.provider_cost_per_1k is not None:
         cost.provider_cost = Fraction(rates.provider_cost_per_1k) * part.tokens / 1000
+    elif catalog.uses_the_market:  # any other catalog never waits for the table to load
+        cost.provider_cost = market_cost(part, model, provider, at)
     return cost
 
 
@@ -100,13 +170,22 @@ def _at_market(
         for name, value in part.context.items()
         if value not in (rates.residencies if name == "residency" else rates.tiers)
     }
-    counts = {kind: count for kind, count in part.counts.items() if kind not in rates.per_unit}
-    rest = Part(counts=counts, context=context, requests=part.requests)
-    found = market_price(rest, model, provider, at)
-    dollars = _times_factor(rates, part, found.for_tokens) + Fraction(found.fees)
     own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
-    exact = _in_units(catalog, dollars) + _rated(rates, own, k.OTHER_KINDS)
-    return Cost(exact, found.seller, dollars, "market", found.unpriced)
+    at_own_rates = Fraction(_rated(rates, own, k.OTHER_KINDS))
+    counts = {kind: count for kind, count in part.counts.items() if kind not in rates.per_unit}
+    if k.IMAGES in own:
+        counts = images.without_drawn_tokens(counts, model)
+    rest = Part(counts=counts, context=context, requests=part.requests)
+    try:
+        found = market_price(rest, model, provider, at)
+    except Refusal as refusal:
+        if refusal.code != "unknown_model" or counts or not own:
+            raise
+        return Cost(at_own_rates, provider, source="catalog")
+    dollars = _times_factor(rates, part, found.for_tokens) + Fraction(found.fees)
+    exact = _sold(catalog, rates, dollars) + at_own_rates
+    paid = market_cost(part, model, provider, at) if own else None
+    return Cost(exact, found.seller, dollars if paid is None else paid, "market", found.unpriced)
 
 
 def _rated(rates: ModelRates, counts: CountsByKind, kinds: Container[str]) -> Fraction | int:
@@ -124,9 +203,10 @@ def _times_factor(rates: ModelRates, part: Part, amount: Fraction | int) -> Frac
     return amount * Fraction(rates.tiers.get(tier, 1) * rates.residencies.get(residency, 1))
 
 
-def _in_units(catalog: Catalog, dollars: Fraction) -> Fraction:
+def _sold(catalog: Catalog, rates: ModelRates, dollars: Fraction) -> Fraction:
+    """What the customer pays, in the unit, for what costs the operator `dollars`."""
     assert catalog.unit.price is not None  # the catalog check requires it
-    return dollars / Fraction(catalog.unit.price)
+    return dollars * (1 + Fraction(catalog.cost_plus(rates)) / 100) / Fraction(catalog.unit.price)
 
 
 def _disjoint(counts: CountsByKind) -> CountsByKind:

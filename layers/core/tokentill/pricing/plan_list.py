@@ -1,10 +1,13 @@
 """The plans on offer, as customers see them."""
 
-from typing import Literal, cast
+from decimal import Decimal
+from typing import Annotated, Literal, NotRequired, cast
+
+from pydantic import Field
 
 from tokentill.base.answers import Answer, DecimalText
 from tokentill.base.values import decimal_text
-from tokentill.pricing.catalog import Catalog, Plan
+from tokentill.pricing.catalog import Catalog, Plan, Unit
 
 Entitlements = dict[str, bool | int | None]
 
@@ -29,12 +32,24 @@ class UnitView(Answer):
     plural: str
     price: DecimalText | None
     show_as_money: bool
+    rounding: NotRequired[Annotated[Literal["carry"], Field(description='Left out for "up"')]]
+
+
+class PackRate(Answer):
+    price_cents: int
+    credits: int
 
 
 class TopUpOffer(Answer):
     min_cents: int
     max_cents: int
     price_per_1k: DecimalText
+    packs: NotRequired[
+        Annotated[
+            list[PackRate],
+            Field(description="A top-up has at least the rate of each of these that costs no more"),
+        ]
+    ]
 
 
 class BrandView(Answer):
@@ -73,15 +88,30 @@ def top_up_offer(catalog: Catalog, plan: Plan) -> TopUpOffer | None:
     bounds, rate = catalog.top_ups, catalog.top_up_price_per_1k(plan)
     if bounds is None or rate is None:
         return None
-    return {
+    offer: TopUpOffer = {
         "min_cents": bounds.min_cents,
         "max_cents": bounds.max_cents,
         "price_per_1k": decimal_text(rate),
     }
+    if bounds.match_packs:
+        offer["packs"] = [
+            {"price_cents": pack.price_cents, "credits": catalog.pack_credits(pack, plan)}
+            for pack in catalog.packs.values()
+            if pack.credits or plan.refill_price_per_1k
+        ]
+    return offer
+
+
+def top_up_credits(catalog: Catalog, offer: TopUpOffer, cents: int) -> int:
+    at_pack_rates = (
+        cents * pack["credits"] // pack["price_cents"]
+        for pack in offer.get("packs", ())
+        if pack["price_cents"] <= cents
+    )
+    return max([catalog.credits_for(cents, Decimal(offer["price_per_1k"])), *at_pack_rates])
 
 
 def plans_view(catalog: Catalog) -> PlanList:
-    unit = catalog.unit
     return {
         "plans": [
             {
@@ -106,10 +136,15 @@ def plans_view(catalog: Catalog) -> PlanList:
         "default_plan": catalog.default_plan,
         "currency": catalog.currency,
         "minor_units": catalog.minor_units,
-        "unit": {
-            "name": unit.name,
-            "plural": unit.plural or f"{unit.name}s",
-            "price": None if unit.price is None else decimal_text(unit.price),
-            "show_as_money": unit.show_as_money,
-        },
+        "unit": _unit_view(catalog.unit),
     }
+
+
+def _unit_view(unit: Unit) -> UnitView:
+    shown: UnitView = {
+        "name": unit.name,
+        "plural": unit.plural_name,
+        "price": None if unit.price is None else decimal_text(unit.price),
+        "show_as_money": unit.show_as_money,
+    }
+    return {**shown, "rounding": "carry"} if unit.rounding == "carry" else shown

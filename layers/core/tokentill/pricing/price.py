@@ -1,6 +1,8 @@
 """The one pricing formula, in exact fractions:
 
 cost = ceil((work + add-ons) x named factors x the account's factor x (1 + markup))
+
+Under `rounding = "carry"` the price also keeps its fraction, which the ledger carries.
 """
 
 import math
@@ -10,11 +12,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TypeVar
 
-from tokentill.base.errors import Refusal, invalid
+from tokentill.base.errors import invalid
 from tokentill.base.values import MAX_BALANCE, Stored
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.checks import suggest
+from tokentill.pricing.exact import ONE, rounded_up
 from tokentill.pricing.kinds import PriceSource
+from tokentill.pricing.missing import no_operation_cost
 from tokentill.pricing.model_cost import Cost, model_cost, rates_for
 from tokentill.pricing.work import Basis
 
@@ -38,6 +42,13 @@ class Price:
     provider_cost_nanos: int | None = None  # what the operator pays, in 10^-9 of the currency
     source: PriceSource | None = None  # None for an amount that the caller worked out
     unpriced: tuple[str, ...] = ()
+    exact: int | None = None  # the cost before rounding, where the fraction is carried
+    exact_markup: int = 0
+
+    @property
+    def owed(self) -> int:
+        """What it adds to an account's bill in the long run. See `pricing.exact`."""
+        return self.cost * ONE if self.exact is None else self.exact
 
 
 def price(catalog: Catalog, basis: Basis, terms: Terms) -> Price:
@@ -50,7 +61,7 @@ def price(catalog: Catalog, basis: Basis, terms: Terms) -> Price:
     else:
         operation = catalog.operations.get(basis.operation or "")
         if operation is None or operation.cost is None:
-            raise Refusal("unknown_operation", f"The catalog has no cost for {basis.operation}.")
+            raise no_operation_cost(catalog, basis.operation or "")
         times = 1 if operation.once_per_day else basis.quantity
         work = Cost(Fraction(operation.cost) * times, basis.provider, source="catalog")
     exact = work.exact
@@ -60,13 +71,20 @@ def price(catalog: Catalog, basis: Basis, terms: Terms) -> Price:
         exact *= Fraction(named(catalog.factors, name, "factors"))
     if terms.cost_factor != 1:
         exact *= Fraction(terms.cost_factor)
-    base = cost = math.ceil(exact)
-    if terms.markup_percent:
-        cost = math.ceil(exact * (1 + Fraction(terms.markup_percent) / 100))
+    marked_up = (
+        exact * (1 + Fraction(terms.markup_percent) / 100) if terms.markup_percent else exact
+    )
+    base, cost = math.ceil(exact), math.ceil(marked_up)
+    carried, carried_markup = None, 0
+    if catalog.unit.rounding == "carry":  # rounded down, so that three thirds never pass one
+        carried, carried_base = math.floor(marked_up * ONE), math.floor(exact * ONE)
+        base, cost = rounded_up(carried_base), rounded_up(carried)
+        carried_markup = carried - carried_base
     if cost > MAX_BALANCE:
         raise invalid("amount", "the cost would pass 2^53")
     nanos = None if work.provider_cost is None else math.ceil(work.provider_cost * 10**9)
-    return Price(cost, cost - base, work.provider, nanos, work.source, tuple(work.unpriced))
+    known = work.provider, nanos, work.source, tuple(work.unpriced)
+    return Price(cost, cost - base, *known, carried, carried_markup)
 
 
 def named(known: Mapping[str, T], name: str, field: str) -> T:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, NotRequired
 
 from pydantic import Field
 
@@ -14,6 +13,7 @@ from tokentill.base.errors import Refusal
 from tokentill.base.values import decimal_text
 from tokentill.pricing import kinds as k
 from tokentill.pricing.catalog import Catalog, ModelRates
+from tokentill.pricing.exact import ONE, exact_text
 from tokentill.pricing.kinds import CountsByKind, Part
 from tokentill.pricing.model_cost import model_cost
 from tokentill.pricing.parse import parse_catalog
@@ -22,7 +22,6 @@ from tokentill.pricing.work import Basis
 
 _MILLION = 10**6
 _SHORT = 1000  # tokens: a prompt under any threshold for long ones
-_MAKERS = ("openai", "anthropic", "google", "x-ai", "deepseek", "mistral", "cohere", "perplexity")
 
 PerMillion = Annotated[DecimalText | None, Field(description="Units for a million tokens")]
 
@@ -49,6 +48,7 @@ class ModelPrice(Answer):
     output: PerMillion
     per_call: DecimalText
     other: Annotated[dict[str, DecimalText], Field(description="Units for one, by kind")]
+    feature: NotRequired[Annotated[str, Field(description="Only plans with it may use the model")]]
 
 
 class PriceList(PlanList):
@@ -104,9 +104,9 @@ def _models(catalog: Catalog, at: int) -> Iterator[ModelPrice]:
             own = [Fraction() if rates.free else rates.per_unit.get(kind) for kind in kinds]
             yield _row(pattern, rates.provider, rates, own)
             continue
-        from tokentill.pricing.sellers import models_of
+        from tokentill.pricing.sellers import known_models
 
-        names = models_of(_MAKERS) if "*" in pattern else [pattern]
+        names = known_models() if "*" in pattern else [pattern]
         for name in (name for name in names if catalog.find_model(name) is rates):
             with suppress(Refusal):  # it has no price by the token
                 yield _at_market(catalog, name, rates, at)
@@ -133,7 +133,7 @@ def _row(
     model: str, provider: str | None, rates: ModelRates, each: list[Fraction | int | None]
 ) -> ModelPrice:
     tokens_in, cached, tokens_out = (None if r is None else _text(r * _MILLION) for r in each)
-    return {
+    row: ModelPrice = {
         "model": model,
         "provider": provider,
         "is_market": rates.market,
@@ -143,7 +143,8 @@ def _row(
         "per_call": decimal_text(rates.per_call),
         "other": {kind: _text(r) for kind, r in rates.per_unit.items() if kind in k.OTHER_KINDS},
     }
+    return {**row, "feature": rates.feature} if rates.feature else row
 
 
 def _text(amount: Fraction | int) -> str:
-    return decimal_text(Decimal(f"{round(amount * 10**18)}e-18"))
+    return exact_text(round(amount * ONE))

@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import NotRequired
 
 from tokentill.pricing.display import display
+from tokentill.pricing.exact import ExactCost, exact_text
 from tokentill.pricing.itemise import Doubt, Itemised, doubts, itemise
 from tokentill.pricing.price import Terms, price
 from tokentill.pricing.versions import Version
@@ -12,6 +13,7 @@ from tokentill.pricing.work import Work, measure
 
 class Quote(Itemised):
     cost: int
+    exact_cost: NotRequired[ExactCost]
     display: str
     warnings: NotRequired[list[Doubt]]
 
@@ -21,6 +23,8 @@ def quote(version: Version, work: Work, markup_percent: Decimal, now: int) -> Qu
     terms = Terms(catalog_version=version.number, priced_at=now, markup_percent=markup_percent)
     priced = price(version.catalog, basis, terms)
     answer: Quote = {"cost": priced.cost, "display": display(version.catalog, priced.cost)}
+    if priced.exact is not None:
+        answer["exact_cost"] = exact_text(priced.exact)
     if not basis.parts:
         return answer
     itemised = itemise(basis, priced.provider, priced.source, priced.unpriced)

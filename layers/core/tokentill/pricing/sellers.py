@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from genai_prices.data_snapshot import find_provider_by_id, get_snapshot
-from genai_prices.types import ModelInfo, ModelPrice, Provider
+from genai_prices.types import ClauseEquals, ModelInfo, ModelPrice, Provider
 
 from tokentill.base.errors import Refusal
+from tokentill.pricing.market_gaps import RERANKERS
+from tokentill.pricing.model_names import bare_name
 
 _PROVIDERS = get_snapshot().providers
 
@@ -20,6 +22,7 @@ _MAKERS = {
     "perplexity": r"sonar|r1-1776",
     "cohere": r"embed-v|rerank-v|c4ai-",
 }
+_LISTED = ("openai", "anthropic", "google", "x-ai", "deepseek", "mistral", "cohere", "perplexity")
 _ALIASES = {"grok": "x-ai", "fireworks_ai": "fireworks", "voyage": "voyageai", "z-ai": "zai"}
 _SELLER_FIRST = re.compile(r"([a-z][a-z0-9_-]*)([:/])(.+)")
 _PATH = re.compile(r"(?:.*/)?models/|arn:[^/]*/|converse/|invoke/")
@@ -34,8 +37,8 @@ class Listing(NamedTuple):
 
 
 def find_listing(model: str, provider: str | None) -> Listing:
-    name = model.lower()
-    if found := _listing(name, provider and provider.lower()):
+    name, seller = model.lower(), provider and provider.lower()
+    if found := _listing(name, seller) or _reranker(bare_name(name), seller):
         return found
     if provider is None and (sellers := sorted(_sellers_of(name))):
         message = (
@@ -46,9 +49,10 @@ def find_listing(model: str, provider: str | None) -> Listing:
     raise Refusal("unknown_model", f"No price is known for {model}{where}.", field="model")
 
 
-def models_of(makers: Collection[str]) -> list[str]:
+@cache
+def known_models() -> list[str]:
     """Those that a call finds under their own name: each maker's latest first, in turns."""
-    return [name for turn in zip_longest(*map(_models_by_age, makers)) for name in turn if name]
+    return [name for turn in zip_longest(*map(_models_by_age, _LISTED)) for name in turn if name]
 
 
 def _models_by_age(maker: str) -> list[str]:
@@ -91,6 +95,20 @@ def _listing(name: str, provider: str | None) -> Listing | None:
     if not sellers and "/" in name:
         return _at(_seller("openrouter"), name)
     return _at(_seller(next(iter(sellers))), name) if len(sellers) == 1 else None
+
+
+def _reranker(name: str, provider: str | None) -> Listing | None:
+    for seller_id, pattern, prices in RERANKERS:
+        if pattern.fullmatch(name):
+            seller = _seller(seller_id) or Provider(id=seller_id, name=seller_id, api_pattern="")
+            if provider in (None, *_GATEWAYS) or seller_id in _ids_for(provider or ""):
+                model = ModelInfo(id=name, match=ClauseEquals(name), prices=ModelPrice(**prices))
+                return Listing(seller, model)
+    return None
+
+
+def _ids_for(provider: str) -> tuple[str, str | None]:
+    return provider.removesuffix("_ai").removesuffix("-ai"), getattr(_seller(provider), "id", None)
 
 
 def _at(seller: Provider | None, name: str) -> Listing | None:

@@ -1,6 +1,7 @@
 """What a caller asks to have priced, and `measure`, which reduces it to a `Basis`."""
 
 import json
+import re
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -11,8 +12,12 @@ from tokentill.base.values import Count, Flag, Id, Input, Name, Positive, Stored
 from tokentill.pricing.catalog import Catalog, Operation
 from tokentill.pricing.checks import suggest
 from tokentill.pricing.kinds import CountsByKind, Part, Reading, context_of, token_part
+from tokentill.pricing.model_names import bare_name
 
 MAX_METADATA_BYTES = 2048
+
+# Models whose streams do not show all their reasoning, so an estimate cannot count it.
+_REASONS_UNSEEN = re.compile(r"o\d|gpt-[5-9]|codex|gemini-(2\.5|[3-9])|grok-[4-9]", re.IGNORECASE)
 
 
 def _small(metadata: dict[str, Any]) -> dict[str, Any]:
@@ -81,6 +86,7 @@ class Basis(Stored):
     factors: list[str] = []
     reported_usd: Decimal | None = None  # what the provider says that the work cost
     unread: CountsByKind = {}  # counts that no price depends on, since nobody knows what they mean
+    rough: str | None = None  # why it is an estimate that may be off by several times
 
     def tokens(self, name: str) -> int:
         return int(sum(part.counts.get(name, 0) for part in self.parts))
@@ -127,6 +133,7 @@ def measure(catalog: Catalog, work: Work, *, in_advance: bool) -> Basis:
         factors=work.factors or [],
         reported_usd=reading.reported_usd,
         unread=reading.unread,
+        rough=reading.rough or _hidden_reasoning(work),
     )
     if basis.amount is not None or basis.parts:
         return basis
@@ -145,6 +152,11 @@ def measure(catalog: Catalog, work: Work, *, in_advance: bool) -> Basis:
     if operation:
         raise invalid("usage", f"{name} has no fixed cost: give model and usage, or amount")
     raise invalid("amount", "give amount, operation, or model with its usage")
+
+
+def _hidden_reasoning(work: Work) -> str | None:
+    is_hidden = work.estimated and work.usage and _REASONS_UNSEEN.match(bare_name(work.model or ""))
+    return "hidden_reasoning" if is_hidden else None
 
 
 def _read(work: Work, in_advance: bool) -> Reading:

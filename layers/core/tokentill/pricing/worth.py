@@ -26,3 +26,8 @@ def value(catalogs: CatalogHistory, catalog: Catalog, cost: int, repriced: int) 
         return None
     first = catalogs.first_unit_price or catalog.unit.price
     return EXACT.fma(first, cost, Decimal(repriced).scaleb(-_PLACES, EXACT))
+
+
+def of_exact(unit_price: Decimal | None, exact: int) -> int | None:
+    """An exact cost in 10^-18 of the currency."""
+    return None if unit_price is None else int(EXACT.multiply(unit_price, exact))

@@ -12,6 +12,7 @@ from tokentill.ledger.core.account import Account, Counter
 from tokentill.ledger.core.books import add
 from tokentill.ledger.core.pots import ALLOWANCE, Pot
 from tokentill.ledger.core.records import Entry
+from tokentill.pricing.exact import ONE, exact_text
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.reports.watermark import read_progress
 from tokentill.runtime.wiring import Runtime
@@ -36,6 +37,7 @@ class Rebuilt(Stored):
     seq: Annotated[int, Field(ge=0, lt=LAST_SEQ - ENTRIES_PER_CALL)] = 0
     pots: dict[Pot, int] = {}
     counters: dict[str, Counter] = {}
+    carry: int = 0
     differences: list[str] = []
 
     def expect(self, what: str, stored: object, rebuilt: object) -> None:
@@ -76,8 +78,10 @@ def _replay(rebuilt: Rebuilt, entry: Entry) -> None:
     rebuilt.expect(f"balance after {entry.seq}", entry.balance_after, sum(rebuilt.pots.values()))
     if entry.reason in ("debit", "refund") and entry.delta:
         rebuilt.expect(f"cost of {entry.seq}", entry.cost, abs(entry.delta))
+    if entry.exact is not None:
+        rebuilt.carry += (entry.cost * ONE - entry.exact) * (1 if entry.reason == "debit" else -1)
     counters = rebuilt.counters
-    if entry.reason == "debit" and entry.cost:
+    if entry.reason == "debit" and (entry.cost or entry.exact):
         day, month = calendar.next_midnight(entry.at), calendar.next_month(entry.at)
         for name, end in (("daily", day), ("monthly", month), ("total", None)):
             used, resets_at = counters.get(name, (0, end))
@@ -86,7 +90,7 @@ def _replay(rebuilt: Rebuilt, entry: Entry) -> None:
             counters[name] = Counter(used + entry.cost, resets_at)
     for name in entry.freed:
         used, resets_at = counters.get(name, (0, None))
-        counters[name] = Counter(used - entry.cost, resets_at)
+        counters[name] = Counter(max(0, used - entry.cost), resets_at)
 
 
 def _compare(rebuilt: Rebuilt, account: Account) -> None:
@@ -96,6 +100,9 @@ def _compare(rebuilt: Rebuilt, account: Account) -> None:
     rebuilt.expect(
         "allowance left in the period", account.period.left, rebuilt.pots.get(ALLOWANCE, 0)
     )
+    carries = account.carry, account.unlimited_carry
+    rebuilt.expect("carried fraction", exact_text(sum(carries)), exact_text(rebuilt.carry))
+    rebuilt.expect("whole units in the carried fraction", [n // ONE for n in carries], [0, 0])
     for name in ("daily", "monthly", "total"):
         stored, counted = account.counters.get(name), rebuilt.counters.get(name)
         if stored or name == "total":  # a window that has ended is dropped from the account

@@ -111,7 +111,10 @@ class ShardDay(Document):
             family = next((p for word, p in _FAMILIES.items() if word in model.lower()), "unknown")
             provider = tally(self.providers, spend.provider or family, amount)
             if spend.provider_cost_nanos is not None:
-                tally(self.costed, provider, amount._replace(cost=entry.cost - entry.markup))
+                sold = amount._replace(cost=entry.cost - entry.markup)
+                if spend.revenue is not None:
+                    sold = amount._replace(cost=0, repriced=spend.revenue)
+                tally(self.costed, provider, sold)
                 add(self.provider_nanos, provider, spend.provider_cost_nanos)
 
     def rank(self, account_id: str, spent_today: int) -> None:

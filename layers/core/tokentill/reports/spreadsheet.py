@@ -33,6 +33,8 @@ COLUMNS = (
     "unread_usage",
     "unpriced_usage",
     "member",
+    "exact_cost",
+    "rough_estimate",
 )
 
 

@@ -170,7 +170,7 @@ def _margin(value_of: Valuer, parts: list[ShardDay], provider: str | None) -> _M
         n for p in parts for name, n in p.provider_nanos.items() if provider in (None, name)
     )
     revenue, cost = value_of(sold), Decimal(nanos).scaleb(-9)
-    known = revenue is not None and sold.cost > 0
+    known = revenue is not None and revenue > 0
     margin = (revenue or 0) - cost
     return {
         "revenue": decimal_text(revenue or Decimal()) if known else None,

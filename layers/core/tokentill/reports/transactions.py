@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, NotRequired, get_args
 
 from pydantic import Field
 
-from tokentill.base.answers import Answer, Time
+from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.errors import invalid, not_found
 from tokentill.base.times import DAY, iso
 from tokentill.base.values import Stored
 from tokentill.ledger.core.records import ApiKey, Entry, Reason
+from tokentill.pricing.exact import ExactCost, exact_text
 from tokentill.pricing.itemise import Itemised, itemise
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
@@ -26,6 +27,7 @@ class TransactionView(Itemised):
     created_at: Time
     delta: int
     cost: int
+    exact_cost: NotRequired[ExactCost]
     reason: Reason
     endpoint: str | None
     metadata: dict[str, Any]
@@ -44,6 +46,9 @@ class TransactionView(Itemised):
     app: NotRequired[str]
     base_cost: NotRequired[int]
     markup: NotRequired[int]
+    exact_markup: NotRequired[
+        Annotated[DecimalText, Field(description="The app's part of exact_cost")]
+    ]
 
 
 class TransactionList(Answer):
@@ -143,6 +148,10 @@ def _transaction(entry: Entry, note: str | None, key: ApiKey | None) -> Transact
         "balance_after": entry.balance_after,
         "note": note,
     }
+    if entry.exact is not None:
+        shown["exact_cost"] = exact_text(entry.exact)
+        if entry.app:
+            shown["exact_markup"] = exact_text(entry.exact_markup)
     if spend := entry.spend:
         shown["catalog_version"] = spend.terms.catalog_version
         if model := spend.basis.model:

@@ -11,6 +11,7 @@ from tokentill.base.times import DAY
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.exact import ONE, rounded_up
 from tokentill.pricing.price import price
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
@@ -51,6 +52,7 @@ class _Progress(Stored):
     unpriced: int = 0
     most_affected: list[_Sums] = []
     current: _Sums = _Sums()  # the account that was read last
+    exact: tuple[int, int] = (0, 0)  # its sums before they are rounded up, which is done once
     next_seq: Annotated[int, Field(ge=0, le=LAST_SEQ)] = 0  # where it goes on, if it is unfinished
     refunded: set[str] = set()  # its refunds whose debits are still to come
 
@@ -77,6 +79,7 @@ def _advance(runtime: Runtime, draft: Catalog, progress: _Progress) -> bool:
     for account_id in islice(accounts, ACCOUNTS_PER_CALL):
         if not progress.next_seq:
             progress.current, progress.refunded = _Sums(account=account_id), set()
+            progress.exact = 0, 0
         newest = progress.next_seq or LAST_SEQ
         for entry in runtime.journal.entries(
             account_id, 1, newest, newest_first=True, page_size=200
@@ -105,13 +108,21 @@ def _reprice(draft: Catalog, progress: _Progress, entry: Entry) -> None:
     basis = entry.spend.basis
     basis.operation = basis.operation and draft.find_operation(basis.operation)
     try:
-        cost = price(draft, basis, entry.spend.terms).cost
+        owed = price(draft, basis, entry.spend.terms).owed
     except Refusal:  # the draft would refuse this call; it is left out of both sides
         progress.unpriced += entry.spend.calls
         return
     progress.calls += entry.spend.calls
+    recorded = entry.cost * ONE if entry.exact is None else entry.exact
+    so_far, progress.exact = (
+        progress.exact,
+        (progress.exact[0] + recorded, progress.exact[1] + owed),
+    )
+    before, after = (
+        rounded_up(b) - rounded_up(a) for a, b in zip(so_far, progress.exact, strict=True)
+    )
     for sums in (progress.total, progress.current):
-        sums.before, sums.after = sums.before + entry.cost, sums.after + cost
+        sums.before, sums.after = sums.before + before, sums.after + after
 
 
 def _shown(sums: _Sums) -> _Repriced:

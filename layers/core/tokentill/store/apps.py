@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
 from tokentill.base.values import short_hash
@@ -37,16 +38,16 @@ class Earning(Document):
     """One app's markup on one purchase. No item is shared by an app's users, so none is hot."""
 
     app: str = ""
-    days: dict[str, tuple[int, int]] = {}  # day -> (amount, the time of its last debit)
-    matured: int = 0
+    days: dict[str, tuple[int | Decimal, int]] = {}  # day -> (amount, when it was last added to)
+    matured: int | Decimal = 0
     void: tuple[int, int] = (0, 1)  # the share that is cancelled
     void_seq: int = 0
     collected: int = 0
 
     def net(self, up_to: int | None = None) -> int:
-        """What stands, of the days that ended by `up_to`."""
+        """What stands, of the days that ended by `up_to`. A fraction waits for more."""
         days = sum(amount for amount, at in self.days.values() if up_to is None or at <= up_to)
-        return (self.matured + days) * (self.void[1] - self.void[0]) // self.void[1]
+        return Fraction(self.matured + days) * (self.void[1] - self.void[0]) // self.void[1]
 
     def attributes(self, key: Key) -> Attributes:
         if not self.days and self.net() == self.collected:

@@ -17,6 +17,7 @@ MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are on
 MAX_REPAYMENTS = 6
 MAX_LAPSED_PERIODS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
+MAX_CARRY_SOURCES = 6
 MAX_CUSTOMER_KEYS = 50
 _LONGEST_PLAIN_ID = 40
 
@@ -106,6 +107,9 @@ class Account(Stored):
     repayments: list[Repayment] = []
     due: ByPeriod = {}  # allowance that is paid for and not yet given
     lapsed: ByPeriod = {}  # a subscriber's allowance that went unspent
+    carry: int = 0  # charged and not yet used: under one unit. See `ledger.spending.carry`
+    carry_sources: Takings = []  # where the units that paid for fractions came from
+    unlimited_carry: int = 0  # the same, for work that nothing paid for
 
     email: str | None = None
     timezone: str = "UTC"

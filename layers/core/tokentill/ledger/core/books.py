@@ -1,5 +1,6 @@
 """The working copy of one account during one write."""
 
+from decimal import Decimal
 from functools import cache
 from typing import Any
 
@@ -71,7 +72,7 @@ class Books:
 
     @property
     def may_have_keys(self) -> bool:
-        return self.catalog.api_keys_feature in (None, *self.plan.features)
+        return self.plan.has(self.catalog.api_keys_feature)
 
     @property
     def default_plan(self) -> str:
@@ -128,7 +129,7 @@ class Books:
         return self.records.setdefault(key, Record())
 
 
-def add(totals: dict[Any, int], key: Any, amount: int) -> None:
+def add(totals: dict[Any, Any], key: Any, amount: int | Decimal) -> None:
     """Adds in place, and keeps no zeros."""
     totals[key] = totals.get(key, 0) + amount
     if not totals[key]:

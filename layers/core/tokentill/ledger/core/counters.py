@@ -81,6 +81,11 @@ def uncount(books: Books, counted: dict[str, Counter], counted_at: int) -> list[
         current = books.account.counters.get(name)
         has_moved = name.startswith(_METER) and counted_at >= books.account.period.start
         if current and (current.resets_at == window or has_moved):
-            books.account.counters[name] = current._replace(used=current.used - amount)
+            books.account.counters[name] = current._replace(used=_less(name, current.used, amount))
             freed.append(name)
     return freed
+
+
+def _less(counter: str, used: int, amount: int) -> int:
+    """A carried refund may return a unit that was counted in an earlier window."""
+    return used - amount if counter.startswith(_REPRICED) else max(0, used - amount)

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from tokentill.base.values import Stored, short_hash
@@ -34,6 +35,7 @@ Reason = Literal[
 MEMBER, CODE = "mem:", "code:"
 
 Role = Literal["admin", "service", "customer", "session", "app"]
+Earned = dict[str, int | Decimal]  # an app's, by purchased pot. Carried costs earn fractions
 
 
 class Event(Stored):
@@ -52,6 +54,7 @@ class Spend(Stored):
     source: PriceSource | None = None
     unpriced: list[str] = []
     answered_by: str | None = None  # where the hold's model was priced in its place
+    revenue: int | None = None  # of a carried cost, without markup, in 10^-18 of the currency
 
 
 class Entry(Stored):
@@ -61,6 +64,7 @@ class Entry(Stored):
     balance_after: int = 0
     moves: dict[str, int] = {}  # by pot
     cost: int = 0
+    exact: int | None = None  # where the fraction is carried; see `pricing.exact`
     repriced: int = 0  # see `pricing.worth`
     endpoint: str | None = None
     response_status: int | None = None
@@ -73,7 +77,8 @@ class Entry(Stored):
     freed: list[str] = []  # on a refund: the limits whose window was still open
     app: str | None = None
     markup: int = 0
-    earned: dict[str, int] = {}  # the app's earnings by purchased pot; negative on a refund
+    exact_markup: int = 0
+    earned: Earned = {}  # negative on a refund
     cancels: tuple[str, int, int] | None = None  # (pot, n, d): n/d of its earnings are void
     events: list[Event] = []
 
@@ -91,6 +96,16 @@ class Reservation(Stored):
     is_partial: bool = False  # it holds less than was asked for
 
 
+class Carried(Stored):
+    """A charge's exact cost. Its receipt's `sources` paid for all of it but `fraction`."""
+
+    exact: int = 0
+    fraction: int = 0  # the sum of its lines' fractions, so it may pass one unit
+    exact_markup: int = 0
+    unlimited: bool = False
+    unit_repriced: int = 0  # see `pricing.worth`
+
+
 class Receipt(Stored):
     """All that is needed to undo a charge."""
 
@@ -103,8 +118,9 @@ class Receipt(Stored):
     key_id: str | None = None
     app: str | None = None
     markup: int = 0
-    earned: dict[str, int] = {}
+    earned: Earned = {}
     member: tuple[str, int] | None = None  # and its generation
+    carried: Carried | None = None
 
 
 class Member(Stored):

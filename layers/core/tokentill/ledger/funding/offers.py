@@ -1,12 +1,11 @@
 """What an account may buy: what its own catalog has, and what is new since at today's prices."""
 
-from decimal import Decimal
 from typing import NamedTuple
 
 from tokentill.base.errors import invalid
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog import AutoRecharge
-from tokentill.pricing.plan_list import TopUpOffer, top_up_offer
+from tokentill.pricing.plan_list import TopUpOffer, top_up_credits, top_up_offer
 
 
 class Offer(NamedTuple):
@@ -48,4 +47,4 @@ def top_up(books: Books, cents: int) -> Offer:
         raise books.plan_required("top-ups")
     if not offer["min_cents"] <= cents <= offer["max_cents"]:
         raise invalid("amount_cents", f"must be from {offer['min_cents']} to {offer['max_cents']}")
-    return Offer(cents, books.catalog.credits_for(cents, Decimal(offer["price_per_1k"])))
+    return Offer(cents, top_up_credits(books.catalog, offer, cents))

@@ -10,6 +10,7 @@ from tokentill.base.errors import Refusal
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
+from tokentill.pricing.exact import ONE
 from tokentill.pricing.itemise import Doubt, doubts
 from tokentill.pricing.model_names import is_same_model, says_more_of_its_seller
 from tokentill.pricing.price import Price, Terms, price
@@ -38,8 +39,13 @@ class Bill:
         return self.price.cost
 
     @property
+    def is_free(self) -> bool:
+        """A carried cost is not free, even when it takes no whole unit."""
+        return not self.price.owed
+
+    @property
     def tallies(self) -> dict[str, int]:
-        spending: dict[str, int] = dict.fromkeys(LIMIT_NAMES, self.cost) if self.cost else {}
+        spending: dict[str, int] = {} if self.is_free else dict.fromkeys(LIMIT_NAMES, self.cost)
         return {**spending, **self.side_tallies}
 
 
@@ -145,10 +151,17 @@ def bill_of_what_was_held(books: Books, work: Work, terms: Terms, cost: int) -> 
 
 
 def cut_to(bill: Bill, cost: int) -> Bill:
+    priced = (bill := with_cost(bill, cost)).price
+    if priced.exact is not None:
+        priced = replace(priced, exact=cost * ONE, exact_markup=priced.markup * ONE)
+    return replace(bill, price=priced, is_cut=True)
+
+
+def with_cost(bill: Bill, cost: int) -> Bill:
     own_key = counters.key_counter(bill.work.key_id or "")
     tallies = {name: cost if name == own_key else n for name, n in bill.side_tallies.items()}
     priced = replace(bill.price, cost=cost, markup=cost - _less_markup(cost, bill.terms))
-    return replace(bill, price=priced, side_tallies=tallies, is_cut=True)
+    return replace(bill, price=priced, side_tallies=tallies)
 
 
 def _less_markup(cost: int, terms: Terms) -> int:

@@ -1,7 +1,6 @@
 """Writing a debit into the books."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
@@ -11,13 +10,14 @@ from tokentill.ledger.core import counters, held_over, moves
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Takings, total
-from tokentill.ledger.core.records import Receipt, Spend, request_key
+from tokentill.ledger.core.records import Carried, Receipt, Spend, request_key
 from tokentill.ledger.funding import backing
-from tokentill.ledger.spending import members
-from tokentill.ledger.spending.bill import Bill
+from tokentill.ledger.spending import carry, markups, members
+from tokentill.ledger.spending.bill import Bill, with_cost
 from tokentill.ledger.spending.refunds import refund
 from tokentill.pricing import worth
 from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.exact import ONE, ExactCost, exact_text
 from tokentill.pricing.itemise import Doubt
 
 Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
@@ -37,6 +37,7 @@ class Held(Answer):
 class Charged(Answer):
     request_id: str
     charged: int
+    exact_cost: NotRequired[ExactCost]
     previous_balance: int
     current_balance: int
     available: int
@@ -51,13 +52,13 @@ def debit(
 ) -> Charged:
     """Debits finished work. Free work that moves no counter leaves no record unless told to."""
     previous = books.account.balance
-    cost = sum(bill.cost for bill in bills)
     unlimited = unlimited or books.unlimited
-    books.ensure_room(0 if unlimited else -cost)
-    receipt = Receipt(at=books.now, cost=cost, key_id=bills[0].work.key_id, app=bills[0].work.app)
-    for bill in bills:
-        _debit_line(books, request_id, bill, receipt, unlimited)
-    backing.note_spending(books, receipt.sources, 1)
+    books.ensure_room(0 if unlimited else -sum(bill.cost for bill in bills))
+    receipt = Receipt(at=books.now, key_id=bills[0].work.key_id, app=bills[0].work.app)
+    if any(bill.price.exact is not None for bill in bills):
+        receipt.carried = Carried(unlimited=unlimited)
+    taken = [t for bill in bills for t in _debit_line(books, request_id, bill, receipt, unlimited)]
+    backing.note_spending(books, taken, 1)
     if books.account.held_over:
         held_over.let_go(books, books.account.hold_key(request_id))
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
@@ -68,7 +69,7 @@ def debit(
         if has_failed := (status := bills[0].work.response_status or 0) >= 400:
             record.remember("refund", "", refund(books, request_id, status))
     _announce_crossing(books, previous)
-    charged = 0 if has_failed else cost
+    charged = 0 if has_failed else receipt.cost
     answer: Charged = {
         "request_id": request_id,
         "charged": charged,
@@ -77,8 +78,10 @@ def debit(
         "available": books.available,
         "warnings": [*cautions(books, charged), *doubts],
     }
+    if receipt.carried:
+        answer["exact_cost"] = exact_text(0 if has_failed else receipt.carried.exact)
     if has_failed:
-        answer["refunded"] = cost
+        answer["refunded"] = receipt.cost
     return answer
 
 
@@ -100,25 +103,32 @@ def cautions(books: Books, charged: int = 0) -> Iterator[Caution]:
 
 def _debit_line(
     books: Books, request_id: str, bill: Bill, receipt: Receipt, unlimited: bool
-) -> None:
-    repriced = worth.repriced(books.catalogs, bill.terms.catalog_version, bill.cost)
-    beside = {counters.repriced_counter(name): repriced for name in LIMIT_NAMES if repriced}
+) -> Takings:
+    """Returns all that it took, which may be one unit more than the receipt's share."""
+    if bill.price.exact is not None:
+        bill = with_cost(bill, carry.due(carry.of(books.account, unlimited), bill.price))
+    unit_repriced = worth.repriced(books.catalogs, bill.terms.catalog_version, 1)
+    repriced = unit_repriced * bill.cost
+    is_repriced = unit_repriced and not bill.is_free
+    beside = {counters.repriced_counter(name): repriced for name in LIMIT_NAMES if is_repriced}
     for counter, amount in (bill.tallies | beside).items():
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
     work, basis, price = bill.work, bill.basis, bill.price
-    if work.member and (bill.cost or not members.find(books, work.member)):
+    if work.member and (not bill.is_free or not members.find(books, work.member)):
         receipt.member = work.member, members.count(books, work.member, bill.cost, repriced)
-    if not (bill.cost or bill.doubts or _failed_for_free(bill)):
-        return
-    sources = [] if unlimited else _pay(books, request_id, bill.cost)
-    earned = _earnings(bill, sources)
+    if bill.is_free and not (bill.doubts or _failed_for_free(bill)):
+        return []
+    taken = [] if unlimited else _pay(books, request_id, bill.cost)
+    sources, paid_by = carry.keep(books.account, price, taken, unlimited)
+    earned = markups.earned_on(price, paid_by)
     flat = basis.amount is None and not basis.parts and basis.quantity > 1
     cost_tier = -(-bill.cost // basis.quantity) if flat else bill.cost
     details = {"request_id": request_id, "cost_tier": cost_tier}
     books.post(
         "debit",
         cost=bill.cost,
+        exact=price.exact,
         repriced=repriced,
         endpoint=basis.operation,
         response_status=work.response_status,
@@ -135,33 +145,40 @@ def _debit_line(
             source=price.source,
             unpriced=list(price.unpriced),
             answered_by=bill.answered_by,
+            revenue=_revenue(books, bill),
         ),
         app=work.app,
         markup=price.markup,
+        exact_markup=price.exact_markup,
         earned=earned,
     )
+    receipt.cost += bill.cost
     receipt.sources += sources
     receipt.endpoint, receipt.cost_tier = basis.operation, cost_tier
     receipt.markup += price.markup
-    for pot, amount in earned.items():
-        add(receipt.earned, pot, amount)
+    for pot, share in earned.items():
+        add(receipt.earned, pot, share)
+    if carried := receipt.carried:
+        carried.exact += price.owed
+        carried.fraction += price.owed % ONE
+        carried.exact_markup += price.exact_markup
+        carried.unit_repriced = unit_repriced
+    return taken
+
+
+def _revenue(books: Books, bill: Bill) -> int | None:
+    """A margin is worked out from this, since the whole unit falls on whichever call comes next."""
+    price = bill.price
+    if price.exact is None or price.provider_cost_nanos is None:
+        return None
+    unit_price = books.catalogs.numbered(bill.terms.catalog_version).catalog.unit.price
+    return worth.of_exact(unit_price, price.exact - price.exact_markup)
 
 
 def _pay(books: Books, request_id: str, cost: int) -> Takings:
     account = books.account
     kept = held_over.draw(books, account.hold_key(request_id), cost) if account.held_over else []
     return kept + moves.take(books, cost - total(kept))
-
-
-def _earnings(bill: Bill, sources: Takings) -> dict[str, int]:
-    """An app earns its markup on what money paid for, so free credits cannot be cashed."""
-    earned: dict[str, int] = {}
-    purchased: Fraction | int = 0
-    for source, amount in sources:
-        if source.pot.purchase_seq:
-            purchased += amount * source.pot.paid_share
-            add(earned, source, bill.price.markup * purchased // bill.cost - sum(earned.values()))
-    return earned
 
 
 def _announce_crossing(books: Books, previous: int) -> None:

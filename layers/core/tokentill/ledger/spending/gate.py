@@ -8,7 +8,7 @@ from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
-from tokentill.ledger.spending import limits
+from tokentill.ledger.spending import carry, limits
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -17,7 +17,7 @@ from tokentill.ledger.spending.bill import (
     make_bill,
     version_for,
 )
-from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
 from tokentill.pricing.display import display
 from tokentill.pricing.price import named
 from tokentill.pricing.work import Work, find_operation
@@ -32,7 +32,11 @@ def admit(
     bill = make_bill(books, work, terms, in_advance=in_advance)
     if partial and 0 < (left := _all_that_is_left(books, work)) < bill.cost:
         bill = cut_to(bill, left)
-    _check_room(books, work, bill.cost, bill.tallies)
+    for step in filter(None, (part.model for part in bill.basis.parts)):
+        _check_model(books, books.catalogs.numbered(bill.terms.catalog_version).catalog, step)
+    _check_limits(books, work, bill.tallies)
+    if not bill.is_free:
+        _check_funds(books, bill.cost if in_advance else carry.due(books.account.carry, bill.price))
     return bill
 
 
@@ -55,7 +59,8 @@ def admit_anything(books: Books, work: Work) -> None:
     tallies: dict[str, int] = dict.fromkeys(LIMIT_NAMES, 1)
     if work.key_id:
         tallies[counters.key_counter(work.key_id)] = 1
-    _check_room(books, work, 1, tallies)
+    _check_limits(books, work, tallies)
+    _check_funds(books, 1)
 
 
 def count_request(books: Books) -> bool:
@@ -107,12 +112,19 @@ def _check_plan(books: Books, work: Work) -> None:
     for feature in (operation.feature if operation else None, *(a.feature for a in addons)):
         if feature and feature not in plan.features:
             raise books.plan_required(feature, feature=feature)
+    if work.model:
+        _check_model(books, catalog, work.model)
     if plan.max_output_tokens and (work.max_output_tokens or 0) > plan.max_output_tokens:
         lacks = f"requests with max_output_tokens over {plan.max_output_tokens}"
         raise books.plan_required(lacks, max_output_tokens=plan.max_output_tokens)
 
 
-def _check_room(books: Books, work: Work, cost: int, tallies: dict[str, int]) -> None:
+def _check_model(books: Books, catalog: Catalog, model: str) -> None:
+    if (rates := catalog.find_model(model)) and not books.plan.has(rates.feature):
+        raise books.plan_required(f"the model {model}", feature=rates.feature)
+
+
+def _check_limits(books: Books, work: Work, tallies: dict[str, int]) -> None:
     rate = books.requests_per_minute
     if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
         message = f"The plan allows {rate} requests a minute."
@@ -125,8 +137,11 @@ def _check_room(books: Books, work: Work, cost: int, tallies: dict[str, int]) ->
                 f"{room.taken:,} is used or held, and it needs {wanted:,}."
             )
             raise _over_limit("limit_exceeded", room.name, message, room.resets_at)
-    if cost and not books.unlimited and cost > books.available + renewals.advance(books):
-        raise _insufficient(books, cost)
+
+
+def _check_funds(books: Books, cost: int) -> None:
+    if not books.unlimited and cost > books.available + renewals.advance(books):
+        raise _insufficient(books, max(1, cost))
 
 
 def _over_limit(code: str, limit: str, message: str, resets_at: int | None) -> Denied:

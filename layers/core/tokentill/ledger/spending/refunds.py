@@ -1,17 +1,22 @@
 """Taking a debit out of the books again."""
 
+from typing import NotRequired
+
 from tokentill.base.answers import Answer
 from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.records import request_key
+from tokentill.ledger.core.records import Receipt, request_key
 from tokentill.ledger.funding import backing
-from tokentill.ledger.spending import members
+from tokentill.ledger.spending import carry, members
 from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.exact import ExactCost, exact_text
 
 
 class Refunded(Answer):
     request_id: str
     refunded: int
+    exact_cost: NotRequired[ExactCost]
     current_balance: int
     available: int
 
@@ -20,14 +25,19 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
     record = books.record(request_key(request_id))
     receipt, record.receipt = record.receipt, None
     assert receipt is not None
-    freed = counters.uncount(books, receipt.counted, receipt.at)
+    refunded, sources, carried = receipt.cost, receipt.sources, receipt.carried
+    if carried:
+        refunded, returned = carry.give_back(books.account, carried)
+        sources = [*sources, *returned]
+    freed = counters.uncount(books, _counted(receipt, refunded), receipt.at)
     if receipt.member:
         members.uncount(books, receipt)
-    if receipt.cost:
-        moves.give_back(books, receipt.sources)
+    if refunded or (carried and carried.exact):
+        moves.give_back(books, sources)
         books.post(
             "refund",
-            cost=receipt.cost,
+            cost=refunded,
+            exact=carried.exact if carried else None,
             endpoint=receipt.endpoint,
             response_status=response_status,
             key_id=receipt.key_id,
@@ -36,14 +46,29 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
             charged_at=receipt.at,
             freed=[name for name in freed if name in LIMIT_NAMES],
             app=receipt.app,
-            markup=receipt.markup,
+            markup=min(receipt.markup, refunded),
+            exact_markup=carried.exact_markup if carried else 0,
             earned={pot: -amount for pot, amount in receipt.earned.items()},
         )
         moves.expire_lapsing(books, request_id=request_id)
-        backing.note_spending(books, receipt.sources, -1)
-    return {
+        backing.note_spending(books, sources, -1)
+    answer: Refunded = {
         "request_id": request_id,
-        "refunded": receipt.cost,
+        "refunded": refunded,
         "current_balance": books.account.balance,
         "available": books.available,
+    }
+    return {**answer, "exact_cost": exact_text(carried.exact)} if carried else answer
+
+
+def _counted(receipt: Receipt, refunded: int) -> dict[str, Counter]:
+    """The account's limits get back what its balance does, which a carry can make differ."""
+    if receipt.carried is None:
+        return receipt.counted
+    more = refunded - receipt.cost
+    extra: dict[str, int] = dict.fromkeys(LIMIT_NAMES, more)
+    extra |= {counters.repriced_counter(n): more * receipt.carried.unit_repriced for n in extra}
+    return {
+        name: counter._replace(used=counter.used + extra.get(name, 0))
+        for name, counter in receipt.counted.items()
     }

@@ -33,7 +33,11 @@ def settled_bills(
     as_given = (
         bills if fixed == list(given) else _bill_lines(books, terms, held, common, lines, given)
     )
-    return as_given if sum(b.cost for b in as_given) == sum(b.cost for b in bills) else bills
+    return as_given if _owed(as_given) == _owed(bills) else bills
+
+
+def _owed(bills: list[Bill]) -> int:
+    return sum(bill.price.owed for bill in bills)
 
 
 def _is_measured(own: Work, whole: Work) -> bool:
@@ -61,7 +65,9 @@ def _unmeasured(books: Books, terms: Terms, hold: Reservation, held_cost: int, w
     model = hold.work.get("model")
     is_a_guess = work.estimated or model or (operation and operation.cost is None)
     as_held = work.model_copy(update={"model": model, "estimated": bool(is_a_guess)})
-    return bill_of_what_was_held(books, as_held, terms, held_cost)
+    bill = bill_of_what_was_held(books, as_held, terms, held_cost)
+    bill.basis.rough = "no_usage" if model else None  # a hold is the most that a call can cost
+    return bill
 
 
 def _bill_lines(

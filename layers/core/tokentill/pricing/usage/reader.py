@@ -1,5 +1,6 @@
 """From a usage object, with the objects nested in it, to the parts that are priced."""
 
+import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
@@ -8,6 +9,7 @@ from tokentill.base.errors import invalid
 from tokentill.base.values import no_control_characters
 from tokentill.pricing.kinds import (
     INPUT,
+    NO_CATEGORY,
     OTHER_KINDS,
     OUTPUT,
     TOKEN_KINDS,
@@ -24,6 +26,7 @@ MAX_UNREAD = 20  # by name; any more are summed
 
 _IMAGE_TOOL_MODEL = "gpt-image-1"  # OpenAI's default. Its usage does not name the model
 _NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage", "other_models")
+_NAME = re.compile(r"[\w.-]{1,64}", re.ASCII)
 
 Object = Mapping[str, Any]
 
@@ -31,6 +34,7 @@ Object = Mapping[str, Any]
 def read_usage(usage: Object, model: str, provider: str | None) -> Reading:
     reader = _Reader(model, provider)
     reading = reader.read(usage, "usage")
+    reading.rough = _name(usage.get("rough_estimate"), "usage.rough_estimate")
     named = [(path.removeprefix("usage.")[:200], count) for path, count in reader.unread.items()]
     reading.unread = dict(named[:MAX_UNREAD])
     if rest := named[MAX_UNREAD:]:
@@ -55,6 +59,8 @@ class _Reader:
         reading = Reading([own], flat.settings, *self._reported(flat))
         if usage.get("iterations") is not None:
             self._add_iterations(reading, flat, usage)
+        if usage.get("stop_reason") == "refusal" and not own.counts.get(OUTPUT):
+            own.refusal = _category(usage, path) or NO_CATEGORY
         if usage.get("request_usage_entries"):
             self._split_by_request(reading, usage, path)
         for nested, where, model in (
@@ -100,6 +106,8 @@ class _Reader:
             is_a_turn = step.get("type") in ("message", "fallback_message")
             if not is_a_turn or (own.model and part.model not in (None, own.model)):
                 extra.append((step.get("type"), part))
+            if step.get("type") == "message" and not part.counts.get(OUTPUT):
+                part.refusal = _category(step, f"{flat.path}.iterations")
         if len(extra) > MAX_STEPS:
             problem = f"has over {MAX_STEPS} compaction or advisor steps"
             raise invalid(f"{flat.path}.iterations", problem)
@@ -113,7 +121,7 @@ class _Reader:
             elif step_type != "message" and part.tokens:
                 self.unread[f"{flat.path}.iterations.{step_type!s:.64}"] = part.tokens
                 reading.parts += [part] * is_summed
-            elif part.counts.get(OUTPUT):  # a model that declined before any output is not billed
+            elif part.counts.get(OUTPUT) or part.refusal:  # few that decline at once are billed
                 reading.parts.append(part)
 
     def _split_by_request(self, reading: Reading, usage: Object, path: str) -> None:
@@ -140,6 +148,7 @@ class _Reader:
         reading.settings = summary.settings | reading.settings
         stated, counted = sum_counts(summary.parts), sum_counts(reading.parts)
         own = reading.parts[0]
+        own.refusal = None if stated.get(OUTPUT) else own.refusal or summary.parts[0].refusal
         # A stream's `raw` can be an early chunk's. Cohere alone bills fewer tokens than it counts.
         topped_up = OTHER_KINDS if "billed_units" in raw else (INPUT, OUTPUT, *OTHER_KINDS)
         for kind, count in _less(stated, counted).items():
@@ -169,6 +178,18 @@ class _Reader:
 
 def _less(counts: CountsByKind, others: CountsByKind) -> CountsByKind:
     return {kind: left for kind, n in counts.items() if (left := n - others.get(kind, 0)) > 0}
+
+
+def _category(usage: Object, path: str) -> str | None:
+    details = usage.get("stop_details")
+    category = details.get("category") if isinstance(details, dict) else None
+    return _name(category, f"{path}.stop_details.category")
+
+
+def _name(value: Any, path: str) -> str | None:
+    if value is None or (isinstance(value, str) and _NAME.fullmatch(value)):
+        return value
+    raise invalid(path, "must be a name of at most 64 letters and digits")
 
 
 def _is_a_name(model: Any) -> bool:
