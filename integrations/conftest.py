@@ -3,6 +3,7 @@ import re
 import subprocess
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -25,10 +26,9 @@ os.environ.update(
 )
 
 
-@pytest.fixture(scope="session")
-def sandbox():
+@contextmanager
+def sandbox_of(catalog):
     """The address of `tokentill dev`, which runs in the project's own environment."""
-    catalog = Path(__file__).with_name("catalog.toml")
     command = [os.environ["TOKENTILL"], "dev", "--port", "0", "--catalog", catalog]
     environment = os.environ | {"TOKENTILL_ADMIN_KEY": KEY}
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
@@ -36,6 +36,12 @@ def sandbox():
             yield next(m[1] for line in process.stdout if (m := re.search(r"Address +(.+)", line)))
         finally:
             process.terminate()
+
+
+@pytest.fixture(scope="session")
+def sandbox():
+    with sandbox_of(Path(__file__).with_name("catalog.toml")) as address:
+        yield address
 
 
 @pytest.fixture(scope="session")

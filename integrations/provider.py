@@ -24,6 +24,8 @@ class Turn:
         self.says = lambda word: f"[{word}]" in text
         self.calls_tool = '"weather"' in text and "sunny" not in text
         self.input, self.output = (500, 20) if self.calls_tool else (800, 40)
+        if self.says("thinks"):
+            self.input, self.output = 1000, 20_000
         self.cached = 600 if self.says("cached") else 0
         self.words = [] if self.calls_tool else [WORD] * (500 if self.says("endless") else WORDS)
         self.text = "".join(self.words)
@@ -216,6 +218,8 @@ class Connection(BaseHTTPRequestHandler):
             self.server.go_on.wait(30)
         if turn.says("fail"):
             return self.send_whole(500, {"error": {"code": 500, "message": "Broken"}}, turn)
+        if self.server.script:
+            return self.send_scripted(body, turn)
         answer = next(route for pattern, route in ROUTES.items() if re.search(pattern, path))
         whole, events = answer(body, turn)
         if turn.says("garbled"):
@@ -237,16 +241,23 @@ class Connection(BaseHTTPRequestHandler):
             return self.do_POST()
         return self.send_whole(200, {"result": controls[command]()}, Turn({}))
 
+    def send_scripted(self, body, turn):
+        whole, events = self.server.script
+        if body.get("stream"):
+            return self.send_events(events, turn)
+        return self.send_whole(200, whole, turn)
+
     def send_whole(self, status, whole, turn):
-        data = json.dumps(whole).encode()
+        is_json = isinstance(whole, dict)
+        data = json.dumps(whole).encode() if is_json else whole
         self.send_response(status)
         if "gzip" in self.headers.get("Accept-Encoding", ""):
             data = gzip.compress(data)
             self.send_header("Content-Encoding", "gzip")
-        if "generation" in whole:
+        if is_json and "generation" in whole:
             self.send_header("X-Amzn-Bedrock-Input-Token-Count", turn.input)
             self.send_header("X-Amzn-Bedrock-Output-Token-Count", turn.output)
-        self.send_header("Content-Type", "application/json")
+        self.send_header("Content-Type", "application/json" if is_json else "text/plain")
         self.send_header("Content-Length", len(data))
         self.end_headers()
         self.wfile.write(data)
@@ -265,7 +276,7 @@ class Connection(BaseHTTPRequestHandler):
                 if number == 6 and turn.says("cut"):
                     self.close_connection = True
                     return
-                if number == 6 and turn.says("endless"):
+                if number == 6 and (turn.says("endless") or turn.says("thinks")):
                     self.server.go_on.wait(30)
                 if number >= 6 and turn.says("endless"):
                     time.sleep(0.01)
@@ -284,7 +295,8 @@ class Connection(BaseHTTPRequestHandler):
 
 
 class Provider(ThreadingHTTPServer):
-    """An endless stream waits after its sixth event, and a slow answer at once, for `go_on`."""
+    """A stream that is endless or thinks waits after its sixth event for `go_on`, and a slow answer
+    waits at once."""
 
     block_on_close = False
 
@@ -296,6 +308,11 @@ class Provider(ThreadingHTTPServer):
 
     def reset(self):
         self.requests, self.go_on, self.was_left = [], threading.Event(), threading.Event()
+        self.script = None
+
+    def answers(self, whole, events=()):
+        """With these, whatever it is asked."""
+        self.script = whole, events
 
     def sees_its_reader_leave(self):
         self.go_on.set()

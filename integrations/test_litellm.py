@@ -14,6 +14,8 @@ from integrations import libraries
 from integrations.conftest import KEY, Customer
 from integrations.libraries import CLAUDE, said
 from integrations.provider import TEXT
+from tests.sdk import answers
+from tokentill_client import AsyncTokentill, PlanRequired, error_behind
 
 HI = {"model": "fast", "messages": said("Hi")}
 
@@ -30,6 +32,12 @@ def proxy(sandbox, provider_server, tmp_path_factory):
             *(model(alias, "openai/gpt-5", "/v1") for alias in ("fast", "gpt-5")),
             model(CLAUDE, f"anthropic/{CLAUDE}", ""),
             model("embed", "openai/text-embedding-3-small", "/v1"),
+            model("draw", "openai/gpt-image-1", "/v1"),
+            model("hear", "openai/whisper-1", "/v1"),
+            model("speak", "openai/gpt-4o-mini-tts", "/v1"),
+            model("best", "openai/o3-pro", "/v1"),
+            model("sort", "cohere/rerank-v3.5", ""),
+            model("sort-by-tokens", "voyage/rerank-2.5", "/v1"),
         ],
         "litellm_settings": {"callbacks": ["tokentill_client.litellm.callback"]},
         "router_settings": {"num_retries": 0, "disable_cooldowns": True},
@@ -93,6 +101,7 @@ def test_a_refusal_is_a_402(proxy, provider, broke, kind, how):
         through(proxy, broke.id, kind).run(how, "Hi")
     assert (raised.value.status_code, provider.requests) == (402, [])
     assert "/billing" in raised.value.response.text
+    assert error_behind(raised.value).refill_url == "/billing"
 
 
 @APIS
@@ -138,6 +147,93 @@ def test_what_cannot_be_billed_is_not_sent(proxy, provider, ada):
         client.chat.completions.create(**HI, extra_headers={"x-litellm-disable-callbacks": "all"})
     with pytest.raises(openai.BadRequestError, match="cannot meter"):
         client.responses.create(model="fast", input="Hi", background=True)
-    body = {"model": "fast", "query": "a", "documents": ["b"]}
-    reply = httpx.post(f"{proxy}/rerank", json=body, headers=client.auth_headers)
+    body = {"model": "fast", "document": {"type": "document_url", "document_url": "data:,"}}
+    reply = httpx.post(f"{proxy}/ocr", json=body, headers=client.auth_headers)
     assert "cannot meter" in reply.text and provider.requests == []
+
+
+CLAUDES_APIS = pytest.mark.parametrize("path", ["/v1/messages", "/v1/chat/completions"])
+
+
+def ask_claude(proxy, customer, path, stream):
+    body = {"model": CLAUDE, "messages": said("Hi"), "max_tokens": 100, "stream": stream}
+    headers = {"Authorization": f"Bearer sk-{customer.id}"}
+    httpx.post(proxy + path, json=body, headers=headers, timeout=60).raise_for_status()
+
+
+@CLAUDES_APIS
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize(("category", "cost"), [("cyber", 0), ("bio", 1_000_000)])
+def test_a_refusal_is_billed_as_anthropic_bills_it(
+    proxy, provider, ada, path, stream, category, cost
+):
+    provider.answers(*answers.refusal(category))
+    ask_claude(proxy, ada, path, stream)
+    assert sum(ada.once_settled().bill) == cost
+
+
+@CLAUDES_APIS
+@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize(("category", "declined"), [("cyber", 0), ("frontier_llm", 5350)])
+def test_a_fallback_is_billed_as_anthropic_bills_it(
+    proxy, provider, ada, path, stream, category, declined
+):
+    provider.answers(*answers.fallback(category))
+    ask_claude(proxy, ada, path, stream)
+    assert ada.once_settled().bill == [declined + 4120 + 13_200]
+
+
+def test_images_are_counted(proxy, provider, ada):
+    client = through(proxy, ada.id).client
+    provider.answers(answers.images(3))
+    client.images.generate(model="draw", prompt="A cat", n=3)
+    ada.once_settled()
+    provider.answers(answers.images(2))
+    client.images.edit(model="draw", prompt="A cat", n=2, image=b"picture")
+    ada.once_settled()
+    provider.answers(*answers.drawing())
+    client.responses.create(model="fast", input="A cat", tools=[{"type": "image_generation"}])
+    assert ada.once_settled().bill == [15, 10, 15_005]
+
+
+@pytest.mark.parametrize(("kind", "answer"), [("json", {"text": "Hi"}), ("srt", answers.SUBTITLES)])
+def test_a_transcript_is_billed_by_the_recordings_length(proxy, provider, ada, kind, answer):
+    provider.answers(answer)
+    create = through(proxy, ada.id).client.audio.transcriptions.create
+    create(model="hear", file=("a.wav", answers.wav(60)), response_format=kind)
+    assert ada.once_settled().bill == [1800]
+
+
+def test_speech_that_is_sold_by_the_token_is_billed_by_its_length(proxy, provider, ada):
+    provider.answers(answers.wav(60))
+    through(proxy, ada.id).client.audio.speech.create(model="speak", voice="ash", input="Hi there")
+    assert ada.once_settled().estimate == (2, 1250)
+
+
+@pytest.mark.parametrize(
+    ("model", "answer", "cost"),
+    [("sort", answers.COHERE_RERANK, 2000), ("sort-by-tokens", answers.VOYAGE_RERANK, 5000)],
+)
+def test_a_rerank_is_billed(proxy, provider, ada, model, answer, cost):
+    provider.answers(answer)
+    body, headers = (
+        {"model": model, "query": "a", "documents": ["b"]},
+        {"x-api-key": f"sk-{ada.id}"},
+    )
+    httpx.post(f"{proxy}/v2/rerank", json=body, headers=headers, timeout=60).raise_for_status()
+    assert ada.once_settled().bill == [cost]
+
+
+def test_a_model_that_the_plan_lacks_is_a_403(proxy, provider, ada):
+    with pytest.raises(openai.PermissionDeniedError, match="o3-pro") as raised:
+        through(proxy, ada.id).client.chat.completions.create(**HI | {"model": "best"})
+    refusal = error_behind(raised.value)
+    assert isinstance(refusal, PlanRequired)
+    assert (refusal.feature, provider.requests) == ("premium", [])
+
+
+def test_the_callback_says_that_it_cannot_finish_streams(sandbox):
+    from tokentill_client.litellm import make_callback  # LiteLLM is slow to import
+
+    with pytest.raises(ValueError, match="only for wrap"):
+        make_callback(AsyncTokentill(sandbox, KEY), finish_streams=True)

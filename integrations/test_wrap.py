@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import anthropic
+import boto3
 import botocore.exceptions
 import httpx
 import httpx2
@@ -152,13 +153,11 @@ def test_what_cannot_be_billed_is_not_sent(till, client, plain, provider, ada):
     claude = till.wrap(bare(libraries.Anthropic, provider), ada.id)
     bedrock = till.wrap(bare(libraries.Converse, provider), ada.id)
     output = {"s3OutputDataConfig": {"s3Uri": "s3://bucket"}}
-    sound = {"model": "whisper-1", "file": b"sound"}
     attempts = {
         lambda: till.wrap(plain).chat.completions.create(**HI): "no_payer",
         lambda: client.chat.completions.create(**HI | {"model": "unpriced"}): "unknown_model",
         lambda: client.responses.create(model="gpt-5", input="Hi", background=True): None,
         lambda: client.fine_tuning.jobs.create(model="gpt-5", training_file="f"): None,
-        lambda: client.audio.transcriptions.create(**sound, response_format="srt"): None,
         lambda: client.post("/threads/runs", cast_to=object): None,
         lambda: claude.messages.batches.create(requests=[]): None,
         lambda: gemini.caches.create(model=GEMINI, config={"contents": "Hi"}): None,
@@ -190,6 +189,22 @@ def test_other_kinds_of_work(till, client, provider, ada):
     llama = bedrock.invoke_model(modelId="meta.llama3-70b-instruct-v1:0", body='{"prompt": "Hi"}')
     assert json.load(llama["body"]) == {"generation": TEXT}
     assert ada.bill == [800, 1400, 270, 10, 10_000, 10_000]
+
+
+def test_a_rerank_at_bedrock_is_billed_by_its_documents(till, provider, ada):
+    keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy"}
+    agents = boto3.client("bedrock-agent-runtime", "us-west-2", endpoint_url=provider.url, **keys)
+    model = {"modelArn": "arn:aws:bedrock:us-west-2::foundation-model/cohere.rerank-v3-5:0"}
+    document = {"type": "TEXT", "textDocument": {"text": "b"}}
+    till.wrap(agents, ada.id).rerank(
+        queries=[{"type": "TEXT", "textQuery": {"text": "a"}}],
+        sources=[{"type": "INLINE", "inlineDocumentSource": document}] * 101,
+        rerankingConfiguration={
+            "type": "BEDROCK_RERANKING_MODEL",
+            "bedrockRerankingConfiguration": {"modelConfiguration": model},
+        },
+    )
+    assert [entry.cost for entry in ada.entries] == [4000]
 
 
 def test_an_azure_deployment_is_held_by_its_models_name(till, provider, ada):

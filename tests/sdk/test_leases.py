@@ -183,3 +183,21 @@ def test_a_lease_opens_with_less_if_it_must_and_not_with_nothing(wallet, connect
         lease.spend(9_999)
     with pytest.raises(sdk.InsufficientCredits):
         client.lease("ada", 10_000)
+
+
+def test_under_carry_a_lease_is_charged_its_exact_sum_rounded_up_once(deploy, connect):
+    till = deploy(
+        """
+        default_plan = "none"
+        unit = { name = "credit", rounding = "carry" }
+        plans.none = {}
+        factors.tenth = 0.1
+        """
+    )
+    ada, charged = till.account(funds=3), []
+    with connect(till).lease("ada", 10, factors=["tenth"]) as lease:
+        for _ in range(5):
+            lease.spend(3)
+            lease.flush()
+            charged.append(lease.charged)
+    assert (charged, ada.view.pick("current_balance", "held")) == ([1, 1, 1, 2, 2], (1, 0))

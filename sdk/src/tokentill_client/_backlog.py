@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from tokentill_client import _process
+from tokentill_client._errands import Errands
 from tokentill_client._errors import Unavailable
 from tokentill_client._steps import Steps
 
@@ -41,6 +42,9 @@ class Backlog:
         """Work is under way, and is billed at the latest when the process ends."""
         self._under_way[owed] = True
         _process.expect_an_exit()
+
+    def is_expecting(self, owed: Owed) -> bool:
+        return owed in self._under_way
 
     def claim(self, owed: Owed) -> bool:
         """True for the first of those who would end it, and never in a forked child."""
@@ -94,12 +98,14 @@ class Backlog:
         return True
 
     def _after_fork(self) -> None:
+        self.errands = Errands()
         self._waiting: deque[Owed] = deque()
         self._under_way: dict[Owed, bool] = {}
         self._reserved: set[Owed] = set()
         self._working, self._sending, self._reserving = (threading.Lock() for _ in range(3))
 
     def _before_exit(self) -> None:
+        self.errands.wait(at_most=_PATIENCE_AT_EXIT_SECONDS)
         self._waiting.extend(owed for owed in list(self._under_way) if self.claim(owed))
         if not self.flush(_PATIENCE_AT_EXIT_SECONDS):
             with self._sending:

@@ -108,8 +108,11 @@ class Tokentill(_Client, Blocking):
         return Lease(*self._lease(account, amount, options))
 
     def flush(self) -> bool:
-        """Sends the backlog now, for up to `retry_for` seconds. True if nothing is left."""
-        return self._link.backlog.flush(self._wire.retry_for)
+        """Waits for streams that are being finished, then sends the backlog for up to `retry_for`
+        seconds. True if nothing is left."""
+        backlog = self._link.backlog
+        are_finished = backlog.errands.wait()
+        return backlog.flush(self._wire.retry_for) and are_finished
 
     def close(self) -> None:
         self.flush()
@@ -132,10 +135,12 @@ class AsyncTokentill(_Client, Awaiting):
         return AsyncLease(*self._lease(account, amount, options))
 
     async def flush(self) -> bool:
-        """Sends the backlog now, for up to `retry_for` seconds. True if nothing is left."""
+        """As `Tokentill.flush`."""
         await self._link.detached_work()
         backlog = self._link.backlog
-        return not backlog or await asyncio.to_thread(backlog.flush, self._wire.retry_for)
+        are_finished = not backlog.errands or await asyncio.to_thread(backlog.errands.wait)
+        is_sent = not backlog or await asyncio.to_thread(backlog.flush, self._wire.retry_for)
+        return is_sent and are_finished
 
     async def close(self) -> None:
         await self.flush()

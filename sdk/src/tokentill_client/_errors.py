@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from tokentill_client._plain import get
+
 
 class TokentillError(Exception):
     def __init__(
@@ -100,6 +102,15 @@ def error_from(status: int, body: object) -> TokentillError:
     return (_BY_CODE.get(code) or _BY_STATUS.get(status, fallback))(message, code, status, details)
 
 
+def _through_a_proxy(error: BaseException) -> TokentillError | None:
+    """LiteLLM puts its callback's refusal inside an error of its own."""
+    for path in ("body.provider_specific_fields", "body.error.provider_specific_fields"):
+        if isinstance(own := get(error, path), dict) and own.get("type") == "tokentill":
+            details = {n: v for n, v in own.items() if n not in ("type", "code", "message")}
+            return error_from(get(error, "status_code") or 503, details | {"error": own})
+    return None
+
+
 def error_behind(error: BaseException | None) -> TokentillError | None:
     """Tokentill's own error, if that is what a wrapped client or its framework has raised."""
     seen = set()
@@ -110,5 +121,7 @@ def error_behind(error: BaseException | None) -> TokentillError | None:
         response = getattr(error, "response", None)
         if isinstance(own := getattr(response, "extensions", {}).get("tokentill"), TokentillError):
             return own
+        if passed_on := _through_a_proxy(error):
+            return passed_on
         error = error.__cause__ or error.__context__
     return None

@@ -192,6 +192,8 @@ def _fitted(lines: list[dict[str, Any]]) -> list[dict[str, Any]]:
             counts["usage"] = {"requests": 1} | line["usage"]
         else:
             counts["amount"] = line.get("amount")
-        key = as_json([rest, "usage" in line])
+        is_refused = "stop_reason" in line.get("usage", ())  # it may be free, and the others not
+        refusal = is_refused and [line["usage"].get(n) for n in ("stop_details", "output_tokens")]
+        key = as_json([rest, "usage" in line, refusal])
         alike[key] = rest | add_counts(alike.get(key, {}), counts)
     return list(alike.values())

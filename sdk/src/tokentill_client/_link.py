@@ -19,6 +19,8 @@ from tokentill_client._steps import Send, Steps
 
 T = TypeVar("T")
 
+_TURNS_TO_CLEAN_UP = 20  # the loop closes a dropped stream's generators one inside the other
+
 
 def library_of(http: object) -> Any:
     """httpx or httpx2, whichever the client is from; None if it is no such client."""
@@ -122,6 +124,8 @@ class Link:
 
     async def detached_work(self) -> None:
         loop = asyncio.get_running_loop()
+        for _ in range(_TURNS_TO_CLEAN_UP):
+            await asyncio.sleep(0)
         while tasks := [t for t in list(self._tasks) if t.get_loop() is loop and not t.done()]:
             await asyncio.wait(tasks)
 

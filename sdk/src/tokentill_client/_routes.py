@@ -6,10 +6,11 @@ from itertools import accumulate
 from typing import Any, Unpack
 
 from tokentill_client import _results as results
+from tokentill_client._batches import is_a_line
 from tokentill_client._errors import TokentillError
 from tokentill_client._results import Charge, Result
 from tokentill_client._steps import Steps, operation
-from tokentill_client._usage import Work, work_body
+from tokentill_client._usage import NoUsage, Work, why_unbilled, work_body
 from tokentill_client._wire import Wire, account_path, as_json, new_request_id
 
 _EVENTS_PER_CALL = 200
@@ -19,6 +20,19 @@ _BYTES_PER_CALL = 1_000_000
 def _one_call_of(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
     sizes = accumulate(len(as_json(event)) + 1 for event in events[:_EVENTS_PER_CALL])
     return events[: max(1, sum(size <= _BYTES_PER_CALL for size in sizes))]
+
+
+def _as_event(event: Mapping[str, Any]) -> dict[str, Any] | Result:
+    """A `Result` for a line of a batch that has nothing to send. Its id stays free for a retry."""
+    own = {"request_id": event.get("request_id") or new_request_id()}
+    if failure := why_unbilled(event.get("usage")):
+        return Result(own, charged=0, warnings=[], skipped=failure)
+    try:
+        return own | work_body(event)
+    except NoUsage as error:
+        if not is_a_line(event["usage"]):
+            raise
+        return Result(own, error=Result(code="invalid_request", message=str(error)))
 
 
 class Routes:
@@ -74,9 +88,11 @@ class Routes:
     ) -> Steps[list[Result]]:
         """Records finished work. Each result is a charge, or has an `error`.
 
+        A line of a batch that failed is `skipped`, with nothing `charged`.
         After a failure, the error's `details["events"]` are the rest, with ids, to send again.
         """
-        bodies = [{"request_id": new_request_id(), **work_body(event)} for event in events]
+        prepared = [_as_event(event) for event in events]
+        bodies = [body for body in prepared if not isinstance(body, Result)]
         recorded: list[Result] = []
         while rest := bodies[len(recorded) :]:
             try:
@@ -85,7 +101,8 @@ class Routes:
                 error.details["events"] = rest
                 raise
             recorded += answer.results
-        return recorded
+        answers = iter(recorded)
+        return [own if isinstance(own, Result) else next(answers) for own in prepared]
 
     @operation
     def quote(self, **work: Unpack[Work]) -> Steps[results.Quote]:

@@ -3,10 +3,12 @@
 import json
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+from tokentill_client._outputs import IMAGE_EVENTS, finished_calls, hosted_tools
 from tokentill_client._plain import first_text, get, items
-from tokentill_client._usage import Findings, look_at
+from tokentill_client._usage import Findings, has_counts, look_at
 
 _CHARACTERS_PER_TOKEN = 4
 # By the name of the input, the name of the output beside it.
@@ -30,9 +32,10 @@ _TOTALS = ("total_tokens", "totalTokenCount", "total_token_count")
 class StreamMeter:
     """Watches a stream's chunks, and knows what to settle whenever it ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, image_tool_model: str | None = None) -> None:
         self.has_begun = False
-        self._found = Findings()  # of the response that is under way
+        self._found = Findings(image_tool_model=image_tool_model)  # of the response under way
+        self._calls: list[str | None] = []  # of hosted tools, which only its last event repeats
         self._earlier: dict[str | None, Any] = {}  # the usage of those before it, by model
         self._heard: dict[str, Any] = {}  # a realtime session's transcription, by another model
         self._transcriber: str | None = None
@@ -43,7 +46,8 @@ class StreamMeter:
     @property
     def has_worked(self) -> bool:
         """Whether there has been any output, or a bill."""
-        return bool(self._characters or self._is_final or self._earlier)
+        has_output = self._characters or self._found.images or hosted_tools(self._calls)
+        return bool(has_output or self._is_final or self._earlier)
 
     def see(self, chunk: object) -> None:
         self.has_begun = True
@@ -63,15 +67,16 @@ class StreamMeter:
         is_another = its_id and found.response_id not in (None, its_id)
         is_another = is_another or get(chunk, "data.type") == "response.created"  # an agent's
         if found.usage and (kind == "response.done" or (is_another and may_be_over)):
-            turn = found.work({})["usage"] | {"requests": 1}
+            turn = replace(found, refusal={}).work({})["usage"] | {"requests": 1}
             self._earlier[found.model] = add_counts(self._earlier.get(found.model), turn)
             found.usage, found.queries, self._characters, self._is_final = None, set(), 0, False
+            found.images, found.refusal, found.declined, self._calls = 0, {}, {}, []
         self._characters += characters
+        self._see_the_output(chunk, seen)
         found.model = seen.model or found.model
         found.service_tier = seen.service_tier or found.service_tier
         found.residency = seen.residency or found.residency
         found.response_id = seen.response_id or found.response_id
-        found.queries |= seen.queries
         if seen.usage is None:
             return
         usage = {name: value for name, value in seen.usage.items() if value is not None}
@@ -79,12 +84,24 @@ class StreamMeter:
         found.usage = add_counts(found.usage, usage) if is_a_piece else (found.usage or {}) | usage
         self._is_only_the_opening = kind == "message_start"
         may_go_on = is_a_piece or is_gemini or items(chunk, "choices", "chunk.choices")
-        self._is_final = not (may_go_on or self._is_only_the_opening)
+        self._is_final = kind in IMAGE_EVENTS or not (may_go_on or self._is_only_the_opening)
+
+    def _see_the_output(self, chunk: object, seen: Findings) -> None:
+        found = self._found
+        found.queries |= seen.queries
+        repeats = get(chunk, "interaction") is not None
+        found.images = max(found.images, seen.images) if repeats else found.images + seen.images
+        found.ran_code = found.ran_code or seen.ran_code
+        found.image_tool_model = seen.image_tool_model or found.image_tool_model
+        found.refusal = seen.refusal or found.refusal
+        found.declined |= seen.declined
+        if "response.output_item.done" in (get(chunk, "type"), get(chunk, "data.type")):
+            self._calls += finished_calls([get(chunk, "item") or get(chunk, "data.item")])
 
     def reached_the_end(self) -> None:
         if self._heard and not self._found.usage:  # a session that only transcribes
             self._found.usage, self._found.model, self._heard = self._heard, self._transcriber, {}
-        self._is_final = _has_counts(self._found.usage) and not self._is_only_the_opening
+        self._is_final = has_counts(self._found.usage) and not self._is_only_the_opening
 
     def result(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
         work = (
@@ -94,7 +111,9 @@ class StreamMeter:
         )
         others = dict(self._earlier)
         # An estimate may be under other names, which would be read as the same tokens.
-        if others.get(self._found.model, {}).keys() & work["usage"].keys():
+        # A refused turn stays apart too, since it may be free.
+        is_alike = others.get(self._found.model, {}).keys() & work["usage"].keys()
+        if is_alike and not self._found.refusal:
             same = others.pop(self._found.model)
             work["usage"] = add_counts(same, work["usage"] | {"requests": 1})
         if self._heard:
@@ -113,9 +132,10 @@ class StreamMeter:
 
     def _estimate(self, input_tokens: int, max_output_tokens: int | None) -> dict[str, Any]:
         output = self.guess(input_tokens, max_output_tokens)["usage"]["output_tokens"]
-        work = self._found.work({"estimated": True})
+        so_far = hosted_tools(self._calls) | (self._found.usage or {})
+        work = replace(self._found, usage=so_far).work({"estimated": True})
         usage = work["usage"]
-        if not _has_counts(self._found.usage):
+        if not has_counts(self._found.usage):
             usage |= {"input_tokens": input_tokens, "output_tokens": 0}
         for input_name, name in _OUTPUTS.items():
             if input_name in usage and usage.get(name, 0) < output:
@@ -134,11 +154,11 @@ def _unwrapped(chunk: object) -> object:
 
 
 def _is_a_piece(chunk: object, usage: dict[str, Any]) -> bool:
-    """LangChain's chunks count only what is new, and a live session counts each turn."""
+    """LangChain's chunks count only what is new. So do a live session's turns, and images."""
     is_langchain = get(chunk, "usage_metadata") is not None and "input_tokens" in usage
     is_live = get(chunk, "server_content") or get(chunk, "serverContent")
     is_live = is_live or usage.keys() & {"responseTokenCount", "response_token_count"}
-    return bool(is_langchain or is_live)
+    return bool(is_langchain or is_live or first_text(chunk, "type") in IMAGE_EVENTS)
 
 
 def add_counts(so_far: Any, more: Any) -> Any:
@@ -147,13 +167,6 @@ def add_counts(so_far: Any, more: Any) -> Any:
     if type(so_far) is type(more) and type(more) in (int, float, list):
         return so_far + more
     return so_far if more is None else more
-
-
-def _has_counts(usage: Any) -> bool:
-    """Vertex AI's early chunks have a usage that says only `trafficType`."""
-    if isinstance(usage, dict):
-        return any(map(_has_counts, usage.values()))
-    return type(usage) in (int, float)
 
 
 def _characters(chunk: object) -> int:

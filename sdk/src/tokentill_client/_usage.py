@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
+from tokentill_client import _batches, _outputs, _refusals
 from tokentill_client._plain import first_text, get, items, plain
 
 # Where a response, a stream's event, a batch's line or an agent's result keeps the response.
@@ -12,6 +13,7 @@ _ENVELOPES = (
     *("", "response", "message", "interaction", "chunk", "data", "data.response"),
     *(
         "response.body",
+        "modelOutput",
         "result.message",
         "result",
         "result.response",
@@ -47,9 +49,10 @@ _SIGNS_OF_CONTENT = {
 # Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
 _MAY_BE_TEXT = re.compile(
     r"(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units"
-    r"|modality|ttl|type|model|tier|speed|geo|tools_used)$",
+    r"|modality|ttl|type|model|tier|speed|geo|tools_used|stop_reason|category|rough_estimate)$",
     re.IGNORECASE,
 )
+_NOTHING = {"amount": 0}
 
 
 class Work(TypedDict, total=False):
@@ -87,10 +90,20 @@ class Findings:
     residency: str | None = None
     response_id: str | None = None
     queries: set[str] = field(default_factory=set)  # Gemini's searches, which its usage lacks
+    images: int = 0
+    ran_code: bool = False
+    image_tool_model: str | None = None
+    refusal: dict[str, Any] = field(default_factory=dict)
+    declined: _refusals.Declined = field(default_factory=dict)
 
     def work(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The caller's `model` wins over the response's, and the response's tier over theirs."""
-        usage = _without_content(self.usage or {})
+        usage = _refusals.with_refusals(self.usage or {}, self.refusal, self.declined)
+        usage = _without_content(usage)
+        if self.images and not self.ran_code:
+            usage.setdefault("images", self.images)
+        if self.image_tool_model and (drawn := get(usage, "tool_usage.image_gen")):
+            drawn.setdefault("model", self.image_tool_model)
         if self.queries:
             usage["web_searches"] = len(self.queries)
         body = {**given, "usage": usage}
@@ -103,16 +116,38 @@ class Findings:
         return body
 
 
+class NoUsage(ValueError):
+    """A response says nothing of what it used."""
+
+
 def work_body(work: Mapping[str, Any]) -> dict[str, Any]:
     body = {name: value for name, value in work.items() if value is not None}
     if (source := body.get("usage")) is None:
         return body
+    if why_unbilled(source):
+        return {name: v for name, v in body.items() if name not in ("usage", "model")} | _NOTHING
     found = look_at(source)
-    if found.usage is None:
-        found.usage = _as_usage(source)
-    elif get(source, "custom_id") and get(source, "response.body"):  # a line of OpenAI's batch
+    if _batches.is_a_batch(source) or _batches.is_a_line(source):
+        if found.usage is None and not found.images:
+            raise NoUsage("The batch or its line has no usage, and does not say that it failed.")
+        found.usage = _batches.requests_in(source) | (found.usage or {})
         body.setdefault("batch", True)
+    elif found.usage is None and not found.images:
+        found.usage = _as_usage(source)
     return found.work(body)
+
+
+def why_unbilled(source: object) -> str | None:
+    """For a batch, or a line of one, that the provider did not carry out."""
+    failure = _batches.failure_of(source)
+    return failure if failure and not has_counts(look_at(source).usage, above=0) else None
+
+
+def has_counts(usage: Any, above: int = -1) -> bool:
+    """Vertex AI's early chunks have a usage that says only `trafficType`."""
+    if isinstance(usage, dict):
+        return any(has_counts(value, above) for value in usage.values())
+    return type(usage) in (int, float) and usage > above
 
 
 def look_at(source: object) -> Findings:
@@ -125,7 +160,7 @@ def look_at(source: object) -> Findings:
             turns = items(source, "raw_responses") if envelope == "context_wrapper" else [holder]
             found.usage = usage | _beside_the_usage(holder, turns, usage)
             found.response_id = first_text(holder, "id", "response_id", "responseId")
-            found.model = _fallback_model(usage) or found.model
+            found.model = _refusals.fallback_model(usage) or found.model
         if envelope.endswith("response"):
             found.response_id = found.response_id or first_text(holder, "id")
         found.model = found.model or first_text(holder, *_MODEL)
@@ -134,6 +169,11 @@ def look_at(source: object) -> Findings:
         found.residency = found.residency or first_text(holder, "provider_details.inference_geo")
         for candidate in items(holder, "candidates"):
             found.queries.update(filter(None, items(candidate, *_QUERIES)))
+        found.images = found.images or _outputs.images_in(holder)
+        found.ran_code = found.ran_code or _outputs.ran_code(holder)
+        found.image_tool_model = found.image_tool_model or _outputs.image_tool_model(holder)
+        found.refusal = found.refusal or _refusals.refusal_in(holder)
+        found.declined |= _refusals.declined_in(holder)
     return found
 
 
@@ -142,7 +182,9 @@ def _usage_in(holder: object) -> dict[str, Any] | None:
         usage = get(holder, path)
         usage = plain(usage() if callable(usage) and not hasattr(usage, "input_tokens") else usage)
         if isinstance(usage, dict):
-            return usage
+            return _with_its_input(usage) if items(holder, "data", "results") else usage
+    if total := get(holder, "meta.billed_units.total_tokens"):  # a reranker's, through LiteLLM
+        return {"input_tokens": total, "output_tokens": 0}
     if get(holder, "meta.billed_units") is not None:  # Cohere, outside chat
         return {name: plain(get(holder, f"meta.{name}")) for name in ("billed_units", "tokens")}
     if (
@@ -155,22 +197,19 @@ def _usage_in(holder: object) -> dict[str, Any] | None:
     return None
 
 
+def _with_its_input(usage: dict[str, Any]) -> dict[str, Any]:
+    """Voyage's and Jina's embeddings and rankings have only a total, which is all input."""
+    stated = {name for name, value in usage.items() if value is not None}
+    return usage | {"prompt_tokens": usage["total_tokens"]} if stated == {"total_tokens"} else usage
+
+
 def _beside_the_usage(holder: object, turns: list[Any], usage: dict[str, Any]) -> dict[str, Any]:
     """What is billed, and is reported somewhere else in the response."""
-    beside = {name: plain(get(holder, name)) for name in ("tool_usage", "svg_usage")}
-    if images := get(beside, "tool_usage.image_gen"):
-        tools = (tool for tool in items(holder, "tools") if get(tool, "type") == "image_generation")
-        images["model"] = first_text(next(tools, None), "model")
-    calls = [
-        get(item, "type")
-        for turn in turns
-        for item in items(turn, "output", "content")
-        if get(item, "status") == "completed" and get(item, "action.type") in (None, "search")
-    ]
-    beside["storage_searches"] = calls.count("file_search_call")
-    if not beside["tool_usage"]:
-        beside["web_searches"] = calls.count("web_search_call")
-        beside["images"] = calls.count("image_generation_call")
+    calls = _outputs.finished_calls(i for turn in turns for i in items(turn, "output", "content"))
+    if get(usage, "server_side_tool_usage_details.image_generation_calls"):  # xAI counts its own
+        calls = [call for call in calls if call != "image_generation_call"]
+    beside = _outputs.hosted_tools(calls, plain(get(holder, "tool_usage")))
+    beside["svg_usage"] = plain(get(holder, "svg_usage"))
     beside["request_usage_entries"] = [  # Groq's compound systems
         {"model": get(step, "model"), **plain(get(step, "usage"))}
         for step in items(holder, "usage_breakdown.models")
@@ -190,17 +229,11 @@ def _without_content(value: Any, name: str = "") -> Any:
     return value if not isinstance(value, str) or (may_be_text and len(value) <= 256) else None
 
 
-def _fallback_model(usage: dict[str, Any]) -> str | None:
-    """Anthropic's stream opens with the name of the model that went on to decline."""
-    steps = (step for step in items(usage, "iterations") if get(step, "type") == "fallback_message")
-    return first_text(next(steps, None), "model")
-
-
 def _as_usage(source: object) -> dict[str, Any]:
     """The source is no response with a usage, so it has to be a usage itself."""
     names = source if isinstance(source, Mapping) else getattr(source, "__dict__", {})
     if _SIGNS_OF_CONTENT & set(names):  # a whole response must not be sent as its usage
-        raise ValueError("The response has no usage. For a stream, use hold.stream().")
+        raise NoUsage("The response has no usage. For a stream, use hold.stream().")
     is_known = isinstance(source, Mapping) or any(
         hasattr(source, name) for name in ("model_dump", "ListFields", "_pb", "input_tokens")
     )

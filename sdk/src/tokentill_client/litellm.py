@@ -4,13 +4,15 @@ litellm_settings:
   callbacks: ["tokentill_client.litellm.callback"]
 """
 
+import io
 import os
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import aclosing
 from functools import cache
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from fastapi import HTTPException
 from litellm.integrations.custom_logger import CustomLogger
@@ -22,6 +24,8 @@ from tokentill_client._usage import look_at
 from tokentill_client._wrap.call import MeteredCall, Metering, WrapOptions
 from tokentill_client._wrap.endpoints import ask_of, cannot_meter
 from tokentill_client._wrap.http import error_body
+from tokentill_client._wrap.measures import Speech
+from tokentill_client._wrap.witness import Witness
 
 __all__ = ["make_callback"]
 
@@ -46,9 +50,11 @@ _PATHS = {
     "image_edit": "/images/edits",
     "speech": "/audio/speech",
     "transcription": "/audio/transcriptions",
+    "rerank": "/rerank",
 }
 _FREE_WORDS = {"list", "get", "retrieve", "delete", "cancel", "file", "moderation", "status"}
 _PROMPT = {"messages", "input", "prompt", "system", "instructions", "tools", "response_format"}
+_PROMPT |= {"query", "documents", "modalities"}
 _SETTINGS = {"max_tokens", "max_completion_tokens", "max_output_tokens", "n", "best_of"}
 _SETTINGS |= {"model", "service_tier", "speed", "background", "stream_format", "thinking"}
 
@@ -59,6 +65,8 @@ def make_callback(
     **options: Unpack[WrapOptions],
 ) -> Any:
     """`payer` is `user`, `team`, `end_user`, or a function of LiteLLM's `UserAPIKeyAuth`."""
+    if options.get("finish_streams"):
+        raise ValueError("finish_streams is only for wrap: LiteLLM closes a stream that is left.")
     if callable(payer):
         return _PROXY_Tokentill(till, payer, options)
     if payer not in _PAYERS:
@@ -84,6 +92,12 @@ def _from_the_environment() -> Any:
     )
 
 
+class _Open(NamedTuple):
+    call: MeteredCall
+    began: float
+    witness: Witness
+
+
 class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
     """A caller's `"no-log": true` skips every callback but those with _PROXY_ in their name."""
 
@@ -93,7 +107,7 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         super().__init__()
         Metering.of(till._link, till._wire, None, options)  # a wrong option stops the start
         self._till, self._payer, self._options = till, payer, options
-        self._calls: dict[str, tuple[MeteredCall, float]] = {}
+        self._calls: dict[str, _Open] = {}
 
     async def async_pre_call_hook(
         self, user_api_key_dict: Any, cache: Any, data: dict[str, Any], call_type: str
@@ -115,21 +129,50 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         if call.ask.is_changed and (field := call.ask.cap_field):
             data[field] = call.ask.body[field]
         metadata[_MARK] = uuid.uuid4().hex
-        self._calls[metadata[_MARK]] = call, time.monotonic()
+        self._calls[metadata[_MARK]] = _Open(call, time.monotonic(), Witness())
         return data
+
+    def log_post_api_call(
+        self, kwargs: dict[str, Any], response_obj: Any, start_time: Any, end_time: Any
+    ) -> None:
+        mark = _mark(kwargs.get("litellm_params") or {})
+        stream: Any = kwargs.get("original_response")
+        lines: Any = getattr(stream, "streaming_response", None)
+        if mark in self._calls and _is_claude(kwargs) and hasattr(lines, "__aiter__"):
+            self._calls[mark] = own = self._calls[mark]._replace(witness=Witness())
+            stream.streaming_response = own.witness.passing(lines)
+
+    async def async_post_call_streaming_iterator_hook(
+        self, user_api_key_dict: Any, response: Any, request_data: dict[str, Any]
+    ) -> AsyncIterator[Any]:
+        own = self._calls.get(_mark(request_data))
+        async with aclosing((own.witness if own else Witness()).relaying(response)) as chunks:
+            async for chunk in chunks:
+                yield chunk
 
     async def async_log_success_event(
         self, kwargs: dict[str, Any], response_obj: Any, start_time: Any, end_time: Any
     ) -> None:
         parameters = kwargs.get("litellm_params") or {}
-        if (call := self._take(parameters)) is None:
+        if (own := self._calls.get(_mark(parameters))) is None:
             return
         found, logged = look_at(response_obj), kwargs.get("standard_logging_object")
+        if _is_claude(kwargs) and not kwargs.get("cache_hit"):
+            if not kwargs.get("stream"):
+                own.witness.see_whole(kwargs.get("original_response"))
+            elif kwargs.get("call_type") == "anthropic_messages":
+                await own.witness.caught_up()
+            found.usage = own.witness.usage() or found.usage
+        if (call := self._take(parameters)) is None:
+            return
         if kwargs.get("cache_hit"):  # the provider was not called
             call.failed()
-        elif found.usage and any(found.usage.values()):
+            await call.afinish()
+            return
+        _show(call, response_obj)
+        if found.usage and any(found.usage.values()):
             has_left = any(get(parameters, f"{name}.client_disconnected") for name in _METADATA)
-            work = found.work({"estimated": True} if has_left else {})
+            work = found.work({"estimated": True} if has_left or own.witness.was_left else {})
             if model := first_text(logged, "model"):
                 work["model"] = _with_its_seller(model, get(logged, "custom_llm_provider"))
             call.was_reported(work | {"provider": "litellm"})
@@ -158,25 +201,41 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         if not (account := self._payer(key)):
             raise Forbidden("This key belongs to nobody who could pay.", "no_payer", 403)
         body = {name: data[name] for name in data.keys() & (_PROMPT | _SETTINGS)}
-        ask = ask_of("", _PATHS[kind], lambda: body)
+        if isinstance(file := data.get("file"), io.BytesIO):
+            body["file"] = file.getvalue()
+        alias, renamed = first_text(data, "model") or "", self._options.get("models", {})
+        model, *others = dict.fromkeys([*_deployed_as(alias, key), alias])
+        ask = ask_of("", _PATHS[kind], lambda: body, {alias: renamed.get(model, model)})
         ask.labels["provider"] = "litellm"
-        ask.model, *others = dict.fromkeys([*_deployed_as(ask.model, key), ask.model])
         till = self._till
         member = get(key, "user_id") if account == get(key, "team_id") else None
         options = {"member": member, **self._options}
         return MeteredCall(Metering.of(till._link, till._wire, account, options), ask, others)
 
     def _take(self, holder: Mapping[str, Any]) -> MeteredCall | None:
-        return self._calls.pop(_mark(holder), (None, 0))[0]
+        own = self._calls.pop(_mark(holder), None)
+        return own.call if own else None
 
     def _end_forgotten_calls(self) -> None:
         """LiteLLM's logging is best effort. A call that it never reports is billed an estimate."""
         while self._calls:
-            mark, (call, began) = next(iter(self._calls.items()))
+            mark, (call, began, _) = next(iter(self._calls.items()))
             if time.monotonic() - began < _LONGEST_CALL_SECONDS:
                 return
             del self._calls[mark]
             call.finish_later()
+
+
+def _is_claude(kwargs: Mapping[str, Any]) -> bool:
+    return "claude" in str(kwargs.get("model"))
+
+
+def _show(call: MeteredCall, response: object) -> None:
+    """Images, speech and transcripts are measured where they come with no usage."""
+    if measure := call.ask.measure:
+        measure.see(response)
+        if isinstance(measure, Speech) and isinstance(audio := get(response, "content"), bytes):
+            measure.hear(audio)
 
 
 def _mark(holder: Mapping[str, Any]) -> str:

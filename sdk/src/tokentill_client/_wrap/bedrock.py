@@ -2,6 +2,7 @@
 
 import copy
 import io
+import weakref
 from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
@@ -11,6 +12,7 @@ from urllib.parse import quote
 from tokentill_client._errors import TokentillError
 from tokentill_client._wrap.call import MeteredCall, Metering
 from tokentill_client._wrap.endpoints import ask_of, is_free
+from tokentill_client._wrap.readings import BlockingReading
 from tokentill_client._wrap.taps import parsed
 
 
@@ -30,7 +32,7 @@ def _call(client: Any, metering: Metering, operation: str, given: dict[str, Any]
     if hasattr(given.get("body"), "read"):
         given["body"] = given["body"].read()
     try:
-        ask = ask_of("", path, lambda: parsed(given["body"]) if "body" in given else given)
+        ask = ask_of("", path, partial(_body, given), metering.models)
         ask.labels["provider"] = "aws"
         if given.get("serviceTier") in ("flex", "priority"):
             ask.labels["service_tier"] = given["serviceTier"]
@@ -49,10 +51,14 @@ def _call(client: Any, metering: Metering, operation: str, given: dict[str, Any]
         raise
     if ask.is_stream:
         name = "stream" if "stream" in response else "body"
-        response[name] = _Events(response[name], call)
+        response[name] = _Events(response[name], call, client)
     else:
         call.finish()
     return response
+
+
+def _body(given: dict[str, Any]) -> object:
+    return parsed(given["body"]) if "body" in given else given
 
 
 def _as_a_response(error: TokentillError) -> dict[str, Any]:
@@ -75,28 +81,25 @@ def _see_whole(response: dict[str, Any], call: MeteredCall) -> None:
 class _Events:
     """Stands in for botocore's EventStream."""
 
-    def __init__(self, events: Any, call: MeteredCall) -> None:
-        self._events = events
-        self._call = call
+    def __init__(self, events: Any, call: MeteredCall, client: object) -> None:
+        self._reading = BlockingReading(call, _seen(events, call), events.close, client)
+        weakref.finalize(self, self._reading.leave).atexit = False
 
     def __iter__(self) -> Iterator[Any]:
         """A reader may stop and go on later, so only `close` or the end settles."""
         try:
-            for event in self._events:
-                self._call.see(event)
-                yield event
-            self._call.reached_the_end()
+            yield from self._reading.read()
         except Exception:
-            self._call.failed()
             self.close()
             raise
         self.close()
 
     def close(self) -> None:
-        try:
-            self._events.close()
-        finally:
-            self._call.finish()
+        self._reading.leave()
 
-    def __del__(self) -> None:
-        self.close()
+
+def _seen(events: Any, call: MeteredCall) -> Iterator[Any]:
+    for event in events:
+        call.see(event)
+        yield event
+    call.reached_the_end()

@@ -13,6 +13,7 @@ from tokentill_client._wrap.http import metered_http
 
 # No scheme that a WebSocket could connect to, and the error quotes it.
 _NO_WEBSOCKETS = "tokentill://cannot-meter-a-websocket/use-an-unwrapped-client"
+_BEDROCK = ("bedrock-runtime", "bedrock-agent-runtime")  # the second for its Rerank
 
 
 def wrapped(client: Any, metering: Metering) -> Any:
@@ -26,7 +27,7 @@ def wrapped(client: Any, metering: Metering) -> Any:
         )
     if library_of(get(client, "_api_client._httpx_client")) and hasattr(client, "models"):
         return _google(client, metering)
-    if get(client, "meta.service_model.service_name") == "bedrock-runtime":
+    if get(client, "meta.service_model.service_name") in _BEDROCK:
         return metered_bedrock(client, metering)
     raise TypeError(
         f"wrap takes a client of openai, anthropic, google-genai, boto3's bedrock-runtime, httpx "

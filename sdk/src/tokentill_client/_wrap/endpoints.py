@@ -1,7 +1,7 @@
 """Which requests are billable, and what each one asks of the provider."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -9,12 +9,9 @@ from urllib.parse import unquote
 from tokentill_client._errors import InvalidRequest
 from tokentill_client._plain import first_text, get, items
 from tokentill_client._wrap.estimates import tokens_in
+from tokentill_client._wrap.measures import Images, Measure, Rerank, Speech, Transcript
 
 Body = dict[str, Any]
-
-_TOKENS_PER_IMAGE = 4160  # a square one, at high quality
-_AUDIO_BYTES_PER_SECOND = 4000  # speech at 32 kbit/s; a better recording holds more than it costs
-_AUDIO_TOKENS_PER_SECOND = 10
 
 
 @dataclass
@@ -23,13 +20,13 @@ class Ask:
 
     model: str
     body: Body
-    input_tokens: int
+    input_tokens: int = 0
     cap: int | None = 0  # on the output of each choice; None if the request sets none
     cap_field: str | None = None
     least_cap: int = 1  # that the provider takes
     choices: int = 1
-    units: dict[str, int] | None = None  # for work that is not sold by the token
-    units_are_exact: bool = True
+    measure: Measure | None = None  # for work that is not text in and text out
+    images: int = 0  # that it may make beside its text
     labels: dict[str, str] = field(default_factory=dict)
     is_stream: bool = False
     hides_usage: bool = False  # its stream has none unless that is asked for
@@ -64,9 +61,15 @@ def _text(*caps: str) -> Callable[[str, Body], Ask]:
         asked.choices = _whole(body, "best_of", "n", "generationConfig.candidateCount") or 1
         if isinstance(prompts := body.get("prompt"), list) and prompts:
             asked.choices *= 1 if isinstance(prompts[0], int) else len(prompts)
+        asked.images = asked.choices if _draws(model, body) else 0
         return asked
 
     return ask
+
+
+def _draws(model: str, body: Body) -> bool:
+    wanted = items(body, "generationConfig.responseModalities", "response_modalities", "modalities")
+    return "image" in map(str.lower, map(str, wanted)) or bool(re.search("gemini.*-image", model))
 
 
 def _chat(*caps: str) -> Callable[[str, Body], Ask]:
@@ -86,35 +89,29 @@ def _embedding(model: str, body: Body) -> Ask:
 def _image(model: str, body: Body) -> Ask:
     counts = ("n", "imageGenerationConfig.numberOfImages", "parameters.sampleCount")
     images = _whole(body, *counts) or (4 if "instances" in body else 1)
-    if "gpt-image" in model:
-        return Ask(model, body, tokens_in(body), _TOKENS_PER_IMAGE, choices=images)
-    return Ask(model, body, 0, units={"images": images})
+    input_tokens = tokens_in(body) if re.search("gpt-image|gemini", model) else None
+    return Ask(model, body, measure=Images(images, input_tokens))
 
 
 def _speech(model: str, body: Body) -> Ask:
-    characters = len(str(body.get("input", "")))
     if body.get("stream_format") == "sse":
-        return Ask(model, body, tokens_in(body), 2 * characters)
-    return Ask(model, body, 0, units={"characters": characters})
+        return Ask(model, body, tokens_in(body), 2 * len(str(body.get("input", ""))))
+    return Ask(model, body, measure=Speech(body, bool(re.search("(gpt|gemini).*-tts", model))))
 
 
 def _transcription(model: str, body: Body) -> Ask:
-    if body.get("response_format") in ("text", "srt", "vtt"):
-        raise cannot_meter("a transcript that is not JSON, which states no usage")
-    seconds = 1 + len(body.get("file") or b"") // _AUDIO_BYTES_PER_SECOND
-    if "transcribe" in model:
-        return Ask(model, body, seconds * _AUDIO_TOKENS_PER_SECOND, 2000)
-    return Ask(model, body, 0, units={"seconds": seconds}, units_are_exact=False)
+    return Ask(model, body, measure=Transcript(body.get("file"), "transcribe" in model))
 
 
-def _translation(model: str, body: Body) -> Ask:
-    if body.get("response_format") != "verbose_json":
-        raise cannot_meter("a translation that is not verbose_json, which states no duration")
-    return _transcription(model, body)
+def _rerank(model: str, body: Body) -> Ask:
+    query = body.get("query") or body.get("queries")
+    return Ask(model, body, measure=Rerank(query, items(body, "documents", "sources")))
 
 
 def _by_model(model: str, body: Body) -> Ask:
     """Bedrock's InvokeModel and Vertex AI's predict take each model's own body."""
+    if "rerank" in model:
+        return _rerank(model, body)
     if "embed" in model:
         return _embedding(model, body)
     if re.search("imagen|image-generator|canvas|stability", model):
@@ -142,11 +139,11 @@ _ENDPOINTS = [
         ("/responses", _text("max_output_tokens")),
         ("/responses/compact", lambda model, body: Ask(model, body, tokens_in(body), None)),
         ("/v1/messages", _text("max_tokens")),
-        ("/embeddings", _embedding),
+        ("/(multimodal|contextualized)?embeddings|/v[12]/embed", _embedding),
+        ("/rerank", _rerank),
         ("/images/(generations|edits|variations)", _image),
         ("/audio/speech", _speech),
-        ("/audio/transcriptions", _transcription),
-        ("/audio/translations", _translation),
+        ("/audio/(transcriptions|translations)", _transcription),
         ("/interactions", _text("generation_config.max_output_tokens")),
         (_IN_GOOGLES_PATH + "(streamG|g)enerateContent", _text("generationConfig.maxOutputTokens")),
         (_IN_GOOGLES_PATH + "(embedContent|batchEmbedContents)", _embedding),
@@ -163,6 +160,7 @@ _FREE = re.compile(
     r"|/(files|uploads|conversations|skills|organizations?|webhook_endpoints|webhooks)(/|$)"
 )
 _STREAMS = re.compile(r":stream\w+$|-stream$")
+_RERANKER = "rerankingConfiguration.bedrockRerankingConfiguration.modelConfiguration.modelArn"
 _DEPLOYMENT = re.compile(r"/deployments/([^/]+)/")
 # Where the seller cannot be told from the model's name.
 _SELLERS = {
@@ -190,8 +188,11 @@ def is_free(method: str, path: str, also: Iterable[str] = ()) -> bool:
     return not is_billable and _FREE.search(path) is not None
 
 
-def ask_of(host: str, path: str, read_body: Callable[[], object]) -> Ask:
-    """Raises for a request whose bill would not be in its response."""
+def ask_of(host: str, path: str, read_body: Callable[[], object], names: Mapping[str, str]) -> Ask:
+    """Raises for a request whose bill would not be in its response.
+
+    `names` has the model behind each alias, since a model's name says how it is sold.
+    """
     endpoint, found = next(
         ((e, found) for e in _ENDPOINTS if (found := e.path.search(path))), (None, None)
     )
@@ -203,9 +204,9 @@ def ask_of(host: str, path: str, read_body: Callable[[], object]) -> Ask:
         raise cannot_meter("work that runs in the background")
     deployment = _DEPLOYMENT.search(path)
     named = found.groupdict().get("model") or (deployment and deployment[1])
-    if not (model := unquote(named) if named else first_text(body, "model")):
+    if not (model := unquote(named) if named else first_text(body, "model", _RERANKER)):
         raise cannot_meter("a request that names no model")
-    ask = endpoint.ask(model, body)
+    ask = endpoint.ask(names.get(model, model), body)
     ask.is_stream = body.get("stream") in (True, "true") or bool(_STREAMS.search(path))
     ask.labels = _labels(host, body)
     if ask.labels.get("provider") in _PLAIN_CHAT and path.endswith("/completions"):
@@ -223,11 +224,3 @@ def _labels(host: str, body: Body) -> dict[str, str]:
     if tier in ("flex", "priority", "fast"):
         labels["service_tier"] = tier
     return labels
-
-
-def images_in(response: object) -> int | None:
-    """A provider bills only for the images that passed its filter."""
-    lists = ("data", "predictions", "images", "artifacts")
-    has_a_list = any(isinstance(get(response, name), list) for name in lists)
-    made = (image for image in items(response, *lists) if not get(image, "raiFilteredReason"))
-    return sum(1 for _ in made) if has_a_list else None

@@ -13,6 +13,8 @@ from tokentill_client._link import library_of
 from tokentill_client._wire import as_json
 from tokentill_client._wrap.call import MeteredCall, Metering
 from tokentill_client._wrap.endpoints import ask_of, is_free
+from tokentill_client._wrap.measures import Speech
+from tokentill_client._wrap.readings import AsyncReading, BlockingReading
 from tokentill_client._wrap.taps import EventTap, FrameTap, Tap, parsed
 
 _OF_THE_ENCODED_BODY = ("content-encoding", "content-length")
@@ -62,7 +64,7 @@ class _Metered:
 
     def _call(self, request: Any) -> MeteredCall:
         path = request.url.raw_path.decode().partition("?")[0].replace("%3A", ":")
-        ask = ask_of(request.url.host, path, partial(_body, request))
+        ask = ask_of(request.url.host, path, partial(_body, request), self._metering.models)
         is_signed = request.headers.get("authorization", "").startswith("AWS4-")
         ask.can_change = not is_signed and "multipart" not in _type(request)
         ask.hides_usage = ask.hides_usage and ask.can_change
@@ -138,13 +140,14 @@ class _Client(_Metered):
         if tap is None:
             call.finish()
             return response
-        tee = _joined(_BlockingTee, self._library.SyncByteStream)(response, tap)
+        tee = _joined(_BlockingTee, self._library.SyncByteStream)(response, tap, self)
         response = self._teed(response, tee)
         if not stream:
             response.read()
         return response
 
     def close(self) -> None:
+        self._metering.link.backlog.errands.wait(self)  # which need the connections
         self._inner.close()
 
     def __enter__(self) -> Any:
@@ -164,28 +167,37 @@ class _AsyncClient(_Metered):
             await call.astart()
         except TokentillError as error:
             return self._refusal(request, error)
-        response = None
+        reading = AsyncReading(call, self)
         try:
-            changed = self._as_changed(request, call)
-            response = await self._inner.send(changed, stream=True, **options)
-            if (tap := _tap(response, call)) is None:
-                await response.aread()
-                _see_whole(response, call)
-        except BaseException as error:
-            if isinstance(error, Exception):  # and not a caller who has left
-                call.failed()
-            await call.afinish(None if response is None else response.aclose)
+            tap = await reading.step(self._ask(request, call, reading, options))
+        except BaseException:
+            await reading.leave()
             raise
+        response = reading.source
         if tap is None:
             await call.afinish()
             return response
-        tee = _joined(_AsyncTee, self._library.AsyncByteStream)(response, tap)
+        tee = _joined(_AsyncTee, self._library.AsyncByteStream)(reading, tap)
         response = self._teed(response, tee)
         if not stream:
             await response.aread()
         return response
 
+    async def _ask(
+        self, request: Any, call: MeteredCall, reading: AsyncReading, options: dict[str, Any]
+    ) -> Tap | None:
+        changed = self._as_changed(request, call)
+        reading.source = response = await self._inner.send(changed, stream=True, **options)
+        if tap := _tap(response, call):
+            reading.chunks = _atapped(response, tap)
+        else:
+            await response.aread()
+            _see_whole(response, call)
+        return tap
+
     async def aclose(self) -> None:
+        if (errands := self._metering.link.backlog.errands).of(self):  # they need the connections
+            await asyncio.to_thread(errands.wait, self)
         await self._inner.aclose()
 
     async def __aenter__(self) -> Any:
@@ -198,8 +210,6 @@ class _AsyncClient(_Metered):
 class _Tee:
     def __init__(self, source: Any, tap: Tap) -> None:
         self._source = source
-        self._tap = tap
-        self._call = tap.call
         self.changes_the_bytes = tap.call.ask.hides_usage or "content-encoding" in source.headers
         self.response: Any = lambda: None
 
@@ -210,56 +220,52 @@ class _Tee:
 
 
 class _BlockingTee(_Tee):
+    """The finalizer keeps the reading out of the garbage, which would close its generators."""
+
+    def __init__(self, source: Any, tap: Tap, client: object) -> None:
+        super().__init__(source, tap)
+        self._reading = BlockingReading(tap.call, _tapped(source, tap), source.close, client)
+        weakref.finalize(self, self._reading.leave, is_collected=True).atexit = False
+
     def __iter__(self) -> Iterator[bytes]:
         try:
-            yield from filter(None, map(self._tap.feed, self._source.iter_bytes()))
-            if rest := self._tap.end():
-                yield rest
-        except Exception:
-            self._call.failed()
-            raise
+            yield from filter(None, self._reading.read())
         finally:
             self.close()
 
     def close(self) -> None:
-        try:
-            self._source.close()
-            self._note_the_time()
-        finally:
-            self._call.finish()
-
-    def __del__(self) -> None:
-        self._call.finish_later()
-        self._source.close()
+        self._reading.leave()
+        self._note_the_time()
 
 
 class _AsyncTee(_Tee):
-    def __init__(self, source: Any, tap: Tap) -> None:
-        super().__init__(source, tap)
-        self._loop = asyncio.get_running_loop()
+    def __init__(self, reading: AsyncReading, tap: Tap) -> None:
+        super().__init__(reading.source, tap)
+        self._reading = reading
+        weakref.finalize(self, reading.leave_when_collected).atexit = False
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         try:
-            async for data in self._source.aiter_bytes():
-                if shown := self._tap.feed(data):
+            while (shown := await self._reading.read()) is not None:
+                if shown:
                     yield shown
-            if rest := self._tap.end():
-                yield rest
-        except Exception:
-            self._call.failed()
-            raise
         finally:
             await self.aclose()
 
     async def aclose(self) -> None:
-        await self._call.afinish(self._source.aclose)
+        await self._reading.leave()
         self._note_the_time()
 
-    def __del__(self) -> None:
-        self._call.finish_later()
-        source = self._source
-        if not (source.is_closed or self._loop.is_closed()):
-            self._loop.call_soon_threadsafe(lambda: asyncio.ensure_future(source.aclose()))
+
+def _tapped(source: Any, tap: Tap) -> Iterator[bytes]:
+    yield from map(tap.feed, source.iter_bytes())
+    yield tap.end()
+
+
+async def _atapped(source: Any, tap: Tap) -> AsyncIterator[bytes]:
+    async for data in source.aiter_bytes():
+        yield tap.feed(data)
+    yield tap.end()
 
 
 def _type(message: Any) -> str:
@@ -276,7 +282,7 @@ def _body(request: Any) -> object:
         head, _, value = part.partition(b"\r\n\r\n")
         if found := _FORM_FIELD.search(head):
             name = found[1].decode(errors="replace")
-            fields[name] = value if found[2] else value[:-2].decode(errors="replace")
+            fields[name] = value[:-2] if found[2] else value[:-2].decode(errors="replace")
     return fields
 
 
@@ -289,11 +295,13 @@ def _tap(response: Any, call: MeteredCall) -> Tap | None:
         return FrameTap(call)
     if call.ask.is_stream or "event-stream" in kind:
         return EventTap(call, call.ask.hides_usage)
-    return Tap(call) if "characters" in (call.ask.units or ()) else None
+    return Tap(call) if isinstance(call.ask.measure, Speech) else None
 
 
 def _see_whole(response: Any, call: MeteredCall) -> None:
-    if response.is_success:
-        call.see_whole(parsed(response.content), response.headers)
-    else:
+    if not response.is_success:
         call.failed()
+        return
+    if not isinstance(whole := parsed(response.content), dict):
+        call.hear(response.content)
+    call.see_whole(whole, response.headers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextvars import ContextVar
+from decimal import Decimal
 from typing import Any, Self, TypedDict
 
 from tokentill_client._results import Charge
@@ -38,6 +39,11 @@ class Payer:
     @property
     def charged(self) -> int:
         return sum(charge.charged for charge in self.charges)
+
+    @property
+    def exact_cost(self) -> Decimal:
+        """Before rounding, where the catalog carries fractions. Otherwise it is `charged`."""
+        return sum((Decimal(c.get("exact_cost", c.charged)) for c in self.charges), Decimal())
 
     def __enter__(self) -> Self:
         if self.account is None:  # or the wrapped client's own account would pay by mistake

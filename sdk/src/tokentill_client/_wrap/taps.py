@@ -28,6 +28,7 @@ class Tap:
 
     def feed(self, data: bytes) -> bytes:
         """Returns what the caller is to see."""
+        self.call.hear(data)
         return data
 
     def end(self) -> bytes:
@@ -55,7 +56,8 @@ class EventTap(Tap):
 
     def end(self) -> bytes:
         rest = self._read(bytes(self._buffer))
-        whole = parsed(self._other)
+        if (whole := parsed(self._other)) is None and self._other.strip():
+            self.call.hear(bytes(self._other))
         for chunk in whole if isinstance(whole, list) else filter(None, [whole]):
             self.call.see(chunk)
         super().end()
