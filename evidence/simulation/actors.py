@@ -1,12 +1,13 @@
 """Backends that meter, and customers who buy packs."""
 
+import math
 from typing import Any
 
 from evidence.simulation.cast import Cast
 from evidence.simulation.chaos import Crash, require
 from evidence.simulation.fake_aws import Item
 from evidence.simulation.model import Wallet
-from evidence.simulation.referee import CODE_CREDITS, CODE_USES, Order, Referee
+from evidence.simulation.referee import CODE_CREDITS, CODE_USES, TICK, Order, Referee
 from evidence.simulation.world import START, World
 from tokentill.base.times import DAY, iso
 from tokentill_tools.sandbox.gateway import Reply
@@ -31,6 +32,7 @@ class Actors(Cast):
         self._ids = 0
         self._gathered: list[Order] | None = None
         self.codes: list[str] = []
+        self._share_of_fractions = self.chance.choice([0, 0.4, 0.9])
         self._moves = {
             self._charge: 24,
             self._hold: 16,
@@ -72,7 +74,14 @@ class Actors(Cast):
         account = fields.pop("account", None) or self._someone()
         member = None if step == "grant" else self.chance.choice([None, None, None, "x", "y"])
         amount = self.chance.randint(1, most)
-        return Order(account, f"r{self._ids}", step, amount, member=member, **fields)
+        order = Order(account, f"r{self._ids}", step, amount, member=member, **fields)
+        return self._maybe_fractional(order)
+
+    def _maybe_fractional(self, order: Order) -> Order:
+        if order.step in ("charge", "settle") and self.chance.random() < self._share_of_fractions:
+            order.ticks = self.chance.randint(1, self.chance.choice([26, 27 * order.amount + 1]))
+            order.amount = math.ceil(order.ticks * TICK)
+        return order
 
     def _someone(self) -> str:
         return self.chance.choice(list(self.plans))
@@ -90,7 +99,8 @@ class Actors(Cast):
         if hold := self._pick(self._open_holds):
             step = self.chance.choices(["settle", "release"], [4, 1])[0]
             amount = self.chance.randint(0, min(hold.held, 60) + 15)
-            self.send([Order(hold.account, hold.request_id, step, amount, member=hold.member)])
+            order = Order(hold.account, hold.request_id, step, amount, member=hold.member)
+            self.send([self._maybe_fractional(order)])
 
     def _record_usage(self) -> None:
         account, count = self._someone(), self.chance.choices([1, 4, 55], [20, 20, 1])[0]
@@ -211,7 +221,13 @@ class Actors(Cast):
 
 def _work(order: Order) -> dict[str, Any]:
     member = {"member": order.member} if order.member else {}
-    return {"request_id": order.request_id, "amount": order.amount, **member}
+    return {"request_id": order.request_id, **_cost(order), **member}
+
+
+def _cost(order: Order) -> dict[str, Any]:
+    if order.ticks:
+        return {"operation": "tick", "quantity": order.ticks}
+    return {"amount": order.amount or None}
 
 
 def _outcomes(reply: Reply, orders: list[Order]) -> list[tuple[int | None, Any]]:
@@ -249,7 +265,7 @@ def _route(order: Order) -> tuple[str, dict[str, Any]]:
     routes: dict[str, tuple[str, dict[str, Any]]] = {
         "charge": ("charges", body),
         "hold": ("holds", {**body, "ttl_seconds": order.until, "partial": order.is_partial}),
-        "settle": (f"holds/{order.request_id}/settle", {"amount": order.amount or None}),
+        "settle": (f"holds/{order.request_id}/settle", _cost(order)),
         "release": (f"holds/{order.request_id}/release", {}),
         "refund": (f"charges/{order.request_id}/refund", {}),
         "redeem": ("codes", {"code": order.request_id.upper()}),

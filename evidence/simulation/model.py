@@ -1,7 +1,9 @@
 """The books as docs/ledger.md states them, for one account. It imports nothing of the service's."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from fractions import Fraction
 
 NEVER = 10**18
 DAY = 86_400_000
@@ -66,6 +68,8 @@ class Wallet:
     _repaid: list[tuple[int, Pot, int]] = field(default_factory=list)
     _rooms: dict[Pot, int] = field(default_factory=dict)  # what each past month could yet carry on
     _kept: dict[str, Taken] = field(default_factory=dict)  # expired, and waiting for a hold
+    _fractions: dict[str, Fraction] = field(default_factory=dict)  # of the charges that stand
+    _pool: Taken = field(default_factory=list)  # paid for them: their sum, rounded up
 
     def __post_init__(self) -> None:
         self._allowance: Pot = (ALLOWANCE, _next_month(self.now), 0)
@@ -101,18 +105,34 @@ class Wallet:
         self._count += 1
         self._give((EXPIRING, expires_at, self._count) if expires_at else PLAIN, amount)
 
-    def charge(self, name: str, amount: int) -> None:
+    def due(self, cost: Fraction | int) -> int:
+        so_far = sum(self._fractions.values())
+        return math.ceil(so_far + cost) - math.ceil(so_far)
+
+    def charge(self, name: str, cost: Fraction | int) -> int:
+        amount = self.due(cost)
         kept = self._kept.get(name, [])
         used = _last(kept, min(amount, sum(size for _, size in kept)))
         self.charges[name] = used + self._take(amount - sum(size for _, size in used))
+        if cost % 1:
+            self._fractions[name] = Fraction(cost % 1)
+        for pot, size in _last(self.charges[name], amount - math.floor(cost)):
+            is_the_same = self._pool and self._pool[-1][0] == pot
+            self._pool.append((pot, size + (self._pool.pop()[1] if is_the_same else 0)))
+        self._pool = self._pool[-6:]
         self.release(name)
+        return amount
 
     def release(self, name: str) -> None:
         self.holds.pop(name, None)
         self._give_back(self._kept.pop(name, []))
 
     def refund(self, name: str) -> None:
-        self._give_back(self.charges.pop(name))
+        freed = -self.due(-self._fractions.get(name, Fraction()))
+        self._fractions.pop(name, None)
+        remembered = min(freed, sum(size for _, size in self._pool))
+        pooled = [*_last(self._pool, remembered), (PLAIN, freed - remembered)]
+        self._give_back(self.charges.pop(name) + pooled)
 
     def buy(self, name: str, credits: int) -> None:
         self._count += 1

@@ -9,7 +9,7 @@ from unittest import mock
 from tokentill.ledger.allowances import periods, renewals
 from tokentill.ledger.core import moves
 from tokentill.ledger.funding import invoices, purchases, subscriptions
-from tokentill.ledger.spending import members
+from tokentill.ledger.spending import carry, members
 from tokentill.payments import intents, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft
@@ -51,6 +51,11 @@ def _none_held(books: Any, name: str, real: Any = members.standing) -> list[tupl
     return [(*row[:3], 0) for row in real(books, name)]
 
 
+def _keep_fraction(account: Any, carried: Any, real: Any = carry.give_back) -> Any:
+    whole = carried.exact - carried.fraction
+    return real(account, carried.model_copy(update={"exact": whole, "fraction": 0}))
+
+
 def _refill_unpaid() -> AbstractContextManager[Any]:
     def await_invoice(books: Any, subscription: Any) -> None:
         periods.close_period(books)
@@ -87,6 +92,7 @@ PLANTED: dict[str, Plant] = {
     "no condition on the replay record": _without_conditions_on("R#"),
     "no condition on a code's count": _without_conditions_on("C#"),
     "a member's limit forgets holds": lambda: mock.patch.object(members, "standing", _none_held),
+    "a refund keeps its fraction": lambda: mock.patch.object(carry, "give_back", _keep_fraction),
     "no second look before refusing": lambda: mock.patch.object(
         Draft, "records_are_as_read", lambda *_: True
     ),

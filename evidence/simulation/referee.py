@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ PACK_CENTS, PACK_CREDITS = 700, 333
 DAILY, TOTAL = 150, 1500  # for each member
 MEMBER_LIMITS = {"daily": DAILY, "total": TOTAL}
 CODE_CREDITS, CODE_USES = 40, 2
+TICK = Fraction("0.037")
 
 
 class Room(NamedTuple):
@@ -30,6 +32,7 @@ class Order:
     request_id: str  # of a redemption, its code
     step: str
     amount: int = 0
+    ticks: int = 0  # of an operation that costs a fraction; `amount` is then that, rounded up
     until: int | None = None  # a hold's life in seconds, or a grant's expiry
     member: str | None = None
     is_gated: bool = False
@@ -41,6 +44,7 @@ class Order:
     answer: Any = None
     least_room: list[Room] = field(default_factory=list)  # for each send that is in flight
     was_live: list[bool] = field(default_factory=list)  # likewise, of a hold
+    charged: int = 0
 
 
 class Referee:
@@ -76,6 +80,7 @@ class Referee:
                 require(is_the_first, f"a replay gives the first answer: {order}")
                 require(order.step != "hold" or was_live, f"a dead hold says so: {order}")
                 require(answer.get("held", 0) == order.held, f"it holds all that fits: {order}")
+                require(answer.get("charged", 0) == order.charged, f"it says its cost: {order}")
             order.answer = order.answer or answer
         elif status == 402:
             require(
@@ -125,7 +130,8 @@ class Referee:
     def _room(self, order: Order) -> Room:
         wallet = self.wallets[order.account]
         limit = self.members[order.account, order.member].room(wallet) if order.member else NEVER
-        return Room(wallet.available, limit)
+        carried = order.amount - wallet.due(order.ticks * TICK) if order.ticks else 0
+        return Room(wallet.available + carried, limit)
 
     def _note_rooms(self, account: str) -> None:
         for order in self._flying:
@@ -157,8 +163,8 @@ class Referee:
             wallet.grant(CODE_CREDITS, None)
         else:
             amount = amount or self.orders[order.account, name, "hold"].held
-            wallet.charge(name, amount)
-            member.charges[name] = amount, wallet.now // DAY
+            order.charged = wallet.charge(name, order.ticks * TICK or amount)
+            member.charges[name] = order.charged, wallet.now // DAY
 
     def _payment(self, wallet: Wallet, payment_id: str, payment: dict[str, Any]) -> None:
         """Takes the service's word for what it saw at Stripe. The final check asks Stripe."""

@@ -1,6 +1,7 @@
 """One run: faults on, faults off, and then the final checks."""
 
 import json
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from evidence.simulation.actors import Actors
 from evidence.simulation.cast import Cast
 from evidence.simulation.chaos import Chaos, Violation, require
-from evidence.simulation.referee import MEMBER_LIMITS, PACK_CENTS, PACK_CREDITS
+from evidence.simulation.referee import MEMBER_LIMITS, PACK_CENTS, PACK_CREDITS, TICK
 from evidence.simulation.world import World
 from tokentill.base.times import HOUR, utc_day
 from tokentill.base.values import short_hash
@@ -45,6 +46,7 @@ def simulate(seed: int, operations: int = OPERATIONS_PER_RUN) -> Outcome:
                 _come_to_rest(actors)
                 journals = {account: actors.journal(account) for account in actors.plans}
                 _check_books(actors, journals)
+                _check_carry(actors, journals)
                 _check_members_and_codes(actors)
                 _check_payments(world, journals)
                 _check_rollups(world, journals)
@@ -115,6 +117,24 @@ def _check_books(actors: Actors, journals: dict[str, list[dict[str, Any]]]) -> N
     )
 
 
+def _cost(entry: dict[str, Any], reason: str) -> int:
+    return int(entry.get("cost", 0)) if entry["reason"] == reason else 0
+
+
+def _check_carry(actors: Actors, journals: dict[str, list[dict[str, Any]]]) -> None:
+    """By what was sent, and not by the model."""
+    applied = {key: order for key, order in actors.referee.orders.items() if order.is_applied}
+    for account, journal in journals.items():
+        exact = sum(
+            order.ticks * TICK or order.amount or applied[account, name, "hold"].held
+            for (owner, name, step), order in applied.items()
+            if owner == account and step in ("charge", "settle")
+            if (account, name, "refund") not in applied
+        )
+        paid = sum(_cost(entry, "debit") - _cost(entry, "refund") for entry in journal)
+        require(paid == math.ceil(exact), f"{account} paid {paid} for {exact}, rounded up once")
+
+
 def _check_members_and_codes(actors: Actors) -> None:
     world, referee = actors.world, actors.referee
     for (account, name), member in referee.members.items():
@@ -161,20 +181,20 @@ def _check_rollups(world: World, journals: dict[str, list[dict[str, Any]]]) -> N
     for account, journal in journals.items():
         days: Counter[str] = Counter()
         for entry in journal:
-            days[f"D#{utc_day(entry['at'])}"] += entry["cost"] if entry["reason"] == "debit" else 0
+            days[f"D#{utc_day(entry['at'])}"] += _cost(entry, "debit")
         stored = world.table.partitions[f"U#{account}"].items()
         rolled = {
             key: json.loads(item["d"]["S"])["total"][0] for key, item in stored if key[0] == "D"
         }
-        require(rolled == +days, f"{account}'s rollups equal its journal")
+        require(+Counter(rolled) == +days, f"{account}'s rollups equal its journal")
         of_members = (
             json.loads(item["d"]["S"])["total"][0] for key, item in stored if key[0] == "B"
         )
-        debits = (e["cost"] for e in journal if e["reason"] == "debit" and "member" in e)
+        debits = (_cost(entry, "debit") for entry in journal if "member" in entry)
         require(sum(of_members) == sum(debits), f"{account}'s members' rollups equal its journal")
     entries = [entry for journal in journals.values() for entry in journal]
     metrics = world.send("GET", "/v1/admin/metrics").body.decode().splitlines()
-    spent = sum(entry["cost"] for entry in entries if entry["reason"] == "debit")
+    spent = sum(_cost(entry, "debit") for entry in entries)
     totals = {
         f"tokentill_spent_total {spent}",
         f"tokentill_credits_in_circulation {sum(map(delta, entries))}",
