@@ -51,8 +51,8 @@ help:  ## List the targets.
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-19s%s\n", $$1, $$2 }' Makefile
 
 lock:  ## Pin the dependencies again. Needs uv.
-	$(COMPILE) pyproject.toml requirements/dev.in -o requirements/dev.txt
-	$(COMPILE) pyproject.toml -c requirements/dev.txt -o requirements/run.txt
+	$(COMPILE) pyproject.toml sdk/pyproject.toml requirements/dev.in -o requirements/dev.txt
+	$(COMPILE) pyproject.toml sdk/pyproject.toml -c requirements/dev.txt -o requirements/run.txt
 	$(COMPILE) layers/core/requirements.in -c requirements/dev.txt -o layers/core/requirements.txt
 	$(COMPILE) requirements/bench.in -c requirements/dev.txt -o requirements/bench.txt
 	$(COMPILE) requirements/example.in -c requirements/dev.txt -o requirements/example.txt

@@ -467,6 +467,9 @@ Resources:
         VerifyKey:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/keys/verify" }
+        OpenAccount:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}" }
         Session:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/sessions" }
@@ -654,6 +657,9 @@ Resources:
                 - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/${AWS::StackName}/stripe-secret-key
                 - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:/${AWS::StackName}/stripe-secret-key-??????
       Events:
+        Visit:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: /v1/visit }
         Packages:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/packages" }

@@ -138,7 +138,7 @@ def publish_catalog(call: Call, body: CatalogBody) -> publishing.Published:
     """Publish a catalog, or with `dry_run` only check it."""
     return publishing.publish(
         call.runtime,
-        body.toml,
+        publishing.repriced(call.runtime, body.unit_price) if body.unit_price else body.toml or "",
         body.effective_at,
         body.grandfather_days,
         dry_run=body.dry_run,

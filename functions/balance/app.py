@@ -6,6 +6,7 @@ from typing import Annotated
 
 from tokentill.api import keys, members
 from tokentill.api.auth import APP, CUSTOMER, OPEN, OWNER, READER, SERVICE, SIGNED_IN_READER
+from tokentill.api.bodies.admin import SignUpBody
 from tokentill.api.bodies.customers import (
     AlertsBody,
     CustomerKeyBody,
@@ -16,7 +17,7 @@ from tokentill.api.bodies.customers import (
     VerifyBody,
 )
 from tokentill.api.keys import KeyList, KeyView, NewKey, Session, VerifiedKey
-from tokentill.api.origins import own_origin
+from tokentill.api.origins import own_origin, return_url
 from tokentill.api.router import CURSOR, DAYS, LIMIT, Call, Response, Router, Text
 from tokentill.api.static import StaticFile
 from tokentill.base.answers import Answer, Ok
@@ -34,6 +35,7 @@ from tokentill.ledger.standing.balance import (
     holds_view,
     members_balance_view,
 )
+from tokentill.ledger.standing.settings import UpdateAccount
 from tokentill.pricing.display import display
 from tokentill.pricing.plan_list import PlanList, plans_view
 from tokentill.pricing.price_list import PriceList, price_list
@@ -66,6 +68,13 @@ FILTERS = {
 class Wallet(Answer):
     balance: int
     display: str
+
+
+@api.route("POST /v1/accounts/{account}", SERVICE)
+def open_account(call: Call, body: SignUpBody) -> Result[BalanceView]:
+    """Open the account if need be, and answer with its balance. Fields left out are kept."""
+    command = UpdateAccount(body.model_dump(exclude_unset=True), call.caller.key_id or "")
+    return call.runtime.ledger.write(call.account, command)
 
 
 @api.route("GET /api/v1/account/balance", SIGNED_IN_READER)
@@ -172,6 +181,7 @@ def verify_key(call: Call, body: VerifyBody) -> VerifiedKey:
 def session(call: Call, body: SessionBody) -> Session:
     """A short-lived link to the account's billing page."""
     origin = own_origin(call.runtime, call.event)
+    return_url(call.runtime, call.event, "return_url", body.return_url)
     return keys.open_session(call.runtime, call.account, origin, body)
 
 

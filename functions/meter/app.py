@@ -99,6 +99,9 @@ def quote(call: Call, body: HoldBody) -> Quote:
     """Price work with no account."""
     now, (work, markups) = call.runtime.clock(), _with_markup(call, body)
     version = call.runtime.catalogs.get().in_force(now)
+    if body.uncapped:
+        most = version.catalog.holds.uncapped_output_tokens * body.choices
+        work = work.model_copy(update={"max_output_tokens": most})
     return quote_work(version, work, markup_of(version.catalog, work.app, markups), now)
 
 
@@ -119,7 +122,7 @@ def _with_markup(call: Call, work: W) -> tuple[W, Markups]:
 
 
 def _check(call: Call, body: HoldBody) -> metering.Check:
-    return metering.Check(*_with_markup(call, body), body.partial)
+    return metering.Check(*_with_markup(call, body), body.sizing)
 
 
 def _charge(call: Call, body: ChargeBody) -> metering.Charge:
@@ -133,7 +136,7 @@ def _hold(call: Call, body: HoldBody, own_id: str | None = None) -> metering.Ope
         _with_markup(call, body),
     )
     return metering.OpenHold(
-        request_id, work, markups, body.ttl_seconds, body.partial, by_app=call.caller.app
+        request_id, work, markups, body.ttl_seconds, body.sizing, by_app=call.caller.app
     )
 
 

@@ -2,7 +2,16 @@
 
 from functools import partial
 
-from tokentill.api.auth import APP, CUSTOMER, OWNER, PUBLIC, SIGNED_IN, SIGNED_IN_OWNER, account_for
+from tokentill.api.auth import (
+    APP,
+    CUSTOMER,
+    OWNER,
+    PUBLIC,
+    SIGNED_IN,
+    SIGNED_IN_OWNER,
+    VISITOR,
+    account_for,
+)
 from tokentill.api.bodies.buying import (
     CheckoutBody,
     CreditsPurchaseBody,
@@ -14,17 +23,19 @@ from tokentill.api.bodies.buying import (
 from tokentill.api.bodies.customers import RedemptionBody
 from tokentill.api.origins import return_url
 from tokentill.api.router import CURSOR, LIMIT, Call, Response, Router, json_response
+from tokentill.api.visits import Trip, Visit, visit
 from tokentill.base.answers import Answer, Link, Ok
 from tokentill.base.errors import Refusal, invalid
 from tokentill.ledger.allowances import trials
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action, Result
+from tokentill.ledger.core.records import Purchase
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.codes import Redeem
 from tokentill.ledger.funding.grants import Granted
 from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
 from tokentill.ledger.standing.balance import BalanceView, balance_view
-from tokentill.payments.checkout import ReturnUrls, buy_pack, buy_plan, open_portal, top_up
+from tokentill.payments.checkout import buy_pack, buy_plan, new_payment_id, open_portal, top_up
 from tokentill.payments.plan_change import CheckoutView
 from tokentill.payments.preview import PreviewView, preview
 from tokentill.reports.history import History, billing_history
@@ -70,18 +81,25 @@ def own_packages(call: Call) -> PackageList:
 @api.route("POST /v1/accounts/{account}/checkout", CUSTOMER | APP)
 def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
     """Open Stripe Checkout for a pack, a top-up or a plan. A subscriber's plan is changed."""
-    urls = ReturnUrls(
-        return_url(call.runtime, call.event, "success_url", body.success_url),
-        return_url(call.runtime, call.event, "cancel_url", body.cancel_url),
-    )
-    books = call.runtime.ledger.read(call.account, or_new=True)
+    runtime, trip = call.runtime, Trip(call, body)
+    books, payment = runtime.ledger.read(call.account, or_new=True), new_payment_id()
     if body.package_id:
-        return buy_pack(call.runtime, books, body.package_id, urls)
-    if body.amount_cents:
-        return top_up(call.runtime, books, body.amount_cents, urls)
-    if call.caller.role not in OWNER:  # changing a subscription charges the saved card
+        opened = buy_pack(runtime, books, body.package_id, payment, trip.urls)
+    elif body.amount_cents:
+        opened = top_up(runtime, books, body.amount_cents, payment, trip.urls)
+    elif call.caller.role in OWNER:
+        trip.remember(books, Purchase(plan=body.plan))  # first, as a change may charge the card
+        return buy_plan(runtime, books, body.plan or "", trip.urls)
+    else:
         raise Refusal("forbidden", "An app's key, or one with a limit, may not change the plan.")
-    return buy_plan(call.runtime, books, body.plan or "", urls)
+    trip.remember(books, Purchase(payment=payment))
+    return opened
+
+
+@api.route("GET /v1/visit", VISITOR)
+def own_visit(call: Call) -> Visit:
+    """For the billing page: the way back to the product, and whether a checkout has been paid."""
+    return visit(call)
 
 
 @api.route("POST /v1/accounts/{account}/checkout/preview", CUSTOMER)

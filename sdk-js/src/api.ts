@@ -7,12 +7,12 @@ export const AS_THEY_ARE: readonly string[] = ["usage", "metadata"];
 export const KEYED: readonly string[] = ["counts", "credits", "defaults", "entitlements", "headers", "limits", "meters", "other", "own_limits", "top_ups", "unread_usage"];
 
 /** The fields of a metering call. */
-export const OF_WORK: readonly string[] = ["addons", "amount", "app", "batch", "calls", "estimated", "factors", "inputTokens", "keyId", "lines", "maxOutputTokens", "member", "metadata", "model", "nextHold", "operation", "partial", "provider", "quantity", "requestId", "residency", "responseStatus", "serviceTier", "ttlSeconds", "usage"];
+export const OF_WORK: readonly string[] = ["addons", "amount", "app", "batch", "calls", "canWait", "choices", "estimated", "factors", "inputTokens", "keyId", "lines", "maxOutputTokens", "member", "metadata", "model", "nextHold", "operation", "partial", "provider", "quantity", "requestId", "residency", "responseStatus", "serviceTier", "ttlSeconds", "uncapped", "usage"];
 
 export type AccountBody = {
-  plan?: string | null | undefined;
   email?: string | null | undefined;
   timezone?: string | null | undefined;
+  plan?: string | null | undefined;
   unlimited?: boolean | null | undefined;
   monthlyQuota?: number | null | undefined;
   costFactor?: number | string | null | undefined;
@@ -42,6 +42,7 @@ export type App = {
   app: string;
   markupPercent: string;
   developer: string | null;
+  returnOrigins: Array<string>;
   earned: number;
   paidOut: number;
   owed: number;
@@ -204,6 +205,8 @@ export type CheckoutBody = {
   amountCents?: number | null | undefined;
   successUrl?: string | null | undefined;
   cancelUrl?: string | null | undefined;
+  /** With no success_url: where our page that confirms the payment leads */
+  returnUrl?: string | null | undefined;
 };
 
 export type CustomerKeyBody = {
@@ -265,9 +268,9 @@ export type Held = {
   available: number;
   /** On a replay: nothing is held now */
   ended?: "expired" | "settled" | "released" | undefined;
-  /** If asked for: it did not all fit */
+  /** It did not all fit */
   partial?: boolean | undefined;
-  /** What a partial hold covers */
+  /** The output cap to send */
   maxOutputTokens?: number | undefined;
 };
 
@@ -325,8 +328,14 @@ export type HoldBody = {
   responseStatus?: number | null | undefined;
   requestId?: string | null | undefined;
   ttlSeconds?: number | undefined;
-  /** If it does not fit, take all that is left */
+  /** If it does not fit, take what is left. If left out, the catalog says */
   partial?: boolean | undefined;
+  /** With partial: never take less for others' holds */
+  canWait?: boolean | undefined;
+  /** The call has no output cap, so the catalog sets max_output_tokens */
+  uncapped?: boolean | undefined;
+  /** With uncapped: how many answers the call asks for */
+  choices?: number | undefined;
 };
 
 export type Holds = {
@@ -504,8 +513,14 @@ export type NextHold = {
   responseStatus?: number | null | undefined;
   requestId: string;
   ttlSeconds?: number | undefined;
-  /** If it does not fit, take all that is left */
+  /** If it does not fit, take what is left. If left out, the catalog says */
   partial?: boolean | undefined;
+  /** With partial: never take less for others' holds */
+  canWait?: boolean | undefined;
+  /** The call has no output cap, so the catalog sets max_output_tokens */
+  uncapped?: boolean | undefined;
+  /** With uncapped: how many answers the call asks for */
+  choices?: number | undefined;
 };
 
 export type NoteBody = {
@@ -603,6 +618,7 @@ export type Plans = {
   plans: Array<Plan>;
   hasPacks: boolean;
   hasApps: boolean;
+  promptsWhenEmpty: boolean;
   defaultPlan: string;
   currency: string;
   minorUnits: number;
@@ -639,6 +655,7 @@ export type Prices = {
   plans: Array<Plan>;
   hasPacks: boolean;
   hasApps: boolean;
+  promptsWhenEmpty: boolean;
   defaultPlan: string;
   currency: string;
   minorUnits: number;
@@ -654,6 +671,13 @@ export type Prices = {
 export type Problem = {
   code: string;
   message: string;
+};
+
+export type Purchase = {
+  /** Pending until Stripe says */
+  state: "paid" | "pending" | "failed";
+  credits: number | null;
+  plan: string | null;
 };
 
 export type Quote = {
@@ -723,6 +747,8 @@ export type Session = {
 export type SessionBody = {
   ttlSeconds?: number | undefined;
   member?: string | null | undefined;
+  /** Where the page leads back to */
+  returnUrl?: string | null | undefined;
 };
 
 export type SettleBody = {
@@ -755,6 +781,11 @@ export type SettleBody = {
   requestId?: string | null | undefined;
   lines?: Array<Line> | null | undefined;
   nextHold?: NextHold | null | undefined;
+};
+
+export type SignUpBody = {
+  email?: string | null | undefined;
+  timezone?: string | null | undefined;
 };
 
 export type Subscription = {
@@ -909,6 +940,13 @@ export type VerifiedKey = {
 
 export type VerifyBody = {
   key: string;
+};
+
+export type Visit = {
+  /** Where the product is */
+  returnUrl: string | null;
+  /** For the token of a checkout */
+  purchase: Purchase | null;
 };
 
 export type Wallet = {

@@ -2,6 +2,7 @@
 
 import re
 
+from tests.support.stripe import checkout_token
 from tokentill_tools import openapi
 
 ADMIN = {"admin"}
@@ -12,7 +13,7 @@ OWNER = SERVICE | OWNER_ALONE
 CUSTOMER = SERVICE | SIGNED_IN
 APP = {"app"}
 MEMBER = {"member key", "member session"}
-ANYONE = CUSTOMER | APP | MEMBER | {"nobody"}
+ANYONE = CUSTOMER | APP | MEMBER | {"nobody", "checkout"}
 
 # Stated here, apart from the handlers, so that a new route fails until someone has decided on it.
 RULES = {
@@ -31,7 +32,9 @@ RULES = {
     r"\w+ /v1/accounts/\{account\}/(checkout|packages)": CUSTOMER | APP,
     r"(POST|PATCH|DELETE) /v1/accounts/\{account\}/keys(/\{key_id\})?": OWNER,
     r"(POST|PATCH) /v1/accounts/\{account\}/(billing-portal|auto-recharge|trial)": OWNER,
-    r"(PUT|POST|GET|DELETE) /v1/accounts/\{account\}(/grants|/audit)?": ADMIN,
+    r"POST /v1/accounts/\{account\}": SERVICE,
+    r"(PUT|DELETE) /v1/accounts/\{account\}|\w+ /v1/accounts/\{account\}/(grants|audit)": ADMIN,
+    r"GET /v1/visit": CUSTOMER | MEMBER | {"checkout"},
     r"\w+ /v1/admin/.*": ADMIN,
     r"GET /api/v1/account/(balance|usage|transactions)": SIGNED_IN | MEMBER,
     r"(GET|POST) /api/(research/credits|v1/billing/history)": SIGNED_IN,
@@ -55,6 +58,7 @@ def test_every_route_with_every_role(deploy):
         "key": ada.new_key()["key"],
         "limited": ada.new_key(monthly_limit=5)["key"],
         "session": ada.post("/sessions")["token"],
+        "checkout": checkout_token(ada, package_id="starter"),
         "member key": ada.new_key(member="x")["key"],
         "member session": ada.post("/sessions", member="x")["token"],
     }

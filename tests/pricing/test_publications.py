@@ -136,3 +136,24 @@ def test_strings_and_comments_count_towards_no_limit():
     junk = "[{." * 20 + "9" * 99
     text = f"""# {junk}\na = "\\"{junk}"\nb = '{junk}'\nc = \"\"\"\n{junk}"\"\"\"\n"""
     assert {excess(found) for found in (text, *map(read_catalog_text, preset_names()))} == {None}
+
+
+@pytest.mark.parametrize(
+    "unit",
+    [
+        '[unit]\nname = "token"\nprice = 2e-5  # was price = 1',
+        'unit = { name = "price = 3", "price" = "0.00002" }',
+        "unit.name = 'token'\r\nunit.price=0.000_02",
+    ],
+)
+def test_one_field_changes_the_price_of_a_unit_and_keeps_the_rest(deploy, unit):
+    till = deploy(f'# price = 9\ndefault_plan = "p"\nplans.p = {{}}\n{unit}\n')
+    assert till.post("/v1/admin/catalog", {"unit_price": "0.00003"}).ok["version"] == 2
+    assert till.get("/v1/plans")["unit"]["price"] == "0.00003"
+    assert till.get("/v1/admin/catalog")["versions"][1]["toml"].startswith("# price = 9\n")
+
+
+def test_a_new_unit_price_does_not_call_off_a_scheduled_catalog(deploy):
+    till = deploy("usage-caps")
+    till.publish(read_catalog_text("usage-caps") + "\n", effective_at="2027-01-01T00:00:00Z").ok
+    assert till.post("/v1/admin/catalog", {"unit_price": 1}).refusal == (409, "catalog_conflict")

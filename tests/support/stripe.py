@@ -69,3 +69,9 @@ class StripeControls:
             return execute()
 
         self.stand_in.intercept = intercept
+
+
+def checkout_token(account, **item):
+    """Opens a checkout, and returns the token with which Stripe would send the payer back."""
+    account.post("/checkout", **item).ok
+    return account.service.stripe.objects("checkout.session")[-1]["success_url"].partition("=")[2]

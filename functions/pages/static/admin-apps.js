@@ -8,15 +8,20 @@ const APPS = "v1/admin/apps";
 export async function appsView({ api, f }) {
   const list = h(".stack");
   const pathOf = (id) => `${APPS}/${encodeURIComponent(id)}`;
-  const settings = ({ markup, developer }) => ({
+  const settings = ({ markup, developer, origins }) => ({
     markup_percent: markup.value,
     developer: developer.value || null,
+    return_origins: origins.value.split(/[\s,]+/).filter(Boolean),
   });
   const settingFields = (app = {}) => [
     markupField(app.markup_percent),
     field(
       "Developer's account",
       h("input", { name: "developer", value: app.developer, placeholder: "None" }),
+    ),
+    field(
+      "Sites that checkout may return to",
+      h("input", { name: "origins", value: app.return_origins?.join(", "), placeholder: "None" }),
     ),
   ];
 

@@ -103,7 +103,21 @@ export async function catalogView({ api, f }) {
     }
   }
 
+  async function reprice({ price }) {
+    const answer = await api.post(CATALOG, { unit_price: price.value.trim() });
+    toast(`Published version ${answer.version}.`);
+    editor.value = (await showVersions()).toml;
+  }
+
   editor.value = (await showVersions()).toml;
+  const { unit, currency, has_apps: hasApps } = await api.get("v1/plans");
+  const price = h("input", {
+    name: "price",
+    value: unit.price,
+    inputMode: "decimal",
+    required: true,
+  });
+  const priceField = field(`Price of one ${unit.name} (${currency})`, price);
   const controls = h(
     ".row.fields",
     field(
@@ -119,6 +133,13 @@ export async function catalogView({ api, f }) {
     submit("Publish", "primary", { value: "publish" }),
   );
   return [
+    unit.price &&
+      !(unit.show_as_money || hasApps) && // then balances are money, and it cannot change
+      card(
+        "Unit price",
+        h("span.hint", "Applies at once, to everybody"),
+        form(reprice, h(".row.fields", priceField, submit("Change price"))),
+      ),
     card("Catalog", null, form(act, field("TOML", editor), controls), outcome),
     card("Versions", null, history),
   ];

@@ -4,7 +4,9 @@ import { connect } from "./api.js";
 import { ownApps } from "./apps.js";
 import { banners } from "./billing-banners.js";
 import { memberPage } from "./billing-member.js";
+import { checkoutResult } from "./billing-paid.js";
 import { plansCard } from "./billing-plans.js";
+import { promptIfEmpty } from "./billing-prompt.js";
 import { alertsCard, rechargeCard } from "./billing-settings.js";
 import { codeCard, packsCard, paymentCards } from "./billing-shop.js";
 import { applyBrand, footer, productLink } from "./brand.js";
@@ -21,6 +23,7 @@ const POLL = { quick: 1000, usual: 5000, quickFor: 30000 };
 
 const [top, main] = ["top", "main"].map((id) => region(document.getElementById(id)));
 const api = connect("tokentill-session", showExpired);
+const fragment = new URLSearchParams(location.hash.slice(1));
 let timer;
 
 const pricesLink = () => h("a", { href: "pricing" }, "See prices");
@@ -29,6 +32,7 @@ async function showSignedOut(title, advice) {
   clearTimeout(timer);
   api.signIn(null);
   fill(top);
+  if (fragment.has("checkout")) return loadInto(fill(main), showResultAlone);
   main.turn += 1; // so that a load under way does not replace this
   const links = h(".row", pricesLink());
   fill(main, h(".card.stack.alone", h("h1", title), h("p.muted", advice), links));
@@ -45,7 +49,9 @@ function showExpired() {
 }
 
 async function start() {
-  const [catalog, first] = await Promise.all([api.get("v1/plans"), api.get(`${ME}/balance`)]);
+  const [catalog, first, visit] = await Promise.all(
+    ["v1/plans", `${ME}/balance`, "v1/visit"].map((path) => api.get(path)),
+  );
   const f = formatter(catalog);
   const account = { api, f, catalog, path: ME };
   applyBrand(catalog, "Billing");
@@ -125,7 +131,7 @@ async function start() {
       ),
       h(
         ".row",
-        productLink(catalog),
+        productLink(catalog, visit.return_url),
         view.has_stripe_customer && button("Manage billing", page.openPortal),
       ),
     ]);
@@ -167,7 +173,10 @@ async function start() {
   timer = setTimeout(poll, POLL.quick);
   document.onvisibilitychange = () => api.isSignedIn() && poll();
   const { notices, balance, limits, packs, recharge, plans, payments, alerts, keys } = parts;
+  const result = checkoutResult(catalog, fragment, false);
+  if (!result) promptIfEmpty(page, first, shop);
   return [
+    result,
     notices,
     balance,
     limits,
@@ -186,16 +195,23 @@ async function start() {
   ];
 }
 
-const token = new URLSearchParams(location.hash.slice(1)).get("token");
+async function showResultAlone() {
+  const catalog = await api.get("v1/plans");
+  applyBrand(catalog, "Payment");
+  return checkoutResult(catalog, fragment, true);
+}
+
+const token = fragment.get("token");
 if (token) {
   api.signIn(token);
   history.replaceState({ wasSignedIn: true }, "", location.pathname);
 }
 addEventListener("hashchange", () => location.reload());
 if (api.isSignedIn()) loadInto(main, start);
+else if (fragment.has("checkout")) loadInto(main, showResultAlone);
 else if (history.state?.wasSignedIn) showExpired();
 else
   showSignedOut(
     "Sign in to add funds",
-    "Open billing from the product to see your balance, top up or change plan.",
+    "Sign in to the product and open billing there, to see your balance, top up or change plan.",
   );

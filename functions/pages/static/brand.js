@@ -10,10 +10,12 @@ export function applyBrand({ brand }, title) {
   document.documentElement.classList.add("branded");
 }
 
-export const productLink = ({ brand }) =>
-  brand.product_url
-    ? h("a", { href: brand.product_url }, `Back to ${brand.name ?? "the product"}`)
+export function productLink({ brand }, returnUrl) {
+  const href = returnUrl ?? brand.product_url;
+  return href
+    ? h("a", { href }, `Back to ${brand.name ?? "the product"}`)
     : brand.name && h("p.muted", brand.name);
+}
 
 export function salesLink({ brand }) {
   const href = brand.sales_url ?? (brand.support_email && `mailto:${brand.support_email}`);

@@ -54,7 +54,10 @@ export function calculator(page) {
     fill(
       result,
       facts([
-        [row.once_per_day ? "Each day" : "Each call", isCarried ? f.rate(each) : f.amount(BigInt(each))],
+        [
+          row.once_per_day ? "Each day" : "Each call",
+          isCarried ? f.rate(each) : f.amount(BigInt(each)),
+        ],
         ["A month", f.totalWithUnit(total)],
         price && !isMoney && ["Worth", f.money(times(price, total))],
         plan && ["Fits in", plan.display_name],

@@ -49,8 +49,8 @@ def site(deploy, page):
     """A deployment over HTTP, whose background work runs by itself."""
     served = []
 
-    def make(catalog="token-budget"):
-        served.append(service := deploy(catalog))
+    def make(catalog="token-budget", **parameters):
+        served.append(service := deploy(catalog, **parameters))
         service.url = service.listen(background=True)
         for function in service.stack.functions.values():
             function.runtime.settings["PUBLIC_URL"] = service.url

@@ -192,3 +192,39 @@ def test_a_top_up_is_shown_at_the_rate_of_the_pack_that_it_matches(page, site):
     open_billing(page, site("llm-credits").account(plan="pro"))
     page.get_by_label("Another amount").fill("150")
     expect(card(page, "Top up")).to_contain_text("Gives 10,500 credits.")
+
+
+@pytest.mark.parametrize(
+    ("item", "says"),
+    [({"package_id": "pack_10"}, "has 1,000 credits more"), ({"plan": "pro"}, "Your plan is Pro")],
+)
+def test_a_backends_checkout_ends_on_a_page_that_confirms_and_leads_back(page, site, item, says):
+    ada = site("ai-credits", AllowedOrigins="https://app.example").account()
+    opened = ada.post("/checkout", **item, return_url="https://app.example/chat").ok
+    page.goto(opened["checkout_url"])
+    page.get_by_role("button", name="Pay", exact=True).click()
+    expect(page.get_by_role("heading", name="Payment received")).to_be_visible()
+    expect(page.get_by_text(says)).to_be_visible()
+    back = page.get_by_role("link", name="Back to the product")
+    expect(back).to_have_attribute("href", "https://app.example/chat")
+
+
+def test_a_sessions_return_url_outlasts_the_trip_to_stripe(page, site):
+    ada = site(AllowedOrigins="https://one.example,https://two.example").account()
+    page.goto(ada.post("/sessions", return_url="https://two.example/x").ok["url"])
+    buy(page)
+    received = page.get_by_role("status").filter(has_text="Payment received")
+    expect(received.get_by_role("link")).to_have_attribute("href", "https://two.example/x")
+
+
+@pytest.mark.parametrize(("plan", "offer"), [("free", "Choose Pro"), ("pro", "Buy for $10")])
+def test_an_account_with_nothing_left_is_offered_packs_or_else_plans(page, site, plan, offer):
+    ada = site("llm-credits").account(plan=plan)
+    open_billing(page, ada)
+    expect(page.get_by_role("dialog")).to_have_count(0)
+    ada.charge(ada.balance).ok
+    page.reload()
+    dialog = page.get_by_role("dialog", name="You have no credits left")
+    expect(dialog.get_by_role("button", name=offer, exact=True)).to_be_visible()
+    dialog.get_by_role("button", name="Not now").click()
+    expect(dialog).to_have_count(0)

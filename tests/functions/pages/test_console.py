@@ -141,3 +141,13 @@ def test_make_and_end_a_code(page, site):
     assert till.account().post("/codes", code="50%/OFF")["current_balance"] == 51_000
     page.get_by_role("button", name="End 50%/off").click()
     expect(page.get_by_role("region", name="Codes")).to_contain_text("Expired")
+
+
+def test_one_field_changes_the_price_of_a_token(page, site):
+    till = site("usage-caps")
+    sign_in(page, till)
+    page.get_by_role("link", name="Catalog").click()
+    page.get_by_label("Price of one token (EUR)").fill("0.00003")
+    page.get_by_role("button", name="Change price").click()
+    expect(page.get_by_text("Published version 2.")).to_be_visible()
+    assert till.get("/v1/plans")["unit"]["price"] == "0.00003"

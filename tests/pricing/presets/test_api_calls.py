@@ -120,3 +120,13 @@ def test_this_week_is_compared_with_the_last(deploy):
         "last_week": 100,
         "change_percent": "25.00",
     }
+
+
+def test_a_refunds_status_shows_on_the_row_of_its_debit(till):
+    ada = till.account()
+    for name in ("failed", "fine"):
+        ada.charge(operation="GET /api/v1/stats", request_id=name).ok
+    ada.post("/charges/failed/refund", response_status=500).ok
+    till.request("DELETE", ada.path).ok  # an erasure keeps it, as it does any other status
+    debits = ada.get("/transactions?reason=debit")["transactions"]
+    assert [row["response_status"] for row in debits] == [None, 500]

@@ -177,3 +177,16 @@ def test_a_models_call_that_is_billed_all_that_was_held_is_a_rough_estimate(depl
     ada = deploy("ai-credits").account()
     ada.hold(request_id="h", model="gpt-4o", input_tokens=0, max_output_tokens=1000).ok
     assert ada.settle("h").pick("exact_cost", "warnings") == ("2", ["rough_estimate"])
+
+
+def test_a_call_that_says_that_it_made_no_image_pays_for_none():
+    assert cost(CREDITS, "gpt-image-1", {**tokens(50, 20), "images": 0}) == 0
+
+
+def test_a_rerankers_total_is_its_input():
+    assert cost(DOLLARS, "rerank-2.5", {"total_tokens": 100_000}) == 5000
+
+
+def test_a_refusal_in_an_earlier_turn_is_not_billed_either():
+    usage = {**tokens(10, 10), "other_models": [{"model": "claude-fable-5", **refused("cyber")}]}
+    assert cost(DOLLARS, "claude-fable-5", usage) == 600

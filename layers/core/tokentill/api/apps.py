@@ -35,6 +35,7 @@ def put_app(runtime: Runtime, app_id: str, changes: dict[str, Any]) -> AppView:
             changes.get("markup_percent", app.markup_percent) or App().markup_percent
         )
         app.developer = changes.get("developer", app.developer)
+        app.return_origins = changes.get("return_origins", app.return_origins) or []
 
     update(runtime.table, layout.app_key(app_id), App, change)
     runtime.cache.clear()

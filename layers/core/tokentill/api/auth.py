@@ -18,7 +18,8 @@ CUSTOMER: Access = OWNER | {"limited"}
 APP: Access = frozenset({"app"})
 METERING: Access = SERVICE | APP
 READER: Access = CUSTOMER | {"member"}  # a member's credential reads its own part, and no more
-PUBLIC: Access = READER | APP | {"anonymous"}
+VISITOR: Access = READER | {"checkout"}  # a checkout's token shows that purchase, and no more
+PUBLIC: Access = VISITOR | APP | {"anonymous"}
 OPEN: Access = frozenset({"anonymous"})  # a credential is not even looked at
 # The short paths name no account, so only a customer's credential means anything to them.
 SIGNED_IN_OWNER: Access = OWNER - SERVICE

@@ -141,6 +141,10 @@ def open_session(runtime: Runtime, account_id: str, origin: str, body: SessionBo
     """The token goes in the fragment, which a browser sends to no server and no referrer."""
     expires_at = runtime.clock() + body.ttl_seconds * SECOND
     token, _ = runtime.keys.create(
-        "session", account=account_id, member=body.member, expires_at=expires_at
+        "session",
+        account=account_id,
+        member=body.member,
+        expires_at=expires_at,
+        return_url=body.return_url,
     )
     return {"url": f"{origin}/billing#token={token}", "token": token, "expires_at": iso(expires_at)}

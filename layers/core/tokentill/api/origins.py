@@ -1,6 +1,7 @@
 """The origins that may call from a browser, and that Stripe may send a customer back to."""
 
 import re
+from collections.abc import Sequence
 
 from tokentill.base.errors import invalid
 from tokentill.base.values import split_list
@@ -32,12 +33,17 @@ def cors_headers(runtime: Runtime, event: LambdaEvent) -> dict[str, str]:
     }
 
 
-def return_url(runtime: Runtime, event: LambdaEvent, field: str, url: str | None) -> str:
-    """By default, the billing page."""
+def return_url(
+    runtime: Runtime, event: LambdaEvent, field: str, url: str | None, also: Sequence[str] = ()
+) -> str:
+    """By default, the billing page. `also` are the origins of the app that asks."""
     own = own_origin(runtime, event)
     if url is None:
         return f"{own}/billing"
     found = re.fullmatch(r"(https?://[^/?#]+)([/?#][!-~]*)?", url)
-    if not found or found[1].lower() not in (own, *allowed_origins(runtime)):
-        raise invalid(field, "must be a URL at one of the deployment's AllowedOrigins")
+    if not found or found[1].lower() not in (own, *allowed_origins(runtime), *also):
+        raise invalid(
+            field,
+            "must be at one of the stack's AllowedOrigins, or the app's return_origins",
+        )
     return url

@@ -1,5 +1,6 @@
 """Checking and publishing a catalog."""
 
+from decimal import Decimal
 from typing import Literal
 
 from tokentill.base.answers import Answer, Time
@@ -9,6 +10,7 @@ from tokentill.pricing.advice import advice_on
 from tokentill.pricing.catalog import Catalog
 from tokentill.pricing.changes import unit_changes
 from tokentill.pricing.checks import key_path
+from tokentill.pricing.edits import with_unit_price
 from tokentill.pricing.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.versions import CatalogHistory, Version
 from tokentill.runtime.wiring import Runtime
@@ -46,6 +48,19 @@ def parse_draft(toml: str) -> Catalog:
         raise Refusal(
             "invalid_request", message, field="toml", problems=error.problems[:100]
         ) from None
+
+
+def repriced(runtime: Runtime, unit_price: Decimal) -> str:
+    catalogs = runtime.catalogs.refresh()
+    current = catalogs.in_force(runtime.clock())
+    for waiting in catalogs.versions[current.number :]:
+        if not catalogs.superseded(waiting):
+            message = (
+                f"Version {waiting.number} is scheduled, and a new price would call it off. "
+                "Publish the whole catalog instead."
+            )
+            raise Refusal("catalog_conflict", message, problems=[message])
+    return with_unit_price(current.toml, unit_price)
 
 
 def publish(

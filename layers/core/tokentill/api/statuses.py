@@ -44,6 +44,8 @@ STATUS = {
 def headers_for(refusal: Refusal, now: int) -> dict[str, str]:
     if refusal.code == "unauthorized":
         return {"WWW-Authenticate": "Bearer"}
+    if "waiting_for" in refusal.details and refusal.details.get("limit") != "live_holds":
+        return {"Retry-After": "1"}
     if resets_at := refusal.details.get("resets_at"):
         return {"Retry-After": str(max(1, math.ceil((parse_time(resets_at) - now) / SECOND)))}
     return {"Retry-After": "1"} if refusal.code in ("busy", "stripe_unavailable") else {}

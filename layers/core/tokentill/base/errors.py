@@ -21,3 +21,8 @@ def invalid(field: str, problem: str) -> Refusal:
 
 def not_found(what: str) -> Refusal:
     return Refusal("not_found", f"{what} was not found.")
+
+
+def unknown_account(account_id: str) -> Refusal:
+    advice = "Open it at sign-up with POST /v1/accounts/{account}, or a client's open_account."
+    return Refusal("not_found", f"The account {account_id} was not found. {advice}")

@@ -31,25 +31,33 @@ class ReturnUrls:
     cancel: str
 
 
-def buy_pack(runtime: Runtime, books: Books, pack_id: str, urls: ReturnUrls) -> CheckoutView:
+def new_payment_id() -> str:
+    return f"pu_{secrets.token_hex(12)}"
+
+
+def buy_pack(
+    runtime: Runtime, books: Books, pack_id: str, payment: str, urls: ReturnUrls
+) -> CheckoutView:
     named(books.catalog.packs | books.todays.packs, pack_id, "package_id")
     if (pack := offers.pack(books, pack_id)) is None:
         raise books.plan_required("packs", package_id=pack_id)
-    return _sell(runtime, books, pack_id, pack, urls)
+    return _sell(runtime, books, pack_id, pack, payment, urls)
 
 
-def top_up(runtime: Runtime, books: Books, cents: int, urls: ReturnUrls) -> CheckoutView:
-    return _sell(runtime, books, "top_up", offers.top_up(books, cents), urls)
+def top_up(
+    runtime: Runtime, books: Books, cents: int, payment: str, urls: ReturnUrls
+) -> CheckoutView:
+    return _sell(runtime, books, "top_up", offers.top_up(books, cents), payment, urls)
 
 
 def _sell(
-    runtime: Runtime, books: Books, pack_id: str, pack: offers.Offer, urls: ReturnUrls
+    runtime: Runtime, books: Books, pack_id: str, pack: offers.Offer, payment: str, urls: ReturnUrls
 ) -> CheckoutView:
     catalog, credits = books.catalog, pack.credits
     stripe = Stripe(runtime)
     tag = stripe.tag(
         books.account_id,
-        payment=f"pu_{secrets.token_hex(12)}",
+        payment=payment,
         kind="purchase",
         pack=pack_id,
         credits=credits,

@@ -180,6 +180,12 @@ class ModelRates(Input):
         return {kind: rate if rate % 1 else int(rate) for kind, rate in found.items()}
 
 
+class Holds(Input):
+    uncapped_output_tokens: Annotated[int, Field(strict=True, ge=1, le=10**7)] = 4096
+    partial: Flag = False
+    enforce_cap: Flag = False
+
+
 class Rewards(Input):
     signup: Count = 0
     email_verified: Count = 0
@@ -190,6 +196,7 @@ class Rewards(Input):
 class Warnings(Input):
     low_balance: Positive | None = None
     large_charge: Positive | None = None
+    prompt_when_empty: Flag = False
 
 
 class OperatorAlerts(Input):
@@ -227,6 +234,7 @@ class Catalog(Input):
     addons: dict[Slug, Addon] = {}
     factors: dict[Slug, PositiveRate] = {}
     models: dict[Name, ModelRates] = {}
+    holds: Holds = Field(default_factory=Holds)
     rewards: Rewards = Field(default_factory=Rewards)
     warnings: Warnings = Field(default_factory=Warnings)
     operator_alerts: OperatorAlerts = Field(default_factory=OperatorAlerts)

@@ -145,7 +145,8 @@ def _at_own_rates(
     catalog: Catalog, rates: ModelRates, part: Part, model: str, provider: str | None, at: int
 ) -> Cost:
     own = {kind: n for kind, n in _disjoint(part.counts).items() if kind in rates.per_unit}
-    if any(part.counts.values()) and not (own or rates.free or rates.per_call):
+    is_priced = own or rates.free or rates.per_call or k.IMAGES in rates.rates.keys() & part.counts
+    if any(part.counts.values()) and not is_priced:
         counted = next(kind for kind in k.KINDS if part.counts.get(kind))
         message = f"The catalog has no rate for the {counted} of {model}."
         raise Refusal("unknown_model", message, field="model")

@@ -65,6 +65,7 @@ class PlanList(Answer):
     plans: list[PlanView]
     has_packs: bool
     has_apps: bool
+    prompts_when_empty: bool
     default_plan: str
     currency: str
     minor_units: int
@@ -133,6 +134,7 @@ def plans_view(catalog: Catalog) -> PlanList:
         "brand": cast(BrandView, catalog.brand.model_dump()),
         "has_packs": bool(catalog.packs or catalog.top_ups),
         "has_apps": catalog.apps is not None,
+        "prompts_when_empty": catalog.warnings.prompt_when_empty,
         "default_plan": catalog.default_plan,
         "currency": catalog.currency,
         "minor_units": catalog.minor_units,

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tokentill.base.answers import Answer
-from tokentill.base.errors import not_found
+from tokentill.base.errors import unknown_account
 from tokentill.base.values import Stored
 from tokentill.ledger.core import calendar
 from tokentill.ledger.core.account import Account, Counter
@@ -50,7 +50,7 @@ def audit(runtime: Runtime, account_id: str, cursor: str | None = None) -> Audit
     journal, rebuilt = runtime.journal, from_cursor(Rebuilt, cursor)
     account = journal.stored_account(account_id)
     if account is None:
-        raise not_found(f"The account {account_id}")
+        raise unknown_account(account_id)
     last = min(account.seq, rebuilt.seq + ENTRIES_PER_CALL)
     for entry in journal.entries(account_id, rebuilt.seq + 1, last):
         _replay(rebuilt, entry)

@@ -26,6 +26,7 @@ class AppView(Answer):
     app: str
     markup_percent: DecimalText
     developer: str | None
+    return_origins: list[str]
     earned: int
     paid_out: int
     owed: int
@@ -103,6 +104,7 @@ def app_view(runtime: Runtime, app_id: str) -> AppView:
             "app": app_id,
             "markup_percent": decimal_text(app.markup_percent),
             "developer": app.developer,
+            "return_origins": app.return_origins,
             "earned": earned,
             "paid_out": app.paid_out,
             "owed": earned - app.paid_out,

@@ -113,7 +113,7 @@ class _Walk:
 
         def erased(item: Item) -> str:
             if item.key.sk.startswith("N#"):
-                return ""
+                return item.body if item.key.sk.endswith(layout.OUTCOME) else ""
             rules.erase_entry(entry := Entry.model_validate_json(item.body), self._is_label)
             key_ids.update(filter(None, [entry.key_id]))
             return entry.encode()

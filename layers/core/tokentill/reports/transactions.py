@@ -99,13 +99,16 @@ def _annotated(
 ) -> list[TransactionView]:
     if not newest_first:
         return []
-    notes = runtime.journal.notes(account_id, newest_first[-1].seq, newest_first[0].seq)
+    notes, statuses = runtime.journal.remarks(account_id, newest_first[-1].seq, newest_first[0].seq)
     keys = runtime.keys.by_ids([entry.key_id for entry in newest_first if entry.key_id])
     own = {key.key_id: key for key in keys if key.account == account_id}
     views = [_transaction(e, notes.get(e.seq), own.get(e.key_id or "")) for e in newest_first]
     large = runtime.catalogs.get().in_force(runtime.clock()).catalog.warnings.large_charge
-    for view in views:
-        if large is not None and view["reason"] == "debit" and view["cost"] > large:
+    for view in (view for view in views if view["reason"] == "debit"):
+        view["response_status"] = statuses.get(
+            view["metadata"]["request_id"], view["response_status"]
+        )
+        if large is not None and view["cost"] > large:
             view["warnings"] = ["large_charge"]
     return views
 

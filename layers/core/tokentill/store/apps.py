@@ -22,6 +22,7 @@ class App(Document):
     created_at: int | None = None
     markup_percent: Decimal = Decimal(0)
     developer: str | None = None
+    return_origins: list[str] = []
     stripe_account: str | None = None
     collected: int = 0  # earnings that have come of age, less those cancelled since
     paid_out: int = 0

@@ -8,12 +8,13 @@ from tokentill.ledger.allowances import clock
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Preparing, Result
-from tokentill.ledger.core.records import MEMBER, Entry, Record
+from tokentill.ledger.core.records import MEMBER, Entry, Outcome, Record
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.codes import code_attributes
+from tokentill.store.journal import outcome_put
 from tokentill.store.keys import key_put
 from tokentill.store.payments import position_of
 from tokentill.store.table import Attributes, Item, Key, Put
@@ -104,7 +105,10 @@ class Draft:
             key, record = self._keys[name], books.records[name]
             attributes = self._record_attributes(name, record)
             puts.append(Put(key, record.encode(), _version(self._items, key), attributes))
-        return puts + [key_put(key) for key in books.attachments]
+        return puts + [
+            outcome_put(account_id, item) if isinstance(item, Outcome) else key_put(item)
+            for item in books.attachments
+        ]
 
     def _attributes(self) -> Attributes:
         books, account = self.books, self.books.account

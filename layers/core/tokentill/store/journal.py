@@ -1,13 +1,25 @@
 """Reading an account's journal."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from tokentill.ledger.core.account import Account
-from tokentill.ledger.core.records import Entry, Record, request_key
+from tokentill.ledger.core.records import Entry, Outcome, Record, request_key
 from tokentill.store import layout
-from tokentill.store.table import Put, Table
+from tokentill.store.table import MAX_TRANSACTION_ITEMS, Put, Table
 
 LAST_SEQ = 10**16 - 1
+
+
+class Remarks(NamedTuple):
+    """What has been said of some entries since they were written."""
+
+    notes: dict[int, str]
+    statuses: dict[str, int]  # by request id
+
+
+def outcome_put(account_id: str, outcome: Outcome) -> Put:
+    return Put(layout.outcome_key(account_id, outcome.seq), outcome.encode(), None)
 
 
 class Journal:
@@ -38,10 +50,17 @@ class Journal:
             for name, own in keys.items()
         }
 
-    def notes(self, account_id: str, first: int, last: int) -> dict[int, str]:
-        low, high = layout.note_key(account_id, first), layout.note_key(account_id, last)
-        items = self._table.query(low.pk, low.sk, high.sk)
-        return {int(item.key.sk.partition("#")[2]): item.body for item in items if item.body}
+    def remarks(self, account_id: str, first: int, last: int) -> Remarks:
+        low = layout.note_key(account_id, first)
+        high = layout.outcome_key(account_id, min(LAST_SEQ, last + MAX_TRANSACTION_ITEMS))
+        found = Remarks({}, {})
+        for item in self._table.query(low.pk, low.sk, high.sk):
+            if item.key.sk.endswith(layout.OUTCOME):
+                outcome = Outcome.model_validate_json(item.body)
+                found.statuses[outcome.request_id] = outcome.response_status
+            elif item.body:
+                found.notes[int(item.key.sk.partition("#")[2])] = item.body
+        return found
 
     def set_note(self, account_id: str, seq: int, note: str) -> None:
         self._table.overwrite(Put(layout.note_key(account_id, seq), note, None))

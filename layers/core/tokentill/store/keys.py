@@ -88,7 +88,7 @@ class KeyStore:
 
     def revoke_operator_key(self, key_id: str) -> None:
         key = self.by_id(key_id)
-        if key is None or key.role in ("customer", "session"):
+        if key is None or key.role in ("customer", "session", "checkout"):
             raise not_found(f"The key {key_id}")
         key.revoked_at = key.revoked_at or self._clock()
         self._save(key)

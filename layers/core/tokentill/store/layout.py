@@ -15,6 +15,7 @@ ALERTS = Index("alerts", "alert_pk", "alert_at")
 LISTING = Index("listing", "list_pk", "list_sk")
 
 ACCOUNT_SK = "ACCOUNT"
+OUTCOME = "#status"
 
 
 def shard_of(text: str) -> int:
@@ -51,6 +52,11 @@ def catalog_key(number: int) -> Key:
 
 def note_key(account_id: str, seq: int) -> Key:
     return Key(account_partition(account_id), f"N#{seq:016}")
+
+
+def outcome_key(account_id: str, seq: int) -> Key:
+    """Among the notes, so that one read has both."""
+    return Key(account_partition(account_id), f"N#{seq:016}{OUTCOME}")
 
 
 def progress_key(account_id: str) -> Key:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
-from tokentill.base.errors import Denied, Refusal, not_found
+from tokentill.base.errors import Denied, Refusal, unknown_account
 from tokentill.base.times import Clock
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Paired, RefusedLate, Result
@@ -32,7 +32,7 @@ class Ledger:
         """The account as of now, with all that is due applied. It writes nothing."""
         draft = self._retrying(lambda: self._draft(account_id, records))
         if draft.is_new and not or_new:
-            raise not_found(f"The account {account_id}")
+            raise unknown_account(account_id)
         return draft.books
 
     def newcomer(self) -> Books:
@@ -83,7 +83,7 @@ class Ledger:
         names = [name for command in commands for name in command.record_keys()]
         draft = self._draft(account_id, names, commands[0])
         if draft.is_new and not create:
-            raise not_found(f"The account {account_id}")
+            raise unknown_account(account_id)
         self._read_further(draft, commands)
         partner = self._partner(account_id, commands[0])
         try:

@@ -1,5 +1,6 @@
 """Bodies of an operator's requests."""
 
+import re
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,13 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _origin(text: str) -> str:
+    origin = text.lower().removesuffix("/")
+    if not re.fullmatch(r"https?://[a-z0-9.-]+(:\d{1,5})?", origin):
+        raise ValueError("must be an origin with no path, such as https://app.example.com")
+    return origin
+
+
 def _not_reserved(account: str) -> str:
     if account == "me":
         raise ValueError('"me" is for a customer\'s own credential; give an account id')
@@ -25,14 +33,18 @@ def _not_reserved(account: str) -> str:
 
 
 AccountId = Annotated[Id, AfterValidator(_not_reserved)]
+Origin = Annotated[str, Field(max_length=300), AfterValidator(_origin)]
 Zone = Annotated[Id, AfterValidator(_known_zone)]
 Toml = Annotated[str, Field(max_length=MAX_CHARACTERS)]
 
 
-class AccountBody(Input):
-    plan: Id | None = None
+class SignUpBody(Input):
     email: Email | None = None
     timezone: Zone | None = None
+
+
+class AccountBody(SignUpBody):
+    plan: Id | None = None
     unlimited: Flag | None = None
     monthly_quota: Count | None = None
     cost_factor: PositiveRate | None = None
@@ -77,10 +89,19 @@ class CodeBody(Input):
 
 
 class CatalogBody(Input):
-    toml: Toml
+    toml: Toml | None = None
+    unit_price: PositiveRate | None = Field(
+        None, description="In place of toml: today's catalog, with this as its unit.price"
+    )
     effective_at: InputTime | None = None
     grandfather_days: Annotated[int, Field(strict=True, ge=0, le=3650)] = 0
     dry_run: Flag = False
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.toml is None) == (self.unit_price is None):
+            raise ValueError("toml: is required, unless unit_price is given in its place")
+        return self
 
 
 class WhatIfBody(Input):
@@ -93,4 +114,7 @@ class AppBody(Input):
     markup_percent: Rate | None = None
     developer: AccountId | None = Field(
         None, description="The account that the app's own keys spend"
+    )
+    return_origins: Annotated[list[Origin], Field(max_length=20)] | None = Field(
+        None, description="Its own sites, to which its checkouts may return"
     )

@@ -16,6 +16,9 @@ class CheckoutBody(Input):
     amount_cents: Positive | None = Field(None, description="A top-up, within the catalog's bounds")
     success_url: Url | None = None
     cancel_url: Url | None = None
+    return_url: Url | None = Field(
+        None, description="With no success_url: where our page that confirms the payment leads"
+    )
 
     @model_validator(mode="after")
     def _one_item(self) -> Self:

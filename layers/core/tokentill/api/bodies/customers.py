@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from tokentill.api.bodies.buying import Url
 from tokentill.api.bodies.fields import CodeText, Email, Label, LimitsBody, Note
 from tokentill.base.values import Count, Flag, Id, Input
 
@@ -49,3 +50,4 @@ class VerifyBody(Input):
 class SessionBody(Input):
     ttl_seconds: Annotated[int, Field(strict=True, ge=60, le=24 * 3600)] = 3600
     member: Id | None = None
+    return_url: Url | None = Field(None, description="Where the page leads back to")

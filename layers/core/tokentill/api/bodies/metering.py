@@ -6,6 +6,7 @@ from pydantic import Field, SkipValidation, model_validator
 
 from tokentill.base.errors import Refusal
 from tokentill.base.values import Flag, Id, Input
+from tokentill.ledger.spending.sizing import Sizing
 from tokentill.pricing.work import Line, Status, Work, usage_of
 
 MAX_EVENTS = 200
@@ -29,7 +30,21 @@ class ChargeBody(Work):
 
 class HoldBody(ChargeBody):
     ttl_seconds: Annotated[int, Field(strict=True, ge=1, le=24 * 3600)] = 900
-    partial: Flag = Field(False, description="If it does not fit, take all that is left")
+    partial: Flag = Field(
+        False, description="If it does not fit, take what is left. If left out, the catalog says"
+    )
+    can_wait: Flag = Field(False, description="With partial: never take less for others' holds")
+    uncapped: Flag = Field(
+        False, description="The call has no output cap, so the catalog sets max_output_tokens"
+    )
+    choices: Annotated[int, Field(strict=True, ge=1, le=128)] = Field(
+        1, description="With uncapped: how many answers the call asks for"
+    )
+
+    @property
+    def sizing(self) -> Sizing:
+        partial = self.partial if "partial" in self.model_fields_set else None
+        return Sizing(partial, self.can_wait, self.choices if self.uncapped else 0)
 
 
 class NextHold(HoldBody):

@@ -8,7 +8,7 @@ from tokentill.base.errors import Denied, invalid
 from tokentill.base.values import MAX_BALANCE
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.pots import Pot
-from tokentill.ledger.core.records import ApiKey, Entry, Event, Reason, Record
+from tokentill.ledger.core.records import ApiKey, Entry, Event, Outcome, Reason, Record
 from tokentill.pricing.catalog import Catalog, Plan
 from tokentill.pricing.versions import CatalogHistory, Version
 
@@ -31,7 +31,7 @@ class Books:
         self.now = now
         self.entries: list[Entry] = []
         self.changed_records: set[str] = set()
-        self.attachments: list[ApiKey] = []  # stored in the same write
+        self.attachments: list[ApiKey | Outcome] = []  # stored in the same write
         self._moves: dict[str, int] = {}
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
 

@@ -34,7 +34,7 @@ Reason = Literal[
 
 MEMBER, CODE = "mem:", "code:"
 
-Role = Literal["admin", "service", "customer", "session", "app"]
+Role = Literal["admin", "service", "customer", "session", "app", "checkout"]
 Earned = dict[str, int | Decimal]  # an app's, by purchased pot. Carried costs earn fractions
 
 
@@ -197,6 +197,21 @@ class Record(Stored):
         self.answers[step] = fingerprint, {k: v for k, v in answer.items() if k != "request_id"}
 
 
+class Purchase(Stored):
+    """What a checkout sells: a plan, or credits under a payment's id."""
+
+    payment: str | None = None
+    plan: str | None = None
+
+
+class Outcome(Stored):
+    """How a call ended, where only its refund said. It stands beside the debit, which is final."""
+
+    seq: int  # no debit of the call is later
+    request_id: str
+    response_status: int
+
+
 class ApiKey(Stored):
     digest: str
     role: Role
@@ -209,6 +224,8 @@ class ApiKey(Stored):
     monthly_limit: int | None = None
     expires_at: int | None = None
     revoked_at: int | None = None
+    return_url: str | None = None
+    purchase: Purchase | None = None
 
     @property
     def key_id(self) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 from tokentill.base.answers import Answer
 from tokentill.base.errors import invalid
-from tokentill.base.times import DAY, SECOND, iso_or_none
+from tokentill.base.times import DAY, MINUTE, SECOND, iso_or_none
 from tokentill.base.values import short_hash
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.account import Attempt
@@ -14,6 +14,7 @@ from tokentill.ledger.funding import offers
 
 CEILING = "monthly_cap_reached"
 NO_CARD = "no_payment_method"
+_WORTH_WAITING_FOR = MINUTE  # an attempt that is older has met an outage, or a slow bank
 
 
 class AutoRechargeView(Answer):
@@ -91,6 +92,12 @@ def review(books: Books, refused_cost: int | None = None) -> None:
             credits=pack.credits,
             started_at=books.now,
         )
+
+
+def expected_soon(books: Books) -> int:
+    """The credits of an attempt that a caller may as well wait for."""
+    attempt = books.account.recharge.attempt
+    return attempt.credits if attempt and books.now < attempt.started_at + _WORTH_WAITING_FOR else 0
 
 
 def _passes_the_cap(books: Books, cents: int) -> bool:

@@ -30,8 +30,8 @@ class Held(Answer):
     expires_at: Time
     available: int
     ended: NotRequired[Annotated[HoldEnd, Field(description="On a replay: nothing is held now")]]
-    partial: NotRequired[Annotated[bool, Field(description="If asked for: it did not all fit")]]
-    max_output_tokens: NotRequired[Annotated[int, Field(description="What a partial hold covers")]]
+    partial: NotRequired[Annotated[bool, Field(description="It did not all fit")]]
+    max_output_tokens: NotRequired[Annotated[int, Field(description="The output cap to send")]]
 
 
 class Charged(Answer):

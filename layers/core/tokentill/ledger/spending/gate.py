@@ -1,6 +1,6 @@
 """May this work start? Asked in order: plan (403), rate and limits (429), funds (402)."""
 
-from bisect import bisect_right
+from typing import Literal
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso_or_none
@@ -13,7 +13,6 @@ from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
     current_terms,
-    cut_to,
     make_bill,
     version_for,
 )
@@ -22,35 +21,30 @@ from tokentill.pricing.display import display
 from tokentill.pricing.price import named
 from tokentill.pricing.work import Work, find_operation
 
+_ADVICE = {
+    "holds": "The account's other calls hold the rest. Try again when one of them has ended.",
+    "recharge": "An auto-recharge is under way. Try again in a few seconds.",
+}
 
-def admit(
-    books: Books, work: Work, markups: Markups, *, in_advance: bool, partial: bool = False
-) -> Bill:
-    """Prices the work and raises unless it may go ahead. Changes nothing."""
-    _check_plan(books, work)
-    terms = current_terms(books, work, markups)
-    bill = make_bill(books, work, terms, in_advance=in_advance)
-    if partial and 0 < (left := _all_that_is_left(books, work)) < bill.cost:
-        bill = cut_to(bill, left)
-    for step in filter(None, (part.model for part in bill.basis.parts)):
-        _check_model(books, books.catalogs.numbered(bill.terms.catalog_version).catalog, step)
-    _check_limits(books, work, bill.tallies)
-    if not bill.is_free:
-        _check_funds(books, bill.cost if in_advance else carry.due(books.account.carry, bill.price))
+
+def admit(books: Books, work: Work, markups: Markups) -> Bill:
+    """Prices a charge, and raises unless it may go ahead."""
+    bill = price_if_allowed(books, work, markups, in_advance=False)
+    check_room(books, bill, carry.due(books.account.carry, bill.price), recharges=True)
     return bill
 
 
-def admit_or_recharge(
-    books: Books, work: Work, markups: Markups, *, in_advance: bool, partial: bool = False
-) -> Bill:
-    """As `admit`, but a refusal that one pack would lift starts a recharge."""
-    try:
-        return admit(books, work, markups, in_advance=in_advance, partial=partial)
-    except Denied as denied:
-        if denied.code == "insufficient_credits":
-            recharge.review(books, refused_cost=denied.details["required_cost"])
-            denied.details["recharge_pending"] = books.account.recharge.attempt is not None
-        raise
+def price_if_allowed(books: Books, work: Work, markups: Markups, *, in_advance: bool) -> Bill:
+    _check_plan(books, work)
+    bill = make_bill(books, work, current_terms(books, work, markups), in_advance=in_advance)
+    for step in filter(None, (part.model for part in bill.basis.parts)):
+        _check_model(books, books.catalogs.numbered(bill.terms.catalog_version).catalog, step)
+    return bill
+
+
+def check_room(books: Books, bill: Bill, funds_needed: int, *, recharges: bool) -> None:
+    """Changes nothing, except that with `recharges` a refusal may start one."""
+    _check_room(books, bill.work, bill.tallies, None if bill.is_free else funds_needed, recharges)
 
 
 def admit_anything(books: Books, work: Work) -> None:
@@ -59,8 +53,7 @@ def admit_anything(books: Books, work: Work) -> None:
     tallies: dict[str, int] = dict.fromkeys(LIMIT_NAMES, 1)
     if work.key_id:
         tallies[counters.key_counter(work.key_id)] = 1
-    _check_limits(books, work, tallies)
-    _check_funds(books, 1)
+    _check_room(books, work, tallies, 1, recharges=False)
 
 
 def count_request(books: Books) -> bool:
@@ -76,29 +69,7 @@ def check_live_holds(books: Books) -> None:
     if len(holds) >= bound:
         soonest = min(hold.expires_at for hold in holds.values())
         message = f"The account already has {bound} live holds. Settle or release one."
-        raise _over_limit("limit_exceeded", "live_holds", message, soonest)
-
-
-def output_covered(books: Books, bill: Bill) -> int:
-    """The most output tokens that a bill which was cut short still pays for."""
-    asked = bill.work.max_output_tokens or 0
-    if not bill.is_cut:
-        return asked
-
-    def cost(tokens: int) -> int:
-        shorter = bill.work.model_copy(update={"max_output_tokens": tokens})
-        return make_bill(books, shorter, bill.terms, in_advance=True).cost
-
-    return max(0, bisect_right(range(asked), bill.cost, key=cost) - 1)
-
-
-def _all_that_is_left(books: Books, work: Work) -> int:
-    """Of the funds, and of each limit on spending. 0 if nothing bounds it, too."""
-    spending = (*LIMIT_NAMES, counters.key_counter(work.key_id or ""))
-    left = [room.bound - room.taken for room in limits.rooms(books, work, spending)]
-    if not books.unlimited:
-        left.append(books.available + renewals.advance(books))
-    return min(left, default=0)
+        raise _waiting(_over_limit("limit_exceeded", "live_holds", message, soonest), "holds")
 
 
 def _check_plan(books: Books, work: Work) -> None:
@@ -124,24 +95,41 @@ def _check_model(books: Books, catalog: Catalog, model: str) -> None:
         raise books.plan_required(f"the model {model}", feature=rates.feature)
 
 
-def _check_limits(books: Books, work: Work, tallies: dict[str, int]) -> None:
+def _check_room(
+    books: Books, work: Work, tallies: dict[str, int], cost: int | None, recharges: bool
+) -> None:
+    """A refusal says what to wait for only if nothing else would refuse the work after that."""
     rate = books.requests_per_minute
     if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
         message = f"The plan allows {rate} requests a minute."
         ends = counters.resets_at(books, counters.REQUESTS)
         raise _over_limit("rate_limited", "requests_per_minute", message, ends)
-    for room in limits.rooms(books, work, [name for name, count in tallies.items() if count]):
-        if room.taken + (wanted := tallies[room.counter]) > room.bound:
-            message = (
-                f"This would pass the {room.name} limit of {room.bound:,}: "
-                f"{room.taken:,} is used or held, and it needs {wanted:,}."
-            )
-            raise _over_limit("limit_exceeded", room.name, message, room.resets_at)
+    rooms = limits.rooms(books, work, [name for name, count in tallies.items() if count])
+    full = [room for room in rooms if room.used + room.held + tallies[room.counter] > room.bound]
+    short = 0 if cost is None or books.unlimited else cost - books.available
+    short -= renewals.advance(books) if short > 0 else 0
+    holds_would_do = short <= books.account.held
+    if full:
+        room = full[0]
+        message = (
+            f"This would pass the {room.name} limit of {room.bound:,}: "
+            f"{room.used + room.held:,} is used or held, and it needs {tallies[room.counter]:,}."
+        )
+        denied = _over_limit("limit_exceeded", room.name, message, room.resets_at)
+        will_fit = all(room.used + tallies[room.counter] <= room.bound for room in full)
+        raise _waiting(denied, "holds") if will_fit and holds_would_do else denied
+    if short > 0:
+        if recharges:
+            recharge.review(books, refused_cost=max(1, cost or 0))
+        denied, coming = _insufficient(books, max(1, cost or 0)), recharge.expected_soon(books)
+        if holds_would_do:
+            raise _waiting(denied, "holds")
+        raise _waiting(denied, "recharge") if short <= books.account.held + coming else denied
 
 
-def _check_funds(books: Books, cost: int) -> None:
-    if not books.unlimited and cost > books.available + renewals.advance(books):
-        raise _insufficient(books, max(1, cost))
+def _waiting(denied: Denied, cause: Literal["holds", "recharge"]) -> Denied:
+    message = f"{denied.message} {_ADVICE[cause]}"
+    return Denied(denied.code, message, **denied.details, waiting_for=cause)
 
 
 def _over_limit(code: str, limit: str, message: str, resets_at: int | None) -> Denied:

@@ -25,7 +25,8 @@ class Room(NamedTuple):
     name: str
     counter: str
     bound: int
-    taken: int  # used or held
+    used: int
+    held: int
     resets_at: int | None
 
 
@@ -48,12 +49,12 @@ def rooms(books: Books, work: Work, wanted: Container[str]) -> Iterator[Room]:
         limits.append(Limit("key_monthly", counters.key_counter(work.key_id), bound))
     for limit in limits:
         if limit.bound is not None and limit.counter in wanted:
-            taken = counters.used(books, limit.counter) + _held(books, limit.counter)
+            used, held = counters.used(books, limit.counter), _held(books, limit.counter)
             ends = counters.resets_at(books, limit.counter)
-            yield Room(limit.name, limit.counter, limit.bound, taken, ends)
+            yield Room(limit.name, limit.counter, limit.bound, used, held, ends)
     for name, bound, counter, held in members.standing(books, work.member) if work.member else ():
         if bound is not None and name in wanted:
-            yield Room(f"member_{name}", name, bound, counter.used + held, counter.resets_at)
+            yield Room(f"member_{name}", name, bound, counter.used, held, counter.resets_at)
 
 
 def _held(books: Books, counter: str) -> int:

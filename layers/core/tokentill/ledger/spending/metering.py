@@ -20,8 +20,8 @@ from tokentill.ledger.core.command import (
     undone_if_refused,
 )
 from tokentill.ledger.core.pots import total
-from tokentill.ledger.core.records import Record, Reservation, member_key, request_key
-from tokentill.ledger.spending import gate, members
+from tokentill.ledger.core.records import Outcome, Record, Reservation, member_key, request_key
+from tokentill.ledger.spending import gate, members, sizing
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -32,6 +32,7 @@ from tokentill.ledger.spending.bill import (
 from tokentill.ledger.spending.debits import Charged, Held, HoldEnd, debit
 from tokentill.ledger.spending.refunds import Refunded, refund
 from tokentill.ledger.spending.settling import settled_bills
+from tokentill.ledger.spending.sizing import Sizing
 from tokentill.pricing.work import Line, Work
 
 _INHERITED = {
@@ -74,7 +75,7 @@ class Check(Command[Allowed]):
 
     work: Work
     markups: Markups
-    partial: bool = False
+    sizing: Sizing
 
     def record_keys(self) -> Sequence[str]:
         return _member_keys(self.work.member)
@@ -84,8 +85,8 @@ class Check(Command[Allowed]):
 
     def run(self, books: Books) -> Allowed:
         work, cost = members.attributed(books, self.work), 0
-        if _names_a_cost(books, work):
-            cost = gate.admit(books, work, self.markups, in_advance=True, partial=self.partial).cost
+        if self.sizing.uncapped or _names_a_cost(books, work):
+            cost = sizing.size(books, work, self.markups, self.sizing, recharges=False).bill.cost
         else:
             gate.admit_anything(books, work)
         return {"allowed": True, "cost": cost, "available": books.available}
@@ -171,7 +172,7 @@ class Charge(_WorkRequest[Charged]):
 
     def run(self, books: Books) -> Charged:
         work = members.attributed(books, self.work)
-        bill = gate.admit_or_recharge(books, work, self.markups, in_advance=False)
+        bill = gate.admit(books, work, self.markups)
         counted = gate.count_request(books)
         return debit(books, self.request_id, [bill], remember=counted)
 
@@ -193,7 +194,7 @@ class OpenHold(_WorkRequest[Held]):
     step = "hold"
     usual_items = 1
     ttl_seconds: int = 900
-    partial: bool = False
+    sizing: Sizing = field(default_factory=Sizing)
 
     def execute(self, books: Books) -> Result[Held]:
         """The first answer would let a retried job run with nothing held, and never be billed."""
@@ -216,9 +217,8 @@ class OpenHold(_WorkRequest[Held]):
 
     def run(self, books: Books) -> Held:
         work = members.attributed(books, self.work)
-        bill = gate.admit_or_recharge(
-            books, work, self.markups, in_advance=True, partial=self.partial
-        )
+        sized = sizing.size(books, work, self.markups, self.sizing, recharges=True)
+        bill = sized.bill
         gate.check_live_holds(books)
         gate.count_request(books)
         expires_at = books.now + self.ttl_seconds * SECOND
@@ -237,10 +237,10 @@ class OpenHold(_WorkRequest[Held]):
             "expires_at": iso(expires_at),
             "available": books.available,
         }
-        if self.partial:
+        if self.sizing.partial or bill.is_cut:
             answer["partial"] = bill.is_cut
-        if self.partial and work.max_output_tokens is not None:
-            answer["max_output_tokens"] = gate.output_covered(books, bill)
+        if sized.output_cap is not None:
+            answer["max_output_tokens"] = sized.output_cap
         return answer
 
 
@@ -337,4 +337,9 @@ class Refund(Request[Refunded]):
             raise Refusal("hold_not_settled", f"The hold {self.request_id} was never settled.")
         self._check_app(record)
         books.ensure_room(total(record.receipt.sources))
+        if (status := self.response_status) and record.last_seq:
+            outcome = Outcome(
+                seq=record.last_seq, request_id=self.request_id, response_status=status
+            )
+            books.attachments.append(outcome)
         return refund(books, self.request_id, self.response_status)

@@ -31,7 +31,9 @@ def erase_account(books: Books, keys: list[ApiKey], admin_id: str, *, is_news: b
 
 
 def erased_key(key: ApiKey, now: int) -> ApiKey:
-    return key.model_copy(update={"label": "", "revoked_at": key.revoked_at or now})
+    return key.model_copy(
+        update={"label": "", "return_url": None, "revoked_at": key.revoked_at or now}
+    )
 
 
 def erase_entry(entry: Entry, is_label: IsLabel) -> None:

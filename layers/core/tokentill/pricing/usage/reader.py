@@ -8,6 +8,7 @@ from typing import Any
 from tokentill.base.errors import invalid
 from tokentill.base.values import no_control_characters
 from tokentill.pricing.kinds import (
+    IMAGES,
     INPUT,
     NO_CATEGORY,
     OTHER_KINDS,
@@ -26,12 +27,15 @@ MAX_UNREAD = 20  # by name; any more are summed
 
 _IMAGE_TOOL_MODEL = "gpt-image-1"  # OpenAI's default. Its usage does not name the model
 _NESTED = ("raw", "iterations", "request_usage_entries", "svg_usage", "other_models")
+_ONLY_READS = re.compile("rerank|embed|voyage|jina", re.IGNORECASE)  # so a total is all input
 _NAME = re.compile(r"[\w.-]{1,64}", re.ASCII)
 
 Object = Mapping[str, Any]
 
 
 def read_usage(usage: Object, model: str, provider: str | None) -> Reading:
+    if usage.keys() == {"total_tokens"} and _ONLY_READS.search(model):
+        usage = {"prompt_tokens": usage["total_tokens"]}
     reader = _Reader(model, provider)
     reading = reader.read(usage, "usage")
     reading.rough = _name(usage.get("rough_estimate"), "usage.rough_estimate")
@@ -59,8 +63,6 @@ class _Reader:
         reading = Reading([own], flat.settings, *self._reported(flat))
         if usage.get("iterations") is not None:
             self._add_iterations(reading, flat, usage)
-        if usage.get("stop_reason") == "refusal" and not own.counts.get(OUTPUT):
-            own.refusal = _category(usage, path) or NO_CATEGORY
         if usage.get("request_usage_entries"):
             self._split_by_request(reading, usage, path)
         for nested, where, model in (
@@ -78,6 +80,10 @@ class _Reader:
     def _read_flat(self, usage: Object, path: str) -> tuple[FlatUsage, Part]:
         flat = FlatUsage(usage, path, self._provider or self._model)
         part = Part(counts=inclusive_counts(flat), requests=flat.requests)
+        if usage.get("stop_reason") == "refusal" and not part.counts.get(OUTPUT):
+            part.refusal = _category(usage, path) or NO_CATEGORY
+        if usage.get(IMAGES) == 0:  # or a flat price would take one to have been made
+            part.counts[IMAGES] = 0
         for name, count in flat.unread.items():
             self.unread[name] = self.unread.get(name, 0) + count
         return flat, part
