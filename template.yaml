@@ -1019,7 +1019,7 @@ Resources:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/assets/{name}" }
 
-  # docs/operations.md says what to do about each alarm.
+  # docs/operating/operations.md says what to do about each alarm.
 
   ServerErrorsAlarm:
     Type: AWS::CloudWatch::Alarm

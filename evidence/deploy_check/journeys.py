@@ -117,7 +117,7 @@ class Journeys:
         return "rollups follow, the audit agrees, no dead letters"
 
     def restore(self, deploy: Callable[..., Deployment]) -> str:
-        """The steps of docs/deploy.md."""
+        """The steps of docs/operating/deploy.md."""
         dynamodb, saved = self.stack.emulator.client("dynamodb"), self._balance("ada")
         old, new = self.stack.outputs["TableName"], f"{self.stack.name}-restored"
         dynamodb.restore_table_to_point_in_time(

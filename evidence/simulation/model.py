@@ -1,4 +1,4 @@
-"""The books as docs/ledger.md states them, for one account. It imports nothing of the service's."""
+"""The books as docs/reference/rules.md states them, for one account. It imports nothing of the service's."""
 
 import math
 from dataclasses import dataclass, field

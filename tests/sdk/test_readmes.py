@@ -12,7 +12,7 @@ from tests.support.sandbox import ROOT
         ("README.md", 840),
         ("sdk/README.md", 29_265),
         ("docs/wrapping.md", 840),
-        ("docs/teams.md", 5),
+        ("docs/guides/teams.md", 5),
     ],
 )
 def test_the_python_examples_run(till, provider, monkeypatch, readme, spent):

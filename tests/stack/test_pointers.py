@@ -34,7 +34,7 @@ def anchors(page):
 def dead_ends(path, text):
     links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", text) * (path.suffix == ".md")
     targets = [(path.parent / name if name else path, anchor) for name, anchor in links]
-    targets += [(ROOT / name, a) for name, a in re.findall(r"(docs/[\w-]+\.md)#?([\w-]*)", text)]
+    targets += [(ROOT / name, a) for name, a in re.findall(r"(docs/[\w/-]+\.md)#?([\w-]*)", text)]
     for target, anchor in targets:
         if not target.exists() or (anchor and anchor not in anchors(target)):
             yield f"{target.name}#{anchor}"
@@ -50,7 +50,7 @@ def test_no_file_points_to_a_page_a_heading_or_a_module_that_is_not_there():
 
 
 @pytest.mark.parametrize(
-    "text", ["see docs/storage.md", "[a](docs/api.md#nowhere)", "[a](gone.md)", "`api/gone.py`"]
+    "text", ["see docs/storage.md", "[a](docs/reference/api.md#nowhere)", "[a](gone.md)", "`api/gone.py`"]
 )
 def test_a_dead_end_would_be_found(text):
     assert list(dead_ends(ROOT / "README.md", text))

@@ -77,7 +77,7 @@ def test_every_schedule_and_stream_has_an_alarm_that_the_manual_explains():
         kinds = {event["Type"] for event in function.get("Events", {}).values()}
         assert ("ScheduleV2" in kinds) <= (("Errors", name) in watched)
         assert ("DynamoDB" in kinds) <= (("IteratorAge", name) in watched)
-    manual = (ROOT / "docs/operations.md").read_text()
+    manual = (ROOT / "docs/operating/operations.md").read_text()
     assert [name for name in alarms if f"`{name}`" not in manual] == []
 
 

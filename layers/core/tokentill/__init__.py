@@ -1,1 +1,1 @@
-"""The layer that every Tokentill function shares. Internal: see docs/compatibility.md."""
+"""The layer that every Tokentill function shares. Internal: see docs/reference/compatibility.md."""

@@ -30,7 +30,7 @@ _UNPRICED = (
 _ROUGH = (
     "A bill is a rough estimate",
     "On {day}, a call to {model} was billed by an estimate that may be off by several times. "
-    "The cause is {name}. Its transactions say so under rough_estimate, and docs/usage.md says "
+    "The cause is {name}. Its transactions say so under rough_estimate, and docs/reference/usage.md says "
     "how to avoid each cause.",
 )
 _UNMATCHED = {

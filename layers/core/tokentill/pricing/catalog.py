@@ -1,4 +1,4 @@
-"""The catalog's keys and what follows directly from them. docs/catalog.md describes each."""
+"""The catalog's keys and what follows directly from them. docs/reference/catalog.md describes each."""
 
 import math
 import re
