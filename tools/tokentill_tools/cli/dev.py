@@ -7,22 +7,21 @@ import shlex
 import signal
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from tokentill.base.times import parse_time, system_clock
-from tokentill.pricing.advice import advice_on
-from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
+from tokentill.pricing.previews.advice import advice_on
 from tokentill_tools.cli.catalog import load
 from tokentill_tools.cli.output import Failure
 from tokentill_tools.cli.target import SANDBOX_PORT
 from tokentill_tools.sandbox.emulator import Emulator, EmulatorFailed
+from tokentill_tools.sandbox.providers.routes import ANTHROPIC_PATH, OPENAI_PATH
+from tokentill_tools.sandbox.running import Options, Sandbox
 from tokentill_tools.sandbox.seed import seed
-from tokentill_tools.sandbox.serve import serving
 from tokentill_tools.sandbox.server import Server
-from tokentill_tools.sandbox.stack import Stack
 
 _FROM_ENVIRONMENT = (
     "AllowedOrigins",
@@ -44,9 +43,12 @@ def dev(
     ] = None,
     now: Annotated[str | None, typer.Option(help="Stop the clock at this ISO-8601 time.")] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Seed a month of usage.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="When ready, print its addresses and keys as one line.")
+    ] = False,
 ) -> None:
     """Run the service on this machine. It needs no AWS account, and keeps nothing when it stops."""
-    _, parsed = load(catalog)
+    text, parsed = load(catalog)
     for warning in advice_on(parsed, system_clock()):
         print(f"warning: {warning}", file=sys.stderr)
     try:
@@ -60,20 +62,23 @@ def dev(
         signal.signal(stop, signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt), _listen(port) as server, Emulator() as emulator:
-            parameters = {"Catalog": catalog, "PublicUrl": server.url, **_parameters()}
-            stack = Stack(
-                emulator.endpoint,
-                parameters,
+            options = Options(
+                catalog,
+                text,
+                {"PublicUrl": server.url, **_parameters()},
                 now=stopped_at,
                 admin_key=_setting("TOKENTILL_ADMIN_KEY"),
                 stripe_key=stripe_key,
                 stripe_webhook_secret=_setting("STRIPE_WEBHOOK_SECRET"),
+                events_webhook_secret=_setting("TOKENTILL_EVENTS_WEBHOOK_SECRET"),
             )
-            if secret := _setting("TOKENTILL_EVENTS_WEBHOOK_SECRET"):
-                write_secret(stack.operator, EVENTS_WEBHOOK_SECRET, secret)
-            pages = seed(stack) if demo else {}
-            with closing(stack), serving(stack, server):
-                print(_banner(stack, server.url, catalog, pages), flush=True)
+            sandbox = Sandbox(emulator, options)
+            pages = seed(sandbox.stack) if demo else {}
+            with sandbox, sandbox.serving(server):
+                banner = _banner(sandbox, server.url, catalog, pages)
+                print(banner, file=sys.stderr if as_json else sys.stdout, flush=True)
+                if as_json:
+                    print(json.dumps(_addresses(sandbox, server.url)), flush=True)
                 while True:
                     time.sleep(3600)
     except EmulatorFailed as error:
@@ -102,21 +107,36 @@ def _listen(port: int | None) -> Server:
         raise Failure(f"cannot listen on port {port}: {error.strerror}") from None
 
 
-def _banner(stack: Stack, url: str, catalog: str, pages: dict[str, str]) -> str:
+def _addresses(sandbox: Sandbox, url: str) -> dict[str, str]:
+    return {
+        "url": url,
+        "admin_key": sandbox.admin_key,
+        "service_key": sandbox.service_key,
+        "openai_base_url": url + OPENAI_PATH,
+        "anthropic_base_url": url + ANTHROPIC_PATH,
+    }
+
+
+def _banner(sandbox: Sandbox, url: str, catalog: str, pages: dict[str, str]) -> str:
+    stack = sandbox.stack
+    stripe = f"a stand-in at {stack.stripe.url}" if stack.stripe else "your account, in test mode"
     books = stack.operator.ledger.read("user_42", or_new=True)
     if books.unlimited or books.available > 0:
         route, body = "charges", {"request_id": "first", "amount": 1}
     else:
         route, body = "grants", {"request_id": "first", "amount": 5_000_000, "reason": "trial"}
     authorization = shlex.quote(f"Authorization: Bearer {stack.admin_key}")
-    links = "".join(f"\n  Billing    {page}  ({name})" for name, page in pages.items())
+    links = "".join(f"\n  Billing      {page}  ({name})" for name, page in pages.items())
     return f"""Tokentill sandbox, with the catalog {catalog}
 
-  Address    {url}
-  Admin key  {stack.admin_key}
-  Stripe     {"a stand-in at " + stack.stripe.url if stack.stripe else "your account, in test mode"}
-  Pricing    {url}/pricing
-  Console    {url}/admin{links}
+  Address      {url}
+  Admin key    {sandbox.admin_key}
+  Service key  {sandbox.service_key}
+  OpenAI       {url}{OPENAI_PATH}  (a mock that takes any key)
+  Anthropic    {url}{ANTHROPIC_PATH}  (a mock that takes any key)
+  Stripe       {stripe}
+  Pricing      {url}/pricing
+  Console      {url}/admin{links}
 
 Try it:
 

@@ -5,7 +5,6 @@ from typing import Any, TypeVar, get_type_hints
 
 from tokentill.api.json_input import json_object
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply, path_pattern
-from tokentill_tools.sandbox.stack import Stack
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,11 +24,12 @@ class ControlRoutes:
         self._routes[key] = serve
         return serve
 
-    def answer(self, stack: Stack, request: Request) -> Reply | None:
+    def answer(self, subject: object, request: Request) -> Reply | None:
+        """`subject` is the first argument of each control in this table."""
         for key, serve in self._routes.items():
             if found := path_pattern(key).fullmatch(f"{request.method} {request.path}"):
                 arguments = found.groupdict()
                 if body := get_type_hints(serve).get("body"):
                     arguments["body"] = body.model_validate(json_object(request.body))
-                return json_reply(serve(stack, **arguments) or {"ok": True})
+                return json_reply(serve(subject, **arguments) or {"ok": True})
         return None

@@ -1,5 +1,7 @@
 """The routes under /_dev. They exist only in the sandbox."""
 
+from collections.abc import Iterable
+
 from pydantic import ValidationError
 
 from tokentill.api.bodies.fields import InputTime
@@ -10,6 +12,7 @@ from tokentill.base.times import iso
 from tokentill.base.values import Input
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply
+from tokentill_tools.sandbox.paying import routes as paying_routes
 from tokentill_tools.sandbox.stack import Stack
 from tokentill_tools.sandbox.stripe.controls import routes as stripe_routes
 from tokentill_tools.sandbox.stripe.dashboard import routes as dashboard_routes
@@ -19,16 +22,19 @@ routes = ControlRoutes("/_dev")
 
 def handle(stack: Stack, request: Request) -> Reply:
     """Answers any request: a control here, and all else through the gateway."""
+    tables = (routes, paying_routes, stripe_routes, dashboard_routes)
+    is_control = request.path.startswith("/_dev/")
+    return (is_control and answer(stack, request, tables)) or stack.gateway.handle(request)
+
+
+def answer(subject: object, request: Request, tables: Iterable[ControlRoutes]) -> Reply | None:
+    """None if the request is for none of these controls."""
     try:
-        if request.path.startswith("/_dev/"):
-            for table in (routes, stripe_routes, dashboard_routes):
-                if reply := table.answer(stack, request):
-                    return reply
+        return next(filter(None, (table.answer(subject, request) for table in tables)), None)
     except ValidationError as error:
         return json_reply(error_of(from_validation(error)), 400)
     except Refusal as refusal:
         return json_reply(error_of(refusal), STATUS[refusal.code])
-    return stack.gateway.handle(request)
 
 
 class ClockBody(Input):

@@ -1,5 +1,6 @@
 """ministack as a child process on loopback, and clients that can reach nothing else."""
 
+import json
 import os
 import socket
 import subprocess
@@ -7,16 +8,20 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import closing
 from functools import cache
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import urlsplit
 
 import botocore.session
 from botocore.config import Config
 
 from tokentill.runtime.wiring import client_config
+from tokentill_tools.sandbox.isolation import NO_AWS, inherited
 
-REGION = "us-east-1"
+REGION = NO_AWS["AWS_DEFAULT_REGION"]
 AWS_ACCOUNT = "000000000000"
 
 # The child ends when its standard input closes, so it cannot outlive even a killed parent.
@@ -36,15 +41,7 @@ class EmulatorFailed(Exception):
 
 def dummy_aws_environment(endpoint: str) -> dict[str, str]:
     """For child processes: no real profile, credentials or metadata service."""
-    return {
-        "AWS_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "sandbox",
-        "AWS_SECRET_ACCESS_KEY": "sandbox",
-        "AWS_DEFAULT_REGION": REGION,
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "AWS_EC2_METADATA_DISABLED": "true",
-    }
+    return {"AWS_ENDPOINT_URL": endpoint, **NO_AWS}
 
 
 def free_port() -> int:
@@ -98,11 +95,21 @@ class Emulator:
     def client(self, service: str) -> Any:
         return local_client(service, self.endpoint)
 
+    def empty(self) -> None:
+        self._own_route("POST", "/_ministack/reset")
+
+    def _own_route(self, method: str, path: str) -> Any:
+        with closing(HTTPConnection(urlsplit(self.endpoint).netloc, timeout=30)) as connection:
+            connection.request(method, path)
+            reply = connection.getresponse()
+            if reply.status != 200:
+                raise EmulatorFailed(f"ministack answered {reply.status} to {method} {path}")
+            return json.load(reply)
+
     def _start(self, port: int, log: Path) -> bool:
         self.endpoint = f"http://127.0.0.1:{port}"
-        kept = ("PATH", "SYSTEMROOT", "PYTHONPATH", "LD_LIBRARY_PATH", "LANG")
         environment = {
-            **{name: os.environ[name] for name in kept if name in os.environ},
+            **inherited(),
             **dummy_aws_environment(self.endpoint),
             # By default it binds every interface, opens more ports and removes Docker containers.
             "BIND_HOST": "127.0.0.1",

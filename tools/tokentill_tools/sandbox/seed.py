@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tokentill.base.times import DAY, HOUR
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill_tools.sandbox import controls
 from tokentill_tools.sandbox.gateway import Request
 from tokentill_tools.sandbox.stack import Stack

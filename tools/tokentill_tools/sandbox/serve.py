@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tokentill_tools.sandbox import controls
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def serving(stack: Stack, server: Server) -> Iterator[None]:
-    touched, stopping = threading.Event(), threading.Event()
+    touched = threading.Event()
 
     def answer(request: Request) -> Reply:
         try:
@@ -25,19 +25,34 @@ def serving(stack: Stack, server: Server) -> Iterator[None]:
         finally:
             touched.set()
 
-    def work_in_background() -> None:
+    server.start(answer)
+    with in_background(lambda: work_once(stack, touched)):
+        yield
+
+
+def work_once(stack: Stack, touched: threading.Event) -> bool:
+    """Runs the schedules and triggers. Says whether anything has happened since the last time."""
+    if not (stack.run_due_schedules() or touched.is_set()):
+        return False
+    touched.clear()
+    if stack.pump():
+        touched.set()
+    return True
+
+
+@contextmanager
+def in_background(work: Callable[[], object]) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def repeat() -> None:
         while not stopping.wait(_BATCHING_SECONDS):
             try:
-                if stack.run_due_schedules() or touched.is_set():
-                    touched.clear()
-                    if stack.pump():
-                        touched.set()
+                work()
             except Exception:  # as on AWS, a failed invocation does not stop later ones
                 if not stopping.is_set():
                     log.exception("Background work failed")
 
-    worker = threading.Thread(target=work_in_background, daemon=True)
-    server.start(answer)
+    worker = threading.Thread(target=repeat, daemon=True)
     worker.start()
     try:
         yield

@@ -4,7 +4,8 @@ import logging
 import socketserver
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler
 from typing import Any, Self
 
@@ -13,6 +14,13 @@ from tokentill_tools.sandbox.gateway import Reply, Request, json_reply
 MAX_PAYLOAD_BYTES = 10 * 1024 * 1024  # API Gateway's
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Streamed(Reply):
+    """A reply whose body is sent piece by piece, as each is made."""
+
+    pieces: Iterable[bytes]
 
 
 def _error(status: int, code: str, message: str) -> Reply:
@@ -61,10 +69,20 @@ class _Connection(BaseHTTPRequestHandler):
         self.send_response(reply.status)
         for name, value in reply.headers.items():
             self.send_header(name, value)
+        if isinstance(reply, Streamed):
+            self._stream(reply.pieces)
+            return
         self.send_header("Content-Length", str(len(reply.body)))
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(reply.body)
+
+    def _stream(self, pieces: Iterable[bytes]) -> None:
+        self.send_header("Transfer-Encoding", "chunked")
+        self.end_headers()
+        for piece in pieces:
+            self.wfile.write(b"%x\r\n%b\r\n" % (len(piece), piece))
+        self.wfile.write(b"0\r\n\r\n")
 
     def __getattr__(self, name: str) -> Callable[[], None]:
         """Every method, so that an unknown one is an unknown route."""

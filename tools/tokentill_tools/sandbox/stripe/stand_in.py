@@ -36,6 +36,7 @@ class StandIn:
         self.state = State(clock, self.url, secret)
         self.webhooks = Webhooks(self.state, deliver)
         self.intercept: Interceptor = lambda request, execute: execute()
+        self.around_pages: Interceptor = lambda request, show: show()
         self._keys: dict[str, _Remembered] = {}
         self._server.start(lambda request: self.handle(request))
 
@@ -46,12 +47,15 @@ class StandIn:
         try:
             if request.path.startswith(("/v1/", "/v2/")):
                 return self._api(request)
-            with self.state.lock:
-                reply = pages.handle(self.state, request)
-            self.webhooks.pump()  # as Stripe does, it lets the webhook land before the redirect
-            return reply
+            return self.around_pages(request, lambda: self._page(request))
         except StripeError as error:
             return _error_reply(error)
+
+    def _page(self, request: Request) -> Reply:
+        with self.state.lock:
+            reply = pages.handle(self.state, request)
+        self.webhooks.pump()  # as Stripe does, it lets the webhook land before the redirect
+        return reply
 
     def _api(self, request: Request) -> Reply:
         if request.headers.get("authorization") != f"Bearer {self.KEY}":

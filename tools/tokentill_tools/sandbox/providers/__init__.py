@@ -1,0 +1,1 @@
+"""A mock OpenAI and Anthropic, so that a metered call needs no provider key."""
