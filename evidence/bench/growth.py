@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 
 from evidence.bench.rig import Rig, Row
-from tokentill.pricing.parse import CatalogError, parse_new_catalog
-from tokentill.pricing.versions import Version
+from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
+from tokentill.pricing.catalog.versions import Version
 from tokentill.store.catalogs import read_catalog_text
 from tokentill_tools.sandbox.emulator import Emulator
 

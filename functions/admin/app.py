@@ -1,5 +1,6 @@
 """What only an operator may do."""
 
+from tokentill import erasure
 from tokentill.api import apps, codes, publishing
 from tokentill.api.auth import ADMIN
 from tokentill.api.bodies.admin import (
@@ -14,12 +15,11 @@ from tokentill.api.bodies.admin import (
 from tokentill.api.keys import KeyList, NewKey, key_view
 from tokentill.api.router import CURSOR, DAYS, LIMIT, Call, Response, Router, Text
 from tokentill.base.answers import Ok
-from tokentill.base.errors import Refusal
+from tokentill.base.errors import unknown_app
 from tokentill.ledger.core.command import Result, fingerprint_of
 from tokentill.ledger.funding.grants import Grant, Granted
 from tokentill.ledger.standing.balance import BalanceView
 from tokentill.ledger.standing.settings import UpdateAccount
-from tokentill.reports import erasure
 from tokentill.reports.accounts import AccountList, search_accounts
 from tokentill.reports.audit import Audit, audit
 from tokentill.reports.earnings import AppView, app_view
@@ -82,7 +82,7 @@ def audit_account(call: Call) -> Audit:
 def create_key(call: Call, body: OperatorKeyBody) -> NewKey:
     """Make a key. It is shown this once."""
     if body.app and call.runtime.apps.get(body.app) is None:
-        raise Refusal("unknown_app", f"There is no app {body.app}.", field="app")
+        raise unknown_app(body.app)
     secret, key = call.runtime.keys.create(body.role, label=body.label, app=body.app)
     return {"key": secret, **key_view(key)}
 

@@ -36,9 +36,9 @@ from tokentill.ledger.standing.balance import (
     members_balance_view,
 )
 from tokentill.ledger.standing.settings import UpdateAccount
-from tokentill.pricing.display import display
-from tokentill.pricing.plan_list import PlanList, plans_view
-from tokentill.pricing.price_list import PriceList, price_list
+from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.plan_list import PlanList, plans_view
+from tokentill.pricing.previews.price_list import PriceList, price_list
 from tokentill.reports.spreadsheet import transactions_csv
 from tokentill.reports.transactions import (
     Filter,

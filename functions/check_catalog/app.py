@@ -4,7 +4,7 @@ import json
 
 import urllib3
 
-from tokentill.pricing.parse import CatalogError, parse_catalog
+from tokentill.pricing.catalog.parse import CatalogError, parse_catalog
 from tokentill.runtime.wiring import LambdaEvent
 from tokentill.store.catalogs import read_catalog_text
 

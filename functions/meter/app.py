@@ -24,9 +24,9 @@ from tokentill.ledger.spending import metering
 from tokentill.ledger.spending.bill import Markups, markup_of
 from tokentill.ledger.spending.debits import Charged, Held
 from tokentill.ledger.spending.refunds import Refunded
-from tokentill.pricing.quote import Quote
-from tokentill.pricing.quote import quote as quote_work
-from tokentill.pricing.work import Work
+from tokentill.pricing.costs.work import Work
+from tokentill.pricing.previews.quote import Quote
+from tokentill.pricing.previews.quote import quote as quote_work
 from tokentill.runtime.wiring import Handler
 
 W = TypeVar("W", bound=Work)
@@ -116,7 +116,7 @@ def _with_markup(call: Call, work: W) -> tuple[W, Markups]:
     """An app's own key always works in that app's name."""
     if own := call.caller.app:
         if work.app not in (None, own):
-            raise Refusal("forbidden", "This key is another app's.")
+            raise Refusal("forbidden", "This key is another app's. Leave `app` out.")
         work = work.model_copy(update={"app": own})
     return work, call.runtime.apps.markups([work.app])
 

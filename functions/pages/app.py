@@ -51,5 +51,5 @@ def asset(call: Call) -> Annotated[Response, "*/*"]:
 
 def _file(call: Call, name: str) -> Response:
     if (file := page_file(STATIC, name)) is None:
-        raise not_found(f"The file {name}")
+        raise not_found(f"The file {name}", "Reload the page.")
     return file.answer(call, HEADERS)

@@ -91,7 +91,8 @@ def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
         trip.remember(books, Purchase(plan=body.plan))  # first, as a change may charge the card
         return buy_plan(runtime, books, body.plan or "", trip.urls)
     else:
-        raise Refusal("forbidden", "An app's key, or one with a limit, may not change the plan.")
+        problem = "An app's key, or one with a limit, may not change the plan."
+        raise Refusal("forbidden", f"{problem} The account's owner can, on the billing page.")
     trip.remember(books, Purchase(payment=payment))
     return opened
 

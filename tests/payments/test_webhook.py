@@ -131,5 +131,5 @@ def test_a_backlog_is_worked_off_over_several_runs(shop, monkeypatch):
 
 
 def test_the_set_up_guide_lists_the_events_and_the_version_that_are_needed():
-    guide = (ROOT / "docs" / "stripe.md").read_text()
+    guide = (ROOT / "docs/operating/stripe.md").read_text()
     assert [name for name in (*EVENT_TYPES, stripe.api_version) if name not in guide] == []

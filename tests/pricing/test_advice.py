@@ -1,8 +1,8 @@
 import pytest
 
 from tokentill.base.times import parse_time
-from tokentill.pricing.advice import advice_on
-from tokentill.pricing.parse import CatalogError, parse_catalog
+from tokentill.pricing.catalog.parse import CatalogError, parse_catalog
+from tokentill.pricing.previews.advice import advice_on
 from tokentill.store.catalogs import preset_names, read_catalog_text
 
 TEXT = read_catalog_text("ai-credits")

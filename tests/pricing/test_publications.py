@@ -6,8 +6,8 @@ import re
 import pytest
 
 from tests.support.service import tokens
-from tokentill.pricing.bounds import excess
-from tokentill.pricing.patterns import OperationMatcher
+from tokentill.pricing.catalog.bounds import excess
+from tokentill.pricing.catalog.patterns import OperationMatcher
 from tokentill.store.catalogs import preset_names, read_catalog_text
 
 OLD = """

@@ -5,7 +5,7 @@ import pytest
 from tests.support.aws import Crash, fail_with
 from tests.support.service import tokens
 from tests.support.stripe import SHOP
-from tokentill.reports import erasure
+from tokentill import erasure
 
 SECRET = "private"
 

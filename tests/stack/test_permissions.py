@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.aws import fail_with, granted
 from tests.support.service import START, Service
-from tokentill.reports import erasure
+from tokentill import erasure
 from tokentill.runtime.secrets import EVENTS_WEBHOOK_SECRET, write_secret
 from tokentill_tools.sandbox.gateway import json_reply
 from tokentill_tools.sandbox.server import Server

@@ -10,7 +10,7 @@ from tokentill.base.times import DAY
 from tokentill.ledger.allowances.clock import WriteDue
 from tokentill.ledger.funding.grants import Grant
 from tokentill.ledger.spending.metering import Charge
-from tokentill.pricing.work import Work
+from tokentill.pricing.costs.work import Work
 from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.retry import Again

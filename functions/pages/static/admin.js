@@ -1,14 +1,14 @@
 // The operator's console: signing in, and moving between its views.
 
-import { accountView } from "./admin-account.js";
-import { accountsView } from "./admin-accounts.js";
-import { appsView } from "./admin-apps.js";
-import { catalogView } from "./admin-catalog.js";
-import { codesView } from "./admin-codes.js";
-import { overview } from "./admin-overview.js";
-import { connect } from "./api.js";
-import { button, field, fill, form, h, loadInto, submit } from "./dom.js";
-import { formatter } from "./format.js";
+import { accountView } from "./admin/account.js";
+import { accountsView } from "./admin/accounts.js";
+import { appsView } from "./admin/apps.js";
+import { catalogView } from "./admin/catalog.js";
+import { codesView } from "./admin/codes.js";
+import { overview } from "./admin/overview.js";
+import { connect } from "./common/api.js";
+import { button, field, fill, form, h, loadInto, submit } from "./common/dom.js";
+import { formatter } from "./common/format.js";
 
 const VIEWS = {
   overview,

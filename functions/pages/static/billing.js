@@ -1,22 +1,22 @@
 // The customer's page. It keeps itself current by asking for the balance.
 
-import { connect } from "./api.js";
-import { ownApps } from "./apps.js";
-import { banners } from "./billing-banners.js";
-import { memberPage } from "./billing-member.js";
-import { checkoutResult } from "./billing-paid.js";
-import { plansCard } from "./billing-plans.js";
-import { promptIfEmpty } from "./billing-prompt.js";
-import { alertsCard, rechargeCard } from "./billing-settings.js";
-import { codeCard, packsCard, paymentCards } from "./billing-shop.js";
-import { applyBrand, footer, productLink } from "./brand.js";
-import { banner, button, fill, h, loadInto, region, toast } from "./dom.js";
-import { formatter } from "./format.js";
-import { keysCard } from "./keys.js";
-import { memberFilter, membersCard } from "./members.js";
-import { balanceCard, limitCards } from "./standing.js";
-import { transactionsCard } from "./transactions.js";
-import { usageCard } from "./usage.js";
+import { ownApps } from "./account/apps.js";
+import { keysCard } from "./account/keys.js";
+import { memberFilter, membersCard } from "./account/members.js";
+import { balanceCard, limitCards } from "./account/standing.js";
+import { transactionsCard } from "./account/transactions.js";
+import { usageCard } from "./account/usage.js";
+import { banners } from "./billing/banners.js";
+import { memberPage } from "./billing/member.js";
+import { checkoutResult } from "./billing/paid.js";
+import { plansCard } from "./billing/plans.js";
+import { promptIfEmpty } from "./billing/prompt.js";
+import { alertsCard, rechargeCard } from "./billing/settings.js";
+import { codeCard, packsCard, paymentCards } from "./billing/shop.js";
+import { connect } from "./common/api.js";
+import { applyBrand, footer, productLink } from "./common/brand.js";
+import { banner, button, fill, h, loadInto, region, toast } from "./common/dom.js";
+import { formatter } from "./common/format.js";
 
 const ME = "v1/accounts/me";
 const POLL = { quick: 1000, usual: 5000, quickFor: 30000 };

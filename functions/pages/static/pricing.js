@@ -1,11 +1,11 @@
 // The public list of prices. It needs no credential.
 
-import { connect } from "./api.js";
-import { applyBrand, footer, productLink, salesLink } from "./brand.js";
-import { card, field, fill, h, loadInto, table } from "./dom.js";
-import { formatter, words } from "./format.js";
-import { isByContract, planFacts } from "./plan-facts.js";
-import { calculator, modelName } from "./pricing-calculator.js";
+import { connect } from "./common/api.js";
+import { applyBrand, footer, productLink, salesLink } from "./common/brand.js";
+import { card, field, fill, h, loadInto, table } from "./common/dom.js";
+import { formatter, words } from "./common/format.js";
+import { calculator, modelName } from "./pricing/calculator.js";
+import { isByContract, planFacts } from "./pricing/plan-facts.js";
 
 const MODELS_AT_FIRST = 12;
 

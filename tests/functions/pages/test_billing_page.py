@@ -228,3 +228,11 @@ def test_an_account_with_nothing_left_is_offered_packs_or_else_plans(page, site,
     expect(dialog.get_by_role("button", name=offer, exact=True)).to_be_visible()
     dialog.get_by_role("button", name="Not now").click()
     expect(dialog).to_have_count(0)
+
+
+@pytest.mark.parametrize(
+    ("funds", "shown"), [(2_009_056, "$2.00"), (4156, "$0.0041"), (12, "$0.000012")]
+)
+def test_a_wallets_headline_is_money_as_people_write_it(page, site, funds, shown):
+    open_billing(page, site("dollar-wallet").account(funds=funds))
+    expect(card(page, "Balance")).to_have_text(f"Balance{shown}")

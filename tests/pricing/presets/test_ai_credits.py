@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.service import tokens
-from tokentill.pricing.changes import rises
-from tokentill.pricing.parse import parse_catalog
+from tokentill.pricing.catalog.changes import rises
+from tokentill.pricing.catalog.parse import parse_catalog
 from tokentill.store.catalogs import read_catalog_text
 
 TEXT = read_catalog_text("ai-credits")

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.service import tokens
-from tokentill.pricing.parse import parse_catalog
+from tokentill.pricing.catalog.parse import parse_catalog
 from tokentill.store.catalogs import read_catalog_text
 
 TEXT = read_catalog_text("dollar-wallet")

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.support.service import tokens
-from tokentill.pricing.checks import find_warnings
-from tokentill.pricing.parse import parse_catalog
+from tokentill.pricing.catalog.checks import find_warnings
+from tokentill.pricing.catalog.parse import parse_catalog
 from tokentill.store.catalogs import preset_names, read_catalog_text
 
 TEXT = read_catalog_text("token-budget")

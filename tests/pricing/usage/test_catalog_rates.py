@@ -2,8 +2,8 @@ import pytest
 
 from tests.pricing.usage.test_market import REALTIME
 from tests.support.service import tokens
-from tokentill.pricing.changes import rises
-from tokentill.pricing.parse import CatalogError, parse_catalog
+from tokentill.pricing.catalog.changes import rises
+from tokentill.pricing.catalog.parse import CatalogError, parse_catalog
 
 BASE = """
 default_plan = "p"

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from tests.pricing.usage.samples import SAMPLES, Done
 from tokentill.base.errors import Refusal
 from tokentill.base.times import parse_time, to_datetime
-from tokentill.pricing.quote import quote
+from tokentill.pricing.catalog.versions import Version
+from tokentill.pricing.costs.work import Work
+from tokentill.pricing.previews.quote import quote
 from tokentill.pricing.usage.flat import FlatUsage
 from tokentill.pricing.usage.shapes import SHAPES
-from tokentill.pricing.versions import Version
-from tokentill.pricing.work import Work
 from tokentill.store.catalogs import read_catalog_text
 
 NOW = parse_time("2026-12-20T12:00:00Z")

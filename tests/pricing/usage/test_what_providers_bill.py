@@ -8,9 +8,9 @@ import pytest
 from tests.support.service import tokens
 from tokentill.base.errors import Refusal
 from tokentill.base.times import parse_time
-from tokentill.pricing.quote import quote
-from tokentill.pricing.versions import Version
-from tokentill.pricing.work import Work
+from tokentill.pricing.catalog.versions import Version
+from tokentill.pricing.costs.work import Work
+from tokentill.pricing.previews.quote import quote
 from tokentill.store.catalogs import read_catalog_text
 
 DOLLARS, CREDITS = read_catalog_text("dollar-wallet"), read_catalog_text("ai-credits")

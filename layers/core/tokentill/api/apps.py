@@ -24,7 +24,7 @@ class AppList(Answer):
 def put_app(runtime: Runtime, app_id: str, changes: dict[str, Any]) -> AppView:
     rules = runtime.catalogs.refresh().in_force(runtime.clock()).catalog.apps
     if rules is None:
-        raise invalid("app", "the catalog has no [apps] table")
+        raise invalid("app", "the catalog has no [apps] table; add one with max_markup_percent")
     if (changes.get("markup_percent") or 0) > rules.max_markup_percent:
         cap = decimal_text(rules.max_markup_percent)
         raise invalid("markup_percent", f"must be at most the catalog's cap of {cap}")

@@ -58,8 +58,14 @@ def identify(
         who = (
             "A key with a monthly limit" if caller.role == "limited" else f"The {caller.role} role"
         )
-        raise Refusal("forbidden", f"{who} may not use this route.")
+        raise Refusal("forbidden", f"{who} may not use this route. {_who_may(access)}")
     return caller
+
+
+def _who_may(access: Access) -> str:
+    if "customer" in access and "service" not in access:
+        return "It is for a customer's own credential; a backend uses /v1/accounts/{account}."
+    return "Use a service key." if "service" in access else "Use an admin key."
 
 
 def account_for(caller: Caller, named: str) -> str:
@@ -69,10 +75,12 @@ def account_for(caller: Caller, named: str) -> str:
         return named
     if caller.account in (None, "me"):  # an app could be stored with that developer
         raise Refusal(
-            "forbidden", "The app has no developer, and no user's token came with its key."
+            "forbidden",
+            "The app has no developer, and no user's token came with its key, so there is no "
+            "account to use. Set the app's developer, or send the user's JWT as the Bearer token.",
         )
     if named not in ("me", caller.account):
-        raise Refusal("forbidden", "This credential is for another account.")
+        raise Refusal("forbidden", 'This credential is for another account. Its own is "me".')
     return str(caller.account)
 
 
@@ -91,9 +99,9 @@ def _with_user(runtime: Runtime, key: Caller, token: str) -> Caller:
 def _from_key(runtime: Runtime, secret: str, *, in_url: bool) -> Caller:
     key = runtime.keys.find(secret)
     if key is None:
-        raise Refusal("unauthorized", "The credential is wrong, expired or revoked.")
+        raise Refusal("unauthorized", "The credential is wrong, expired or revoked. Get a new one.")
     if in_url and key.role != "customer":
-        raise Refusal("unauthorized", "Only a customer key may be sent as ?apiKey=.")
+        raise Refusal("unauthorized", "Only a customer key may be sent as ?apiKey=. Use a header.")
     if key.member:
         return Caller("member", key.key_id, key.account, member=key.member)
     if key.role in ("customer", "session"):

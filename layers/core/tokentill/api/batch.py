@@ -12,7 +12,7 @@ from tokentill.api.json_input import within_limits
 from tokentill.api.router import Call, headers_of, validated
 from tokentill.api.statuses import STATUS, headers_for
 from tokentill.base.answers import Answer, Error, error_of
-from tokentill.base.errors import Denied, Refusal, invalid
+from tokentill.base.errors import Denied, Refusal, internal_error, invalid
 from tokentill.ledger.core.command import Command
 from tokentill.ledger.spending.debits import Charged, Held
 from tokentill.ledger.spending.metering import Allowed, Released
@@ -89,7 +89,7 @@ def _write(
             outcomes += [refusal] * len(rest)
         except Exception:
             runtime.logger.exception("Request failed", route="POST /v1/batch")
-            outcomes.append(Refusal("internal_error", "The request failed."))
+            outcomes.append(internal_error())
     return outcomes
 
 

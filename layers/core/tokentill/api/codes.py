@@ -51,7 +51,10 @@ def create_code(runtime: Runtime, body: CodeBody, admin_id: str) -> CodeView:
 
     def create(known: Code | None) -> Code:
         if known and known.model_dump(exclude=_NOT_TERMS) != terms:
-            raise Refusal("code_conflict", "There is already such a code, on other terms.")
+            raise Refusal(
+                "code_conflict",
+                "There is already such a code, on other terms. Choose another text.",
+            )
         for name in () if known else ("expires_at", "credits_expire_at"):
             if terms[name] is not None and terms[name] <= now:
                 raise invalid(name, "must be in the future")

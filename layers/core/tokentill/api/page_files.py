@@ -1,5 +1,6 @@
 """A page's files as they are served: one script for all its modules, and versions in its links."""
 
+import posixpath
 import re
 from functools import cache
 from pathlib import Path
@@ -13,23 +14,25 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 # The only forms of import and export that the pages may use.
-_IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./([\w-]+\.js)";', re.MULTILINE)
+_IMPORT = re.compile(r'^import (\{[^}]*\}) from "(\.[\w./-]+\.js)";', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async )?function|const) (\w+)", re.MULTILINE)
 _LINK = re.compile(r'"assets/([\w.-]+)"')
 
 
 def page_file(folder: Path, name: str) -> StaticFile | None:
-    return _served(folder, name) if name in _names(folder) else None
+    return _served(folder, name) if name in _files(folder) else None
 
 
 @cache
-def _names(folder: Path) -> set[str]:
-    return {path.name for path in folder.iterdir() if path.suffix in _TYPES}
+def _files(folder: Path) -> dict[str, Path]:
+    """The pages themselves, and the modules that they have in common."""
+    found = (*folder.glob("common/*"), *folder.iterdir())
+    return {path.name: path for path in found if path.suffix in _TYPES}
 
 
 @cache
 def _served(folder: Path, name: str) -> StaticFile:
-    path = folder / name
+    path = _files(folder)[name]
     text = path.read_text("utf-8")
     if path.suffix == ".html":
         text = _LINK.sub(lambda m: f'"assets/{m[1]}?v={_served(folder, m[1]).version}"', text)
@@ -40,11 +43,15 @@ def _served(folder: Path, name: str) -> StaticFile:
 
 def _modules(folder: Path, name: str, done: dict[str, str]) -> dict[str, str]:
     """Each in a block of its own, after those that it imports."""
+
+    def lookup(found: re.Match[str]) -> str:
+        imported = posixpath.normpath(posixpath.join(posixpath.dirname(name), found[2]))
+        _modules(folder, imported, done)
+        return f'const {found[1]} = modules["{imported}"];'
+
     if name not in done:
         source = (folder / name).read_text("utf-8")
-        for _, imported in _IMPORT.findall(source):
-            _modules(folder, imported, done)
         exported = ", ".join(found[1] for found in _EXPORT.findall(source))
-        body = _EXPORT.sub(r"\1 \2", _IMPORT.sub(r'const \1 = modules["\2"];', source))
+        body = _EXPORT.sub(r"\1 \2", _IMPORT.sub(lookup, source))
         done[name] = f'{{\n{body}modules["{name}"] = {{ {exported} }};\n}}\n'
     return done

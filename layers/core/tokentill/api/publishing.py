@@ -6,13 +6,13 @@ from typing import Literal
 from tokentill.base.answers import Answer, Time
 from tokentill.base.errors import Refusal
 from tokentill.base.times import iso
-from tokentill.pricing.advice import advice_on
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.changes import unit_changes
-from tokentill.pricing.checks import key_path
-from tokentill.pricing.edits import with_unit_price
-from tokentill.pricing.parse import CatalogError, parse_new_catalog
-from tokentill.pricing.versions import CatalogHistory, Version
+from tokentill.pricing.catalog.changes import unit_changes
+from tokentill.pricing.catalog.checks import key_path
+from tokentill.pricing.catalog.edits import with_unit_price
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
+from tokentill.pricing.catalog.versions import CatalogHistory, Version
+from tokentill.pricing.previews.advice import advice_on
 from tokentill.runtime.wiring import Runtime
 
 Status = Literal["past", "current", "scheduled", "cancelled"]

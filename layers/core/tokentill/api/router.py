@@ -18,7 +18,7 @@ from tokentill.api.json_input import any_json_object, json_object, raw_body
 from tokentill.api.origins import cors_headers
 from tokentill.api.statuses import STATUS, from_validation, headers_for
 from tokentill.base.answers import error_of
-from tokentill.base.errors import Denied, Refusal, invalid
+from tokentill.base.errors import Denied, Refusal, internal_error, invalid
 from tokentill.base.values import checked_id
 from tokentill.ledger.allowances.clock import WriteDue
 from tokentill.ledger.core.books import Books
@@ -81,7 +81,7 @@ class Call:
     def member(self, named: str | None) -> str | None:
         """A member's credential stands for that member, whatever is asked."""
         if self.caller.member and named not in (None, "", self.caller.member):
-            raise Refusal("forbidden", "This credential is for another member.")
+            raise Refusal("forbidden", "This credential is for another member. Leave it out.")
         return self.caller.member or (checked_id("member", named) if named else None)
 
     def choice(self, name: str, default: str, *others: str) -> str:
@@ -140,7 +140,7 @@ class Router:
                 runtime.logger.warning(refusal.message, route=event["routeKey"], code=refusal.code)
         except Exception:  # the caller is owed our error shape even for a bug of ours
             runtime.logger.exception("Request failed", route=event.get("routeKey"))
-            response = _refused(Refusal("internal_error", "The request failed."), runtime)
+            response = _refused(internal_error(), runtime)
         headers = {
             "Content-Type": response.content_type,
             "Cache-Control": "no-store",

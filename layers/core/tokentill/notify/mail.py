@@ -6,8 +6,8 @@ from typing import Any
 
 from tokentill.base.times import MINUTE
 from tokentill.ledger.spending.budget_alerts import Gauge
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import display, display_cents
+from tokentill.pricing.catalog.display import display, display_cents
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.locks import once
 

@@ -9,8 +9,8 @@ from functools import partial
 from tokentill.base.times import DAY, HOUR, MINUTE, iso, utc_day
 from tokentill.base.values import short_hash
 from tokentill.ledger.core.records import Entry
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import display, display_cents
+from tokentill.pricing.catalog.display import display, display_cents
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill.reports.rollups import Progress, ShardDay
 from tokentill.reports.stats import shard_days
 from tokentill.runtime.wiring import Runtime
@@ -30,8 +30,8 @@ _UNPRICED = (
 _ROUGH = (
     "A bill is a rough estimate",
     "On {day}, a call to {model} was billed by an estimate that may be off by several times. "
-    "The cause is {name}. Its transactions say so under rough_estimate, and docs/reference/usage.md says "
-    "how to avoid each cause.",
+    "The cause is {name}. Its transactions say so under rough_estimate. "
+    "docs/reference/usage.md says how to avoid each cause.",
 )
 _UNMATCHED = {
     "no_plan": "None of its lines has the price of a plan, or a price of a plan's product.",

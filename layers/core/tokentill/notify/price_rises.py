@@ -5,7 +5,7 @@ from typing import Any
 
 from tokentill.ledger.core.command import Action
 from tokentill.ledger.standing.price_notice import announce_rises
-from tokentill.pricing.changes import rises
+from tokentill.pricing.catalog.changes import rises
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.layout import SHARDS
 

@@ -7,7 +7,7 @@ from tokentill.base.errors import Refusal
 from tokentill.payments.client import Stripe
 from tokentill.payments.products import months_in, plan_of
 from tokentill.payments.waiting import item_of
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 
 _LISTS = (
     "customers",

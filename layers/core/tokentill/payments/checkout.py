@@ -16,9 +16,9 @@ from tokentill.payments.customers import customer_of
 from tokentill.payments.plan_change import CheckoutView, change_subscription
 from tokentill.payments.products import plan_price, portal_configuration
 from tokentill.payments.subscriptions import is_stranded, live_subscription
-from tokentill.pricing.catalog import Catalog, Plan
-from tokentill.pricing.display import display
-from tokentill.pricing.price import named
+from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.keys import Catalog, Plan
+from tokentill.pricing.costs.price import named
 from tokentill.runtime.wiring import Runtime
 
 # Stripe can hold an upgrade back until it is paid only with methods that answer at once.
@@ -118,7 +118,8 @@ def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> 
 
 def open_portal(runtime: Runtime, books: Books, return_url: str) -> Link:
     if books.account.stripe_customer is None:
-        raise Refusal("no_stripe_customer", "The account has not bought anything yet.")
+        message = "The account has not bought anything yet. Open a checkout first."
+        raise Refusal("no_stripe_customer", message)
     stripe = Stripe(runtime)
     session = stripe.call(
         "v1.billing_portal.sessions.create",

@@ -36,7 +36,7 @@ def required_secret(runtime: Runtime, name: str) -> str:
         return secret
     store = "SSM parameter" if runtime.settings["SECRETS_STORE"] == "ssm" else "secret"
     message = f"Payments are not set up: the {store} {secret_path(runtime, name)} is missing."
-    raise Refusal("stripe_not_configured", message)
+    raise Refusal("stripe_not_configured", f"{message} Run `tokentill stripe setup`.")
 
 
 class Stripe:

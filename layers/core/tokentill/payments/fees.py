@@ -6,7 +6,7 @@ from tokentill.base.times import HOUR, SECOND
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.products import is_list_price, plan_of, plan_price
 from tokentill.payments.waiting import item_of, with_price
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.locks import UnderWay, lock
 

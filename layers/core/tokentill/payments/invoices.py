@@ -6,7 +6,7 @@ from tokentill.base.times import SECOND
 from tokentill.ledger.funding.invoices import Invoice, Line
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.products import months_in, plan_of
-from tokentill.pricing.versions import CatalogHistory
+from tokentill.pricing.catalog.versions import CatalogHistory
 
 
 def read_invoice(

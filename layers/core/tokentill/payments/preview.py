@@ -19,7 +19,7 @@ from tokentill.payments.invoices import read_invoice
 from tokentill.payments.plan_change import step_to
 from tokentill.payments.subscriptions import is_stranded, live_subscription, sync_subscription
 from tokentill.payments.waiting import uncancelling
-from tokentill.pricing.catalog import Plan
+from tokentill.pricing.catalog.keys import Plan
 from tokentill.runtime.wiring import Runtime
 
 When = Literal["checkout", "now", "at_period_end", "unchanged"]

@@ -1,7 +1,7 @@
 """The Stripe objects that a catalog needs. Each is made on first use."""
 
 from tokentill.payments.client import Object, Stripe
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 
 
 def plan_price(stripe: Stripe, catalog: Catalog, plan_id: str) -> str:

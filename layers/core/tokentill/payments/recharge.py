@@ -11,7 +11,7 @@ from tokentill.ledger.funding import recharge as rules
 from tokentill.ledger.funding.purchases import PackPayment
 from tokentill.payments.client import Rejected, Stripe
 from tokentill.payments.intents import apply_pack, sync_intent
-from tokentill.pricing.display import display
+from tokentill.pricing.catalog.display import display
 from tokentill.runtime.wiring import Runtime
 
 _BUDGET_SECONDS = 40

@@ -12,7 +12,7 @@ from tokentill.ledger.core.account import Account, Counter
 from tokentill.ledger.core.books import add
 from tokentill.ledger.core.pots import ALLOWANCE, Pot
 from tokentill.ledger.core.records import Entry
-from tokentill.pricing.exact import ONE, exact_text
+from tokentill.pricing.costs.exact import ONE, exact_text
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.reports.watermark import read_progress
 from tokentill.runtime.wiring import Runtime

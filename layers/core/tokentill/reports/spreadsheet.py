@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tokentill.pricing.kinds import INPUT, KINDS, OUTPUT
+from tokentill.pricing.usage.kinds import INPUT, KINDS, OUTPUT
 
 COLUMNS = (
     "id",

@@ -10,8 +10,8 @@ from typing import Literal
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, to_datetime, utc_day
 from tokentill.base.values import decimal_text
-from tokentill.pricing import worth
-from tokentill.pricing.display import money_text
+from tokentill.pricing.catalog.display import money_text
+from tokentill.pricing.costs import worth
 from tokentill.reports.rollups import ShardDay, ShardTotal, Subtotal
 from tokentill.reports.usage import ranked, rolled_up_days
 from tokentill.runtime.wiring import Runtime

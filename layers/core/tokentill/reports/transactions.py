@@ -11,8 +11,8 @@ from tokentill.base.errors import invalid, not_found
 from tokentill.base.times import DAY, iso
 from tokentill.base.values import Stored
 from tokentill.ledger.core.records import ApiKey, Entry, Reason
-from tokentill.pricing.exact import ExactCost, exact_text
-from tokentill.pricing.itemise import Itemised, itemise
+from tokentill.pricing.costs.exact import ExactCost, exact_text
+from tokentill.pricing.costs.itemise import Itemised, itemise
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ, Journal

@@ -9,8 +9,8 @@ from pydantic import Field
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, utc_day
 from tokentill.ledger.core.books import Books
-from tokentill.pricing import worth
-from tokentill.pricing.display import money_text
+from tokentill.pricing.catalog.display import money_text
+from tokentill.pricing.costs import worth
 from tokentill.reports.rollups import Day, Subtotal
 from tokentill.reports.watermark import read_progress
 from tokentill.runtime.wiring import Runtime

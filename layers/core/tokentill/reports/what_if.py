@@ -10,9 +10,9 @@ from tokentill.base.errors import Refusal
 from tokentill.base.times import DAY
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.records import Entry
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.exact import ONE, rounded_up
-from tokentill.pricing.price import price
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.costs.exact import ONE, rounded_up
+from tokentill.pricing.costs.price import price
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.journal import LAST_SEQ

@@ -11,7 +11,7 @@ from tokentill.ledger.core.command import A, Command, Preparing, Result
 from tokentill.ledger.core.records import MEMBER, Entry, Outcome, Record
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts
-from tokentill.pricing.versions import CatalogHistory, StaleCatalogs
+from tokentill.pricing.catalog.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.codes import code_attributes
 from tokentill.store.journal import outcome_put

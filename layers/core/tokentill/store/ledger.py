@@ -10,7 +10,7 @@ from tokentill.base.errors import Denied, Refusal, unknown_account
 from tokentill.base.times import Clock
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Paired, RefusedLate, Result
-from tokentill.pricing.versions import StaleCatalogs
+from tokentill.pricing.catalog.versions import StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.catalogs import CatalogStore
 from tokentill.store.draft import Draft

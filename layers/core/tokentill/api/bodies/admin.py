@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tokentill.api.bodies.fields import CodeText, Email, InputTime, Label, LimitsBody, Note
 from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate
-from tokentill.pricing.bounds import MAX_CHARACTERS
+from tokentill.pricing.catalog.bounds import MAX_CHARACTERS
 
 
 def _known_zone(name: str) -> str:

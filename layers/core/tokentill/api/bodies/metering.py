@@ -7,7 +7,7 @@ from pydantic import Field, SkipValidation, model_validator
 from tokentill.base.errors import Refusal
 from tokentill.base.values import Flag, Id, Input
 from tokentill.ledger.spending.sizing import Sizing
-from tokentill.pricing.work import Line, Status, Work, usage_of
+from tokentill.pricing.costs.work import Line, Status, Work, usage_of
 
 MAX_EVENTS = 200
 MAX_ITEMS = 200

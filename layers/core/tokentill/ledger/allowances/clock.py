@@ -8,7 +8,7 @@ from tokentill.ledger.core.command import Command
 from tokentill.ledger.core.period import Period
 from tokentill.ledger.core.pots import CREDITS
 from tokentill.ledger.core.records import Entry
-from tokentill.pricing.versions import CatalogHistory
+from tokentill.pricing.catalog.versions import CatalogHistory
 
 MAX_CATCH_UP_ENTRIES = 16
 

@@ -5,7 +5,7 @@ from tokentill.base.times import DAY, iso
 from tokentill.ledger.allowances import paid, periods, plans
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.price import named
+from tokentill.pricing.costs.price import named
 
 _NOTICE = 3 * DAY
 
@@ -27,7 +27,7 @@ def start(books: Books, plan_id: str) -> None:
         return
     plan = named(books.todays.plans, plan_id, "plan")
     if plan.trial_days is None:
-        raise invalid("plan", f"{plan_id} has no trial")
+        raise invalid("plan", f"{plan_id} has no trial; give it trial_days in the catalog")
     if cause := obstacle(books):
         raise Refusal("trial_unavailable", cause)
     periods.restart(books, books.now + plan.trial_days * DAY, plan.trial_quota or 0)

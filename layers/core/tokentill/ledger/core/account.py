@@ -10,7 +10,7 @@ from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.by_period import ByPeriod
 from tokentill.ledger.core.period import Period
 from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source, Takings
-from tokentill.pricing.catalog import LimitName
+from tokentill.pricing.catalog.keys import LimitName
 
 MAX_EXPIRING_GRANTS = 100
 MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are one transaction

@@ -9,8 +9,8 @@ from tokentill.base.values import MAX_BALANCE
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.pots import Pot
 from tokentill.ledger.core.records import ApiKey, Entry, Event, Outcome, Reason, Record
-from tokentill.pricing.catalog import Catalog, Plan
-from tokentill.pricing.versions import CatalogHistory, Version
+from tokentill.pricing.catalog.keys import Catalog, Plan
+from tokentill.pricing.catalog.versions import CatalogHistory, Version
 
 
 class Books:
@@ -88,7 +88,7 @@ class Books:
 
     def plan_required(self, lacks: str, **details: Any) -> Denied:
         plan, url = self.account.plan, self.catalog.links.upgrade_url
-        message = f"The {plan} plan does not include {lacks}."
+        message = f"The {plan} plan does not include {lacks}. Upgrade to a plan that does."
         return Denied("plan_required", message, plan=plan, upgrade_url=url, **details)
 
     def ensure_room(self, delta: int) -> None:

@@ -88,7 +88,9 @@ class Once(Command[Kept]):
             if first and first[0] == self.fingerprint:
                 return Result(cast(Kept, first[1]), replayed=True)
             if first or not self.follows:
-                message = "This request_id was already used with other input."
+                message = (
+                    "This request_id was already used with other input. Give each call its own."
+                )
                 raise Refusal("idempotency_conflict", message)
         seq, answer = books.account.seq, self.run(books)
         if self.key in books.changed_records:

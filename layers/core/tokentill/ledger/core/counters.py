@@ -28,7 +28,7 @@ def key_counter(key_id: str) -> str:
 
 
 def repriced_counter(limit: str) -> str:
-    """Runs beside a limit's own, once the unit's price has changed. See `pricing.worth`."""
+    """Runs beside a limit's own, once the unit's price has changed. See `pricing.costs.worth`."""
     return _REPRICED + limit
 
 

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.pots import Pot, Takings
-from tokentill.pricing.catalog import LimitName
-from tokentill.pricing.kinds import PriceSource
-from tokentill.pricing.price import Terms
-from tokentill.pricing.work import Basis
+from tokentill.pricing.catalog.keys import LimitName
+from tokentill.pricing.costs.price import Terms
+from tokentill.pricing.costs.work import Basis
+from tokentill.pricing.usage.kinds import PriceSource
 
 Reason = Literal[
     "debit",
@@ -64,8 +64,8 @@ class Entry(Stored):
     balance_after: int = 0
     moves: dict[str, int] = {}  # by pot
     cost: int = 0
-    exact: int | None = None  # where the fraction is carried; see `pricing.exact`
-    repriced: int = 0  # see `pricing.worth`
+    exact: int | None = None  # where the fraction is carried; see `pricing.costs.exact`
+    repriced: int = 0  # see `pricing.costs.worth`
     endpoint: str | None = None
     response_status: int | None = None
     key_id: str | None = None
@@ -103,7 +103,7 @@ class Carried(Stored):
     fraction: int = 0  # the sum of its lines' fractions, so it may pass one unit
     exact_markup: int = 0
     unlimited: bool = False
-    unit_repriced: int = 0  # see `pricing.worth`
+    unit_repriced: int = 0  # see `pricing.costs.worth`
 
 
 class Receipt(Stored):

@@ -56,7 +56,7 @@ class Redeem(Once[Granted]):
         record = books.records.get(self._shared)
         if (code := record.code if record else None) is None:
             counters.count(books, counters.WRONG_CODES, 1)
-            raise Denied("not_found", "There is no such code.", field="code")
+            raise Denied("not_found", "There is no such code. Check its spelling.", field="code")
         if has_ended(code, books.now):
             raise Refusal("code_unavailable", "This code has expired.")
         if is_used_up(code):

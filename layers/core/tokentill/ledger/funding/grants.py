@@ -66,6 +66,6 @@ def pot_for(books: Books, expires_at: int | None) -> Pot:
     if expires_at <= books.now:
         raise invalid("expires_at", "must be in the future")
     if len(books.account.expiring_pots()) >= MAX_EXPIRING_GRANTS:
-        problem = f"the account already has {MAX_EXPIRING_GRANTS} expiring grants"
+        problem = f"the account already has {MAX_EXPIRING_GRANTS} expiring grants; leave it out"
         raise invalid("expires_at", problem)
     return Pot.expiring(expires_at, books.account.seq + 1)

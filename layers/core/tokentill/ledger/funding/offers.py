@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from tokentill.base.errors import invalid
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.catalog import AutoRecharge
-from tokentill.pricing.plan_list import TopUpOffer, top_up_credits, top_up_offer
+from tokentill.pricing.catalog.keys import AutoRecharge
+from tokentill.pricing.catalog.plan_list import TopUpOffer, top_up_credits, top_up_offer
 
 
 class Offer(NamedTuple):
@@ -43,7 +43,9 @@ def top_ups(books: Books) -> TopUpOffer | None:
 def top_up(books: Books, cents: int) -> Offer:
     if (offer := top_ups(books)) is None:
         if books.todays.top_ups is None:
-            raise invalid("amount_cents", "the catalog has no [top_ups] table")
+            raise invalid(
+                "amount_cents", "the catalog has no [top_ups] table; add one, or sell a pack"
+            )
         raise books.plan_required("top-ups")
     if not offer["min_cents"] <= cents <= offer["max_cents"]:
         raise invalid("amount_cents", f"must be from {offer['min_cents']} to {offer['max_cents']}")

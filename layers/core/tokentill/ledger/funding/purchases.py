@@ -11,8 +11,8 @@ from tokentill.ledger.core.pots import CREDITS, Pot
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
-from tokentill.pricing.display import display
-from tokentill.pricing.plan_list import TopUpOffer
+from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.plan_list import TopUpOffer
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ class VerifiedEmail(Once[Granted]):
 
     def run(self, books: Books) -> Granted:
         if not (amount := books.catalog.rewards.email_verified):
-            raise invalid("reward", "the catalog has no email_verified reward")
+            raise invalid("reward", "the catalog has no email_verified reward; set it in [rewards]")
         books.record(self.key).permanent = True
         return _give(books, amount, reward="email_verified")
 
@@ -43,7 +43,7 @@ class Referral(Paired[Granted]):
     def run(self, books: Books) -> Granted:
         rewards, referrer = books.catalog.rewards, self.partner
         if not (rewards.referrer or rewards.referred):
-            raise invalid("reward", "the catalog has no referral reward")
+            raise invalid("reward", "the catalog has no referral reward; set it in [rewards]")
         if self.referrer == books.account_id:
             raise invalid("referrer", "an account cannot refer itself")
         if referrer is None:

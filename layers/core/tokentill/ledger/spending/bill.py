@@ -6,16 +6,16 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from tokentill.base.errors import Refusal
+from tokentill.base.errors import Refusal, unknown_app
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
-from tokentill.pricing.exact import ONE
-from tokentill.pricing.itemise import Doubt, doubts
-from tokentill.pricing.model_names import is_same_model, says_more_of_its_seller
-from tokentill.pricing.price import Price, Terms, price
-from tokentill.pricing.versions import Version
-from tokentill.pricing.work import Basis, Work, is_label, measure
+from tokentill.pricing.catalog.keys import LIMIT_NAMES, Catalog
+from tokentill.pricing.catalog.versions import Version
+from tokentill.pricing.costs.exact import ONE
+from tokentill.pricing.costs.itemise import Doubt, doubts
+from tokentill.pricing.costs.price import Price, Terms, price
+from tokentill.pricing.costs.work import Basis, Work, is_label, measure
+from tokentill.pricing.usage.model_names import is_same_model, says_more_of_its_seller
 
 Markups = dict[str, Decimal]  # by app, for the apps that a request names and that exist
 
@@ -53,7 +53,7 @@ def markup_of(catalog: Catalog, app: str | None, markups: Markups) -> Decimal:
     if app is None:
         return Decimal(0)
     if app not in markups:
-        raise Refusal("unknown_app", f"There is no app {app}.", field="app")
+        raise unknown_app(app)
     return min(markups[app], catalog.apps.max_markup_percent) if catalog.apps else Decimal(0)
 
 

@@ -8,7 +8,7 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Command
 from tokentill.ledger.spending import limits
-from tokentill.pricing.catalog import LIMIT_NAMES
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
 
 
 class AlertsView(Answer):

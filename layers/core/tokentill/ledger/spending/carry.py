@@ -11,8 +11,8 @@ makes it whole again returns it. Unlimited work has a carry of its own, as nothi
 from tokentill.ledger.core.account import MAX_CARRY_SOURCES, Account
 from tokentill.ledger.core.pots import CREDITS, Source, Takings, split_off, total
 from tokentill.ledger.core.records import Carried
-from tokentill.pricing.exact import ONE, rounded_up
-from tokentill.pricing.price import Price
+from tokentill.pricing.costs.exact import ONE, rounded_up
+from tokentill.pricing.costs.price import Price
 
 
 def of(account: Account, unlimited: bool) -> int:

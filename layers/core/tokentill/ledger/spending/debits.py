@@ -15,10 +15,10 @@ from tokentill.ledger.funding import backing
 from tokentill.ledger.spending import carry, markups, members
 from tokentill.ledger.spending.bill import Bill, with_cost
 from tokentill.ledger.spending.refunds import refund
-from tokentill.pricing import worth
-from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.exact import ONE, ExactCost, exact_text
-from tokentill.pricing.itemise import Doubt
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.costs import worth
+from tokentill.pricing.costs.exact import ONE, ExactCost, exact_text
+from tokentill.pricing.costs.itemise import Doubt
 
 Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
 HoldEnd = Literal["expired", "settled", "released"]

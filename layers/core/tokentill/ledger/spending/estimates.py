@@ -4,8 +4,8 @@ from bisect import bisect_right
 
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.spending.bill import Bill, make_bill
-from tokentill.pricing.price import Terms
-from tokentill.pricing.work import Work
+from tokentill.pricing.costs.price import Terms
+from tokentill.pricing.costs.work import Work
 
 # Under `holds.enforce_cap`, an account that could pay for this many longer answers is given them.
 _CALLS_AT_ONCE = 20

@@ -16,13 +16,13 @@ from tokentill.ledger.spending.bill import (
     make_bill,
     version_for,
 )
-from tokentill.pricing.catalog import LIMIT_NAMES, Catalog
-from tokentill.pricing.display import display
-from tokentill.pricing.price import named
-from tokentill.pricing.work import Work, find_operation
+from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.keys import LIMIT_NAMES, Catalog
+from tokentill.pricing.costs.price import named
+from tokentill.pricing.costs.work import Work, find_operation
 
 _ADVICE = {
-    "holds": "The account's other calls hold the rest. Try again when one of them has ended.",
+    "holds": "Its other calls hold the rest. Try again when one is settled or released.",
     "recharge": "An auto-recharge is under way. Try again in a few seconds.",
 }
 
@@ -68,7 +68,7 @@ def check_live_holds(books: Books) -> None:
     holds, bound = books.account.holds, books.plan.max_live_holds
     if len(holds) >= bound:
         soonest = min(hold.expires_at for hold in holds.values())
-        message = f"The account already has {bound} live holds. Settle or release one."
+        message = f"The account already has {bound} live holds, the most that it may."
         raise _waiting(_over_limit("limit_exceeded", "live_holds", message, soonest), "holds")
 
 
@@ -101,7 +101,7 @@ def _check_room(
     """A refusal says what to wait for only if nothing else would refuse the work after that."""
     rate = books.requests_per_minute
     if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
-        message = f"The plan allows {rate} requests a minute."
+        message = f"The plan allows {rate} requests a minute. Try again in the next one."
         ends = counters.resets_at(books, counters.REQUESTS)
         raise _over_limit("rate_limited", "requests_per_minute", message, ends)
     rooms = limits.rooms(books, work, [name for name, count in tallies.items() if count])
@@ -117,19 +117,26 @@ def _check_room(
         )
         denied = _over_limit("limit_exceeded", room.name, message, room.resets_at)
         will_fit = all(room.used + tallies[room.counter] <= room.bound for room in full)
-        raise _waiting(denied, "holds") if will_fit and holds_would_do else denied
+        if will_fit and holds_would_do:
+            raise _waiting(denied, "holds")
+        raise _then(denied, "Wait for it to reset, or raise it." if room.resets_at else "Raise it.")
     if short > 0:
         if recharges:
             recharge.review(books, refused_cost=max(1, cost or 0))
         denied, coming = _insufficient(books, max(1, cost or 0)), recharge.expected_soon(books)
         if holds_would_do:
             raise _waiting(denied, "holds")
-        raise _waiting(denied, "recharge") if short <= books.account.held + coming else denied
+        if short <= books.account.held + coming:
+            raise _waiting(denied, "recharge")
+        raise _then(denied, "Add credit, or upgrade the plan.")
 
 
 def _waiting(denied: Denied, cause: Literal["holds", "recharge"]) -> Denied:
-    message = f"{denied.message} {_ADVICE[cause]}"
-    return Denied(denied.code, message, **denied.details, waiting_for=cause)
+    return _then(denied, _ADVICE[cause], waiting_for=cause)
+
+
+def _then(denied: Denied, advice: str, **more: str) -> Denied:
+    return Denied(denied.code, f"{denied.message} {advice}", **denied.details, **more)
 
 
 def _over_limit(code: str, limit: str, message: str, resets_at: int | None) -> Denied:
@@ -141,7 +148,7 @@ def _insufficient(books: Books, cost: int) -> Denied:
     if account.debt:
         message = (
             f"The balance is {display(catalog, account.balance)}, because earlier work cost more "
-            "than was left or a payment was taken back. Add credit to clear the debt."
+            "than was left or a payment was taken back."
         )
     else:
         left = display(catalog, max(0, books.available))

@@ -8,8 +8,8 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.counters import meter_counter
 from tokentill.ledger.spending import members
-from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.work import Work
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.costs.work import Work
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from fractions import Fraction
 from tokentill.ledger.core.books import add
 from tokentill.ledger.core.pots import Takings
 from tokentill.ledger.core.records import Earned
-from tokentill.pricing.exact import ONE
-from tokentill.pricing.price import Price
+from tokentill.pricing.costs.exact import ONE
+from tokentill.pricing.costs.price import Price
 
 _PLACES = 9  # of what a carried cost earns
 

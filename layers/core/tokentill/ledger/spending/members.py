@@ -7,8 +7,8 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Member, Receipt, member_key
-from tokentill.pricing.catalog import LIMIT_NAMES, LimitName
-from tokentill.pricing.work import Work
+from tokentill.pricing.catalog.keys import LIMIT_NAMES, LimitName
+from tokentill.pricing.costs.work import Work
 
 
 def named_by(books: Books, work: Work) -> str | None:

@@ -33,8 +33,13 @@ from tokentill.ledger.spending.debits import Charged, Held, HoldEnd, debit
 from tokentill.ledger.spending.refunds import Refunded, refund
 from tokentill.ledger.spending.settling import settled_bills
 from tokentill.ledger.spending.sizing import Sizing
-from tokentill.pricing.work import Line, Work
+from tokentill.pricing.costs.work import Line, Work
 
+_SAME_ID = "Give the account and the request_id that it was made with, within 36 days."
+_ENDED = {
+    "settle": ("settled", "To undo it, refund it."),
+    "release": ("released", "To bill its work, record that as usage."),
+}
 _INHERITED = {
     "operation",
     "quantity",
@@ -122,10 +127,11 @@ class Request(Once[Kept]):
     def _hold_record(self, books: Books, unless: str) -> Record:
         record = books.records.get(self.key)
         if record is None or "hold" not in record.answers:
-            raise not_found(f"The hold {self.request_id}")
+            raise not_found(f"The hold {self.request_id}", _SAME_ID)
         if unless in record.answers:
-            state = "settled" if unless == "settle" else "released"
-            raise Refusal(f"hold_{state}", f"The hold {self.request_id} was already {state}.")
+            state, advice = _ENDED[unless]
+            message = f"The hold {self.request_id} was already {state}. {advice}"
+            raise Refusal(f"hold_{state}", message)
         self._check_app(record)
         return record
 
@@ -276,7 +282,7 @@ class Settle(_WorkRequest[Charged]):
         record = self._hold_record(books, unless="release")
         assert record.reservation is not None
         if self.next_hold and self.next_hold.key in books.records:
-            message = "next_hold.request_id was already used."
+            message = "next_hold.request_id was already used. Give it a new one."
             raise Refusal("idempotency_conflict", message)
         bills = self._bills(books, record.reservation, record.answers["hold"][1]["held"])
         with undone_if_refused():  # such as for a next hold that cannot be priced
@@ -332,9 +338,10 @@ class Refund(Request[Refunded]):
     def run(self, books: Books) -> Refunded:
         record = books.records.get(self.key)
         if record is None or not record.answers.keys() & {"charge", "hold"}:
-            raise not_found(f"The charge {self.request_id}")
+            raise not_found(f"The charge {self.request_id}", _SAME_ID)
         if record.receipt is None:
-            raise Refusal("hold_not_settled", f"The hold {self.request_id} was never settled.")
+            message = f"The hold {self.request_id} was never settled. Release it instead."
+            raise Refusal("hold_not_settled", message)
         self._check_app(record)
         books.ensure_room(total(record.receipt.sources))
         if (status := self.response_status) and record.last_seq:

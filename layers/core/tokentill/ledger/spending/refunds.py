@@ -9,8 +9,8 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Receipt, request_key
 from tokentill.ledger.funding import backing
 from tokentill.ledger.spending import carry, members
-from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.exact import ExactCost, exact_text
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.costs.exact import ExactCost, exact_text
 
 
 class Refunded(Answer):

@@ -8,9 +8,9 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import fingerprint_of
 from tokentill.ledger.core.records import Reservation
 from tokentill.ledger.spending.bill import Bill, bill_of_what_was_held, settling_bill, version_for
-from tokentill.pricing.kinds import is_a_statement
-from tokentill.pricing.price import Terms
-from tokentill.pricing.work import Line, Work, find_operation
+from tokentill.pricing.costs.price import Terms
+from tokentill.pricing.costs.work import Line, Work, find_operation
+from tokentill.pricing.usage.kinds import is_a_statement
 
 _UNNAMED_MODEL = "unknown"
 

@@ -9,8 +9,8 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import estimates, gate, limits
 from tokentill.ledger.spending.bill import Bill, Markups, current_terms, cut_to
-from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.work import Work
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.costs.work import Work
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from tokentill.ledger.spending.debits import Caution, cautions
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
 from tokentill.ledger.standing.members import MemberView, member_view
 from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
-from tokentill.pricing.catalog import LIMIT_NAMES
-from tokentill.pricing.display import display
-from tokentill.pricing.plan_list import Entitlements, entitlements
+from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.catalog.plan_list import Entitlements, entitlements
 
 
 class ExpiringCredit(Answer):

@@ -4,8 +4,8 @@ from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import iso_or_none
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
-from tokentill.pricing import worth
-from tokentill.pricing.display import money_text
+from tokentill.pricing.catalog.display import money_text
+from tokentill.pricing.costs import worth
 
 
 class LimitView(Answer):

@@ -8,7 +8,7 @@ from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.spending import members
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
-from tokentill.pricing.catalog import LimitName
+from tokentill.pricing.catalog.keys import LimitName
 
 Changes = Mapping[LimitName, int | None] | None
 

@@ -3,7 +3,7 @@
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import iso
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.versions import Version
+from tokentill.pricing.catalog.versions import Version
 
 
 class PriceRise(Answer):

@@ -9,7 +9,7 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
 from tokentill.ledger.spending import members
 from tokentill.ledger.standing.balance import BalanceView, balance_view
-from tokentill.pricing.price import named
+from tokentill.pricing.costs.price import named
 
 _SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor", "limits"}
 _SETTINGS |= {"requests_per_minute"}

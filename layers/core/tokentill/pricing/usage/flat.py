@@ -9,7 +9,7 @@ from typing import Any
 
 from tokentill.base.errors import Refusal, invalid
 from tokentill.base.values import MAX_AMOUNT, MAX_BALANCE
-from tokentill.pricing import kinds
+from tokentill.pricing.usage import kinds
 from tokentill.pricing.usage.fields import Field, fields_of
 from tokentill.pricing.usage.roles import Place, Role, Shape, Use
 from tokentill.pricing.usage.shapes import SHAPES

@@ -7,7 +7,8 @@ from typing import Any
 
 from tokentill.base.errors import invalid
 from tokentill.base.values import no_control_characters
-from tokentill.pricing.kinds import (
+from tokentill.pricing.usage.flat import FlatUsage, NotUsage
+from tokentill.pricing.usage.kinds import (
     IMAGES,
     INPUT,
     NO_CATEGORY,
@@ -19,7 +20,6 @@ from tokentill.pricing.kinds import (
     Reading,
     sum_counts,
 )
-from tokentill.pricing.usage.flat import FlatUsage, NotUsage
 from tokentill.pricing.usage.totals import inclusive_counts
 
 MAX_STEPS = 50

@@ -5,7 +5,7 @@ an object's own shape lacks is read as the first shape that has it reads it, whi
 that mix providers' names. Of shapes that know an object equally well, the first is taken.
 """
 
-from tokentill.pricing import kinds as k
+from tokentill.pricing.usage import kinds as k
 from tokentill.pricing.usage.roles import (
     FREE,
     NOTE,

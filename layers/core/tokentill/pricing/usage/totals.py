@@ -3,7 +3,7 @@
 from typing import Any
 
 from tokentill.base.errors import invalid
-from tokentill.pricing import kinds as k
+from tokentill.pricing.usage import kinds as k
 from tokentill.pricing.usage.flat import FlatUsage
 from tokentill.pricing.usage.roles import Place
 

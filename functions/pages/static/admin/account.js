@@ -1,0 +1,196 @@
+// Everything that an operator does to one account.
+
+import { keysCard } from "../account/keys.js";
+import { memberFilter, membersCard } from "../account/members.js";
+import { balanceCard, limitCards } from "../account/standing.js";
+import { transactionsCard } from "../account/transactions.js";
+import { usageCard } from "../account/usage.js";
+import {
+  banner,
+  button,
+  card,
+  field,
+  fill,
+  form,
+  h,
+  select,
+  submit,
+  toast,
+  toggle,
+} from "../common/dom.js";
+import { count, words } from "../common/format.js";
+import { supportCards } from "./support.js";
+
+const LIMITS = ["daily", "monthly", "total"];
+
+export async function accountView({ api, f, catalog }, id) {
+  const path = `v1/accounts/${encodeURIComponent(id)}`;
+  let view = await api.get(`${path}/balance`);
+  const [standing, verdict] = [h(".stack"), h("section")];
+  const account = { api, f, catalog, path };
+  const changed = async () => show(await api.get(`${path}/balance`));
+  const transactions = transactionsCard(api, path, f, { hasWallet: !view.unlimited, refund });
+  const usage = usageCard(account, view.unlimited);
+  const only = memberFilter(usage, transactions);
+  const members = membersCard(account, only.showOnly);
+  const support = supportCards(account, changed);
+  const keys = keysCard(account, "The customer makes keys on the billing page.");
+  const amountField = (label, name, amount, placeholder) =>
+    field(
+      label,
+      h("input", { name, value: f.amountInput(amount), inputMode: "decimal", placeholder }),
+    );
+
+  function show(current) {
+    view = current;
+    fill(standing, balanceCard(view, f, catalog.has_packs), limitCards(view, f));
+    for (const part of [transactions, usage, members, support]) part.refresh(view);
+  }
+
+  async function refund({ metadata: { request_id: request } }) {
+    if (!confirm(`Refund all of the request ${request}?`)) return;
+    const answer = await api.post(`${path}/charges/${encodeURIComponent(request)}/refund`, {});
+    await changed();
+    toast(`Refunded ${f.amount(answer.refunded)}.`);
+  }
+
+  async function openBilling() {
+    open((await api.post(`${path}/sessions`, { ttl_seconds: 900 })).url, "_blank", "noopener");
+  }
+
+  async function save(controls) {
+    const settings = {
+      monthly_quota: f.parseAmount(controls.quota.value, "The allowance"),
+      cost_factor: controls.factor.value || null,
+      requests_per_minute: Number(controls.rate.value) || null,
+      unlimited: controls.unlimited.checked,
+      limits: Object.fromEntries(
+        LIMITS.map((name) => [name, f.parseAmount(controls[name].value, `The ${name} limit`)]),
+      ),
+    };
+    // Only a plan that was picked here is sent: the customer may have bought another meanwhile.
+    if (controls.plan.value !== pickedPlan) settings.plan = controls.plan.value;
+    show(await api.put(path, settings));
+    controls.plan.value = pickedPlan = view.plan;
+    toast("Saved.");
+  }
+
+  const newId = () => `console:${crypto.randomUUID()}`;
+  let [grantId, pickedPlan] = [newId(), view.plan];
+  async function grant({ amount, reason, expires }) {
+    const body = { amount: f.parseAmount(amount.value, "The amount"), reason: reason.value };
+    // The id changes only after a success, so pressing again after a lost reply grants once.
+    await api.post(`${path}/grants`, {
+      request_id: grantId,
+      ...body,
+      expires_at: expires.value ? `${expires.value}T00:00:00Z` : null,
+    });
+    grantId = newId();
+    amount.value = reason.value = expires.value = "";
+    await changed();
+    toast(`Granted ${f.amount(body.amount)}.`);
+  }
+
+  async function audit() {
+    let report = { ok: null, next_cursor: "" };
+    while (report.ok === null) report = await api.get(`${path}/audit?cursor=${report.next_cursor}`);
+    const matches = `${count(report.entries)} entries add up to ${f.amount(report.journal_balance)}.`;
+    fill(
+      verdict,
+      report.ok
+        ? banner("", "The journal matches the account", matches)
+        : banner("bad", "The audit found differences", report.differences.join("; ")),
+    );
+  }
+
+  async function erase() {
+    const question = `Erase ${id}? Its keys stop working, and its email, notes, labels and metadata are removed for good. The amounts stay.`;
+    if (!confirm(question)) return;
+    while (!(await api.remove(path)).done) toast("Erasing…");
+    address.textContent = "";
+    await Promise.all([changed(), keys.reload()]);
+    toast("Erased.");
+  }
+
+  const address = h("p.muted", view.email);
+  const { overrides } = view;
+  const plans = catalog.plans.map((plan) => [plan.id, plan.display_name]);
+  const settingsForm = form(
+    save,
+    h(
+      ".row.fields",
+      field("Plan", select(plans, view.plan, { name: "plan" })),
+      amountField(`Allowance (${f.inputUnit})`, "quota", overrides.monthly_quota, "The plan's"),
+      field(
+        "Cost factor",
+        h("input", { name: "factor", value: view.cost_factor, inputMode: "decimal" }),
+      ),
+      field(
+        "Requests a minute",
+        h("input", {
+          name: "rate",
+          type: "number",
+          min: 1,
+          value: overrides.requests_per_minute,
+          placeholder: "The plan's",
+        }),
+      ),
+    ),
+    h(
+      ".row.fields",
+      LIMITS.map((name) =>
+        amountField(`${words(name)} limit`, name, overrides.limits[name], "The plan's"),
+      ),
+    ),
+    h(
+      ".row.spread",
+      toggle("Unlimited", { name: "unlimited", checked: overrides.unlimited }),
+      submit("Save", "primary"),
+    ),
+  );
+  const grantForm = form(
+    grant,
+    h(
+      ".row.fields",
+      field(
+        `Amount (${f.inputUnit})`,
+        h("input", { name: "amount", required: true, placeholder: "-50 takes away" }),
+      ),
+      field("Expires (optional, UTC)", h("input", { name: "expires", type: "date" })),
+    ),
+    h(
+      ".row.fields",
+      field(
+        "Reason, which the customer sees",
+        h("input", { name: "reason", maxLength: 500, required: true }),
+      ),
+      submit("Grant"),
+    ),
+  );
+  show(view);
+  return [
+    h(
+      ".row.spread",
+      h("", h("h2.large", id), address),
+      h(
+        ".row",
+        button("Open billing page", openBilling),
+        button("Run audit", audit),
+        button("Erase", erase, "quiet"),
+      ),
+    ),
+    verdict,
+    standing,
+    h(
+      ".columns",
+      card("Plan and limits", null, settingsForm),
+      card("Grant credits", null, grantForm),
+    ),
+    support,
+    only,
+    transactions,
+    usage,
+    members,
+    keys,
+  ];
+}

@@ -1,0 +1,46 @@
+// The billing page as one member of a shared wallet sees it: its own part, and nothing to change.
+
+import { balanceCard, limitCards } from "../account/standing.js";
+import { transactionsCard } from "../account/transactions.js";
+import { usageCard } from "../account/usage.js";
+import { productLink } from "../common/brand.js";
+import { banner, fill, h, region } from "../common/dom.js";
+
+const POLL = 5000;
+
+export function memberPage(page, top, first) {
+  const { api, path, f, catalog } = page;
+  const standing = region(h(".stack"));
+  const usage = usageCard({ ...page, isMember: true }, first.unlimited);
+  const transactions = transactionsCard(api, path, f, { forMember: true, filters: [] });
+
+  function draw({ as_of, ...view }) {
+    standing.draw(view, () => {
+      usage.refresh();
+      transactions.refresh();
+      const { limits } = view.member;
+      const isStopped = Object.values(limits).some(
+        ({ limit, used }) => limit !== null && used >= limit,
+      );
+      const ask = "Ask the owner of the account.";
+      return [
+        view.suspended && banner("bad", `The account is out of ${f.plural}`, ask),
+        isStopped && banner("bad", "You have reached your limit", ask),
+        !view.unlimited && balanceCard(view, f, catalog.has_packs),
+        limitCards({ ...view, limits }, f),
+      ];
+    });
+  }
+
+  async function poll() {
+    if (!api.isSignedIn()) return;
+    if (!document.hidden) await api.get(`${path}/balance`).then(draw, () => {});
+    setTimeout(poll, POLL);
+  }
+
+  const who = `${first.member.member}, a member of ${first.account}`;
+  fill(top, h("", h("h1", "Billing"), h("p.muted", who)), productLink(catalog));
+  draw(first);
+  setTimeout(poll, POLL);
+  return [standing, usage, transactions];
+}

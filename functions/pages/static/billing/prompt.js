@@ -1,0 +1,21 @@
+// A dialog for an account with nothing left, where the catalog asks for one.
+
+import { button, h } from "../common/dom.js";
+import { plansCard } from "./plans.js";
+import { packsCard } from "./shop.js";
+
+export function promptIfEmpty(page, view, shop) {
+  if (!page.catalog.prompts_when_empty || view.unlimited || view.current_balance > 0) return;
+  const close = () => dialog.close();
+  const within = { ...page, changed: () => (close(), page.changed()) };
+  const offers = packsCard(within, shop) ?? plansCard(within, view);
+  if (!offers) return;
+  const title = `You have no ${page.f.plural} left`;
+  const dialog = h(
+    "dialog",
+    { "aria-label": title, onclose: () => dialog.remove() },
+    h(".stack", h(".row.spread", h("h2", title), button("Not now", close, "quiet")), offers),
+  );
+  document.body.append(dialog);
+  dialog.showModal();
+}

@@ -1,0 +1,1 @@
+"""The operator's price list: its keys, its checks and its versions."""

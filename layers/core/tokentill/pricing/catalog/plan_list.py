@@ -1,0 +1,152 @@
+"""The plans on offer, as customers see them."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, NotRequired, cast
+
+from pydantic import Field
+
+from tokentill.base.answers import Answer, DecimalText
+from tokentill.base.values import decimal_text
+from tokentill.pricing.catalog.keys import Catalog, Plan, Unit
+
+Entitlements = dict[str, bool | int | None]
+
+
+class PlanView(Answer):
+    id: str
+    display_name: str
+    price_cents: int
+    interval: Literal["month", "year"]
+    for_sale: bool
+    monthly_quota: int | None
+    rollover_cap: int
+    period: Literal["calendar", "anniversary"]
+    trial_days: int | None
+    trial_allowance: int | None
+    entitlements: Entitlements
+    meters: dict[str, int | None]
+
+
+class UnitView(Answer):
+    name: str
+    plural: str
+    price: DecimalText | None
+    show_as_money: bool
+    rounding: NotRequired[Annotated[Literal["carry"], Field(description='Left out for "up"')]]
+
+
+class PackRate(Answer):
+    price_cents: int
+    credits: int
+
+
+class TopUpOffer(Answer):
+    min_cents: int
+    max_cents: int
+    price_per_1k: DecimalText
+    packs: NotRequired[
+        Annotated[
+            list[PackRate],
+            Field(description="A top-up has at least the rate of each of these that costs no more"),
+        ]
+    ]
+
+
+class BrandView(Answer):
+    name: str | None
+    color: str | None
+    support_email: str | None
+    sales_url: str | None
+    product_url: str | None
+
+
+class PlanList(Answer):
+    brand: BrandView
+    plans: list[PlanView]
+    has_packs: bool
+    has_apps: bool
+    prompts_when_empty: bool
+    default_plan: str
+    currency: str
+    minor_units: int
+    unit: UnitView
+
+
+def entitlements(catalog: Catalog, plan: Plan) -> Entitlements:
+    """Every feature as true or false, and every quantity as a number or null for unlimited."""
+    sizes = {
+        "max_output_tokens": plan.max_output_tokens,
+        "requests_per_minute": plan.requests_per_minute,
+    }
+    return {
+        **{feature: feature in plan.features for feature in (*catalog.features, *plan.features)},
+        **{name: size for name, size in sizes.items() if size is not None},
+        **plan.entitlements,
+    }
+
+
+def top_up_offer(catalog: Catalog, plan: Plan) -> TopUpOffer | None:
+    bounds, rate = catalog.top_ups, catalog.top_up_price_per_1k(plan)
+    if bounds is None or rate is None:
+        return None
+    offer: TopUpOffer = {
+        "min_cents": bounds.min_cents,
+        "max_cents": bounds.max_cents,
+        "price_per_1k": decimal_text(rate),
+    }
+    if bounds.match_packs:
+        offer["packs"] = [
+            {"price_cents": pack.price_cents, "credits": catalog.pack_credits(pack, plan)}
+            for pack in catalog.packs.values()
+            if pack.credits or plan.refill_price_per_1k
+        ]
+    return offer
+
+
+def top_up_credits(catalog: Catalog, offer: TopUpOffer, cents: int) -> int:
+    at_pack_rates = (
+        cents * pack["credits"] // pack["price_cents"]
+        for pack in offer.get("packs", ())
+        if pack["price_cents"] <= cents
+    )
+    return max([catalog.credits_for(cents, Decimal(offer["price_per_1k"])), *at_pack_rates])
+
+
+def plans_view(catalog: Catalog) -> PlanList:
+    return {
+        "plans": [
+            {
+                "id": name,
+                "display_name": plan.display_name or name,
+                "price_cents": plan.price_cents,
+                "interval": plan.interval,
+                "for_sale": plan.for_sale,
+                "monthly_quota": plan.allowance,
+                "rollover_cap": plan.rollover_cap,
+                "period": plan.period,
+                "trial_days": plan.trial_days,
+                "trial_allowance": plan.trial_quota if plan.trial_days else None,
+                "entitlements": entitlements(catalog, plan),
+                "meters": plan.meters,
+            }
+            for name, plan in catalog.plans.items()
+        ],
+        "brand": cast(BrandView, catalog.brand.model_dump()),
+        "has_packs": bool(catalog.packs or catalog.top_ups),
+        "has_apps": catalog.apps is not None,
+        "prompts_when_empty": catalog.warnings.prompt_when_empty,
+        "default_plan": catalog.default_plan,
+        "currency": catalog.currency,
+        "minor_units": catalog.minor_units,
+        "unit": _unit_view(catalog.unit),
+    }
+
+
+def _unit_view(unit: Unit) -> UnitView:
+    shown: UnitView = {
+        "name": unit.name,
+        "plural": unit.plural_name,
+        "price": None if unit.price is None else decimal_text(unit.price),
+        "show_as_money": unit.show_as_money,
+    }
+    return {**shown, "rounding": "carry"} if unit.rounding == "carry" else shown

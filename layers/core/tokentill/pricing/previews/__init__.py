@@ -1,0 +1,1 @@
+"""Prices with no account behind them: quotes, the public price list and sample calls."""
