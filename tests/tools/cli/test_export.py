@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tokentill.reports.spreadsheet import csv_text
 from tokentill_tools.cli.output import Failure
 from tokentill_tools.cli.sheet import read_sheet
-from tokentill_tools.cli.sheet_ids import id_cell, read_id
+from tokentill_tools.cli.sheet.ids import id_cell, read_id
 from tokentill_tools.cli.target import Target
 
 IDS = [

@@ -12,12 +12,12 @@ from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.importing import import_rows
 from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table, tell
 from tokentill_tools.cli.sheet import read_sheet
-from tokentill_tools.cli.sheet_balances import BalanceOptions
-from tokentill_tools.cli.sheet_columns import parse_chosen
-from tokentill_tools.cli.sheet_dates import DateOrder, parse_zone
-from tokentill_tools.cli.sheet_notes import notes
-from tokentill_tools.cli.sheet_numbers import DecimalMark, Rounding
-from tokentill_tools.cli.sheet_rows import parse_rows
+from tokentill_tools.cli.sheet.balances import BalanceOptions
+from tokentill_tools.cli.sheet.columns import parse_chosen
+from tokentill_tools.cli.sheet.dates import DateOrder, parse_zone
+from tokentill_tools.cli.sheet.notes import notes
+from tokentill_tools.cli.sheet.numbers import DecimalMark, Rounding
+from tokentill_tools.cli.sheet.rows import parse_rows
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 app = typer.Typer(name="accounts", help="Look at accounts, grant credits, import balances, erase.")

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from tokentill.base.times import system_clock
-from tokentill.pricing.advice import advice_on
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import display_cents
-from tokentill.pricing.parse import CatalogError, parse_new_catalog
+from tokentill.pricing.catalog.display import display_cents
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
+from tokentill.pricing.previews.advice import advice_on
 from tokentill.store.catalogs import preset_names, read_catalog_text
 from tokentill_tools.cli.output import AsJson, Failure, listed, print_json, print_table, tell
 from tokentill_tools.cli.sample_costs import print_sample_costs, sample_costs

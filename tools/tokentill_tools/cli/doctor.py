@@ -13,7 +13,7 @@ from tokentill.base.times import system_clock
 from tokentill.payments import account_checks
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import endpoint_faults, find_endpoints
-from tokentill.pricing.advice import advice_on
+from tokentill.pricing.previews.advice import advice_on
 from tokentill.runtime.secrets import (
     EVENTS_WEBHOOK_SECRET,
     STRIPE_KEY,

@@ -12,10 +12,9 @@ from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.destination import is_file, opened
 from tokentill_tools.cli.escapes import printable, without_control_codes
 from tokentill_tools.cli.output import AsJson
-from tokentill_tools.cli.sheet_ids import id_cell
+from tokentill_tools.cli.sheet.columns import ACCOUNT_COLUMNS
+from tokentill_tools.cli.sheet.ids import id_cell
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
-
-ACCOUNT_COLUMNS = ("account", "plan", "email", "current_balance")
 
 
 def export(

@@ -8,7 +8,7 @@ from tokentill.base.times import parse_time
 from tokentill.base.values import checked_id
 from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.output import ApiFailure, Failure, listed, progress_bar
-from tokentill_tools.cli.sheet_rows import Row
+from tokentill_tools.cli.sheet.rows import Row
 from tokentill_tools.cli.target import Target
 
 

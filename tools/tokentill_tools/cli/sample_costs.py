@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.display import display_fraction, display_money
-from tokentill.pricing.exact import ONE, exact_text
-from tokentill.pricing.samples import Sample, samples
+from tokentill.pricing.catalog.display import display_fraction, display_money
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.costs.exact import ONE, exact_text
+from tokentill.pricing.previews.samples import Sample, samples
 from tokentill_tools.cli.output import print_table
 
 

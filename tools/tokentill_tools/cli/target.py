@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import httpx
 import typer
 
-from tokentill.pricing.catalog import Catalog
-from tokentill.pricing.parse import parse_catalog
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.parse import parse_catalog
 from tokentill.runtime.wiring import Runtime, aws_client
 from tokentill_tools.addresses import through_the_gateway
 from tokentill_tools.cli.output import ApiFailure, Failure, tell

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.output import Failure
 from tokentill_tools.cli.target import Target

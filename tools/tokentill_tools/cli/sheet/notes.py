@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Iterator
 
-from tokentill.pricing.catalog import Catalog
-from tokentill_tools.cli.export import ACCOUNT_COLUMNS
-from tokentill_tools.cli.sheet import Sheet
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill_tools.cli.sheet.cells import Sheet
+from tokentill_tools.cli.sheet.columns import ACCOUNT_COLUMNS
 
 
 def notes(sheet: Sheet, catalog: Catalog) -> Iterator[str]:

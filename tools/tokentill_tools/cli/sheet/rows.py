@@ -8,13 +8,13 @@ from pydantic import ValidationError
 from tokentill.api.bodies.admin import AccountBody
 from tokentill.api.statuses import from_validation
 from tokentill.base.errors import Refusal
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.output import Failure, listed, tell
-from tokentill_tools.cli.sheet import Line, Sheet
-from tokentill_tools.cli.sheet_balances import BalanceOptions, Balances
-from tokentill_tools.cli.sheet_dates import DateOrder, Dates
-from tokentill_tools.cli.sheet_ids import read_id
+from tokentill_tools.cli.sheet.balances import BalanceOptions, Balances
+from tokentill_tools.cli.sheet.cells import Line, Sheet
+from tokentill_tools.cli.sheet.dates import DateOrder, Dates
+from tokentill_tools.cli.sheet.ids import read_id
 
 
 @dataclass(frozen=True)

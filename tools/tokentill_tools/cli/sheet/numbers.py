@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
 
-from tokentill_tools.cli.sheet_currency import is_currency
+from tokentill_tools.cli.sheet.currency import is_currency
 
 _MAX_CHARACTERS = 100
 _FLOAT_DIGITS = 15  # a float keeps this many, so its noise shows only in a number as long

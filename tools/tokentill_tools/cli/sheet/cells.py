@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tokentill.pricing.parse import unicode_encoding
+from tokentill.pricing.catalog.parse import unicode_encoding
 from tokentill.reports.spreadsheet import unguarded
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.output import Failure, tell
-from tokentill_tools.cli.sheet_columns import Chosen, candidates, columns, missing
-from tokentill_tools.cli.sheet_ids import trimmed
+from tokentill_tools.cli.sheet.columns import Chosen, candidates, columns, missing
+from tokentill_tools.cli.sheet.ids import trimmed
 
 _Rows = list[tuple[int, list[str]]]
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from tokentill.base.values import MAX_AMOUNT
-from tokentill.pricing.catalog import Catalog
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.output import Failure
-from tokentill_tools.cli.sheet import Line, Sheet
-from tokentill_tools.cli.sheet_currency import check_currency, named_in
-from tokentill_tools.cli.sheet_numbers import (
+from tokentill_tools.cli.sheet.cells import Line, Sheet
+from tokentill_tools.cli.sheet.currency import check_currency, named_in
+from tokentill_tools.cli.sheet.numbers import (
     DecimalMark,
     Number,
     Rounding,

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from tokentill_tools.cli.output import Failure
 
+ACCOUNT_COLUMNS = ("account", "plan", "email", "current_balance")  # of `export --balances`
+
 # Names by rank. A file with two of the best rank that it has does not say which is meant.
 _NAMES = {
     "account": ("account", "accountid", "userid customerid", "user customer id"),
