@@ -1,6 +1,5 @@
 """Bills that could not be sent when they fell due. A thread sends them as soon as it can."""
 
-import logging
 import threading
 import time
 from collections import deque
@@ -11,9 +10,8 @@ from typing import Protocol
 from tokentill_client import _process
 from tokentill_client._errands import Errands
 from tokentill_client._errors import Unavailable
+from tokentill_client._process import log
 from tokentill_client._steps import Steps
-
-log = logging.getLogger("tokentill_client")
 
 _PAUSE_SECONDS = 1.0
 _PATIENCE_AT_EXIT_SECONDS = 5.0
@@ -23,14 +21,30 @@ class Owed(Protocol):
     def _send_late(self) -> Steps[object]:
         """One try. It counts once, however often it is repeated."""
 
-    def _describe(self) -> str: ...
+    def _describe(self) -> str:
+        """The whole bill as JSON, from which it can be sent again by hand."""
+
+    def _log_once(self) -> None:
+        """The process may be killed before the bill is sent, and then the log is all there is."""
+
+
+def log_unsent(description: str) -> None:
+    log.warning("Tokentill has not taken this bill yet, so it is logged in full: %s", description)
+
+
+def log_lost(description: str) -> None:
+    log.exception("Tokentill refused this bill. Mend the cause and send it again: %s", description)
 
 
 class Backlog:
     """`add` takes no lock, since the garbage collector may call it."""
 
-    def __init__(self, run: Callable[[Steps[object]], object], bound: int) -> None:
+    def __init__(
+        self, run: Callable[[Steps[object]], object], bound: int, *, is_money: bool = True
+    ) -> None:
+        """What is not money is only tidying up, and the end of the process does not wait for it."""
         self._run = run
+        self._is_money = is_money
         self._bound = bound
         self._after_fork()
         _process.enrol(self)
@@ -91,9 +105,12 @@ class Backlog:
                     self._run(owed._send_late())
                 except Unavailable:
                     self._waiting.rotate(-1)  # one busy account must not hold the others up
+                    for unsent in self._waiting.copy():
+                        unsent._log_once()
                     return False
                 except Exception:
-                    log.exception("This could not be billed: %s", owed._describe())
+                    if self._is_money:
+                        log_lost(owed._describe())
                 self.unreserve(self._waiting.popleft())
         return True
 
@@ -105,9 +122,12 @@ class Backlog:
         self._working, self._sending, self._reserving = (threading.Lock() for _ in range(3))
 
     def _before_exit(self) -> None:
+        if not self._is_money:
+            return
         self.errands.wait(at_most=_PATIENCE_AT_EXIT_SECONDS)
         self._waiting.extend(owed for owed in list(self._under_way) if self.claim(owed))
         if not self.flush(_PATIENCE_AT_EXIT_SECONDS):
             with self._sending:
                 while self._waiting:
-                    log.error("This was never billed: %s", self._waiting.popleft()._describe())
+                    description = self._waiting.popleft()._describe()
+                    log.error("This was never billed. Send it to Tokentill again: %s", description)

@@ -1,18 +1,24 @@
 """The blocking client and the asyncio one."""
 
 import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self, TypedDict, TypeVar, Unpack, cast
 
+from tokentill_client._clock import Clock
 from tokentill_client._holds import AsyncHold, Hold
 from tokentill_client._lease_book import LeaseBook
 from tokentill_client._leases import AsyncLease, Lease
 from tokentill_client._link import Link
+from tokentill_client._operations import Awaiting, Blocking
+from tokentill_client._paths import new_request_id
+from tokentill_client._paying import payment_link
 from tokentill_client._routes import Routes
-from tokentill_client._steps import Awaiting, Blocking
 from tokentill_client._usage import Work, work_body
-from tokentill_client._wire import Wire, new_request_id
-from tokentill_client._wrap.call import Metering, WrapOptions
+from tokentill_client._wire import RETRY_SECONDS, TIMEOUT_SECONDS, Waits, Wire
 from tokentill_client._wrap.clients import wrapped
+from tokentill_client._wrap.metering import Metering, WrapOptions
 from tokentill_client._wrap.payer import Labels, Payer
 
 C = TypeVar("C")
@@ -35,35 +41,44 @@ class LeaseOptions(TypedDict, total=False):
     metadata: dict[str, Any]
 
 
+def _seller(
+    run: Callable[[Any], Any], wire: Wire, account: str, request: dict[str, Any]
+) -> Callable[..., Any]:
+    return lambda *asked: run(payment_link(wire, account, request, *asked))
+
+
 class _Client(Routes):
     def __init__(
         self,
         url: str,
         key: str,
         *,
-        timeout: float = 15,
-        retry_for: float = 10,
-        wait_for_recharge: float = 0,
+        timeout: float = TIMEOUT_SECONDS,
+        retry_for: float = RETRY_SECONDS,
+        wait_for_recharge: float | None = None,
         user_token: str | None = None,
         http: Any = None,
         max_backlog: int = 10_000,
         group_calls: bool = True,
+        _clock: Clock | None = None,
     ) -> None:
         """Times are in seconds. `user_token` is a user's JWT, to go with an app's key.
 
         `http` is your own client of httpx or httpx2.
         """
         if not url.startswith(("http://", "https://")):
-            raise ValueError("url must start with http:// or https://")
+            raise ValueError("Tokentill's url must start with http:// or https://.")
         if not (key := key.strip()) or not (key.isascii() and key.isprintable()):
-            raise ValueError("key must be a Tokentill key")
+            raise ValueError("Tokentill's key is empty or has characters that no key has.")
         headers = {"Authorization": f"Bearer {user_token or key}"}
         if user_token:
             headers["X-API-Key"] = key
-        self._wire = Wire(
-            url.rstrip("/"), headers, timeout, retry_for, wait_for_recharge, group_calls
+        self._link = link = Link(http, max_backlog, _clock or Clock())
+        wire = Wire(
+            link, url.rstrip("/"), headers, timeout, retry_for, wait_for_recharge, group_calls
         )
-        self._link = Link(http, max_backlog)
+        run = link.arun if isinstance(self, Awaiting) else link.run
+        self._wire = replace(wire, seller=partial(_seller, run, wire))
 
     @property
     def backlog(self) -> int:
@@ -72,18 +87,15 @@ class _Client(Routes):
 
     def wrap(self, client: C, account: str | None = None, **options: Unpack[WrapOptions]) -> C:
         """A copy of an AI or HTTP client, in which every billable request is held and settled."""
-        return cast(C, wrapped(client, Metering.of(self._link, self._wire, account, options)))
+        return cast(C, wrapped(client, Metering.of(self._wire, account, options)))
 
     def paid_by(self, account: str, **labels: Unpack[Labels]) -> Payer:
         """Within its `with` block, this account pays for what wrapped clients send."""
         return Payer(account, labels)
 
-    def _hold(
-        self, account: str, options: HoldOptions
-    ) -> tuple[Link, Wire, str, dict[str, Any], Any]:
+    def _hold(self, account: str, options: HoldOptions) -> tuple[Wire, str, dict[str, Any], Waits]:
         body = {"request_id": new_request_id(), **work_body(options)}
-        wait = body.pop("wait_for_recharge", None)
-        return self._link, self._wire, account, body, wait
+        return self._wire, account, body, self._wire.waits(body.pop("wait_for_recharge", None))
 
     def _lease(
         self, account: str, amount: int, options: LeaseOptions

@@ -1,5 +1,6 @@
 """Errors. Each has the service's `code`, and the refusal's details as attributes."""
 
+from collections.abc import Callable
 from typing import Any
 
 from tokentill_client._plain import get
@@ -46,6 +47,23 @@ class Conflict(TokentillError):
 
 class Refused(TokentillError):
     """The gate said no."""
+
+    __slots__ = ("_sell",)  # it holds the client's key, so it stays out of `vars` and of pickles
+    _sell: Callable[..., Any]
+    waiting_for: str | None = None  # "holds" or "recharge", if nothing else is in the way
+
+    def payment_link(self, *, return_url: str | None = None, as_owner: bool = False) -> Any:
+        """The address, as text, at which this user can pay. Await it if the client is async.
+
+        A member gets their own page, which cannot buy, unless you say `as_owner`.
+        """
+        if not hasattr(self, "_sell"):
+            raise TokentillError(
+                "This refusal came through a proxy or from another process, so it has no Tokentill "
+                "client to make a link with. Use till.session(account).url instead.",
+                "no_client",
+            )
+        return self._sell(self, return_url, as_owner)
 
 
 class InsufficientCredits(Refused):
@@ -97,9 +115,18 @@ def error_from(status: int, body: object) -> TokentillError:
     details = dict(body) if isinstance(body, dict) else {}
     error = details.pop("error", None)
     error = error if isinstance(error, dict) else {}
-    code, message = error.get("code", ""), error.get("message", f"The service answered {status}.")
+    unexplained = (
+        f"Tokentill's address answered {status} with no explanation. Check that the client's url "
+        "is your deployment's, and that the deployment is running and as new as this client."
+    )
+    code, message = error.get("code", ""), error.get("message", unexplained)
     fallback = Unavailable if status >= 500 or status == 200 else TokentillError
     return (_BY_CODE.get(code) or _BY_STATUS.get(status, fallback))(message, code, status, details)
+
+
+def signed(error: TokentillError) -> str:
+    """Its message, for another library's exception, where it would pass for the provider's."""
+    return error.message if error.message.startswith("Tokentill") else f"Tokentill: {error.message}"
 
 
 def _through_a_proxy(error: BaseException) -> TokentillError | None:

@@ -1,21 +1,21 @@
 """A hold's books: what has been used under it, and the steps that open and end it."""
 
-import logging
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, Unpack
 
+from tokentill_client._backlog import log_unsent
 from tokentill_client._errors import Conflict, InvalidRequest, Refused, TokentillError, Unavailable
-from tokentill_client._link import Link
+from tokentill_client._operations import operation
+from tokentill_client._paths import MAX_LINES, account_path, as_json
+from tokentill_client._process import log
 from tokentill_client._results import Charge, Held, Result
-from tokentill_client._steps import Steps, operation
+from tokentill_client._steps import Steps
 from tokentill_client._streams import StreamMeter, add_counts
 from tokentill_client._usage import Work, work_body
-from tokentill_client._wire import MAX_LINES, Wire, account_path, as_json
-
-log = logging.getLogger("tokentill_client")
+from tokentill_client._wire import Waits, Wire
 
 
 class HoldBook:
@@ -25,17 +25,18 @@ class HoldBook:
     partial: bool  # it holds less than was asked for
     max_output_tokens: int | None  # what it covers
 
-    def __init__(
-        self, link: Link, wire: Wire, account: str, body: dict[str, Any], wait: float | None
-    ) -> None:
-        self._link = link
+    def __init__(self, wire: Wire, account: str, body: dict[str, Any], waits: Waits) -> None:
+        self._link = wire.link
         self._wire = wire
         self._body = body
-        self._wait = wait
+        self._waits = waits
         self._state = "new"  # then "open", and "ended" from the first try to settle or release
         self._added: list[dict[str, Any]] = []
         self._meter: StreamMeter | None = None
         self._ending: Callable[[], Steps[Any]] | None = None
+        self._cap_to_send: int | None = None  # if the service names one
+        self._bill: dict[str, Any] | None = None  # the settle that was last sent
+        self._is_logged = False
         self.account = account
         self.request_id: str = body["request_id"]
         self.charge: Charge | None = None
@@ -43,7 +44,7 @@ class HoldBook:
     def add(self, response: object = None, /, **work: Unpack[Work]) -> None:
         """Counts one response of several. They are settled together, even if the block fails."""
         if self._state != "open":
-            raise RuntimeError("The hold is not open.")
+            raise RuntimeError("This hold has ended or was never awaited. Take a new one.")
         if response is None and not work:
             raise TypeError("add takes a response, or the work that it stands for.")
         self._added.append(work_body(work if response is None else {**work, "usage": response}))
@@ -67,9 +68,10 @@ class HoldBook:
     def _open(self) -> Steps[None]:
         if self._state == "new":
             path = account_path(self.account, "holds")
-            answer = yield from self._wire.gated(Held, path, self._body, self._wait)
+            answer = yield from self._wire.gated(Held, path, self._body, self._waits)
             self.held, self.expires_at = answer.held, answer.expires_at
             self.partial = answer.get("partial", False)
+            self._cap_to_send = answer.get("max_output_tokens")
             asked = self._body.get("max_output_tokens")
             self.max_output_tokens = answer.get("max_output_tokens", asked)
             self.available, self._state = answer.available, "open"
@@ -85,7 +87,19 @@ class HoldBook:
     def _release(self) -> Steps[Result]:
         return self._post(Result, "release", {})
 
-    def _settle(self, work: Mapping[str, Any], lines: Iterable[Any] = ()) -> Steps[Charge]:
+    def _settle(
+        self,
+        work: Mapping[str, Any],
+        lines: Iterable[Any] = (),
+        on_failure: Callable[[], object] | None = None,
+    ) -> Steps[Charge]:
+        self._bill = self._as_a_settle(work, lines)
+        on_failure = on_failure or self._log_once
+        charge: Charge = yield from self._post(Charge, "settle", self._bill, on_failure)
+        self.charge = charge
+        return charge
+
+    def _as_a_settle(self, work: Mapping[str, Any], lines: Iterable[Any] = ()) -> dict[str, Any]:
         body, lines = dict(work), [*self._added, *lines]
         if self._added and body.keys() & {"usage", "amount"}:
             lines.append({name: body.pop(name) for name in _OF_ONE_RESPONSE if name in body})
@@ -94,15 +108,18 @@ class HoldBook:
         elif self._added:
             lines = _as_one_operation(_fitted(lines), self._body | body)
             body.pop("quantity", None)
-        charge: Charge = yield from self._post(
-            Charge, "settle", body | ({"lines": lines} if lines else {})
-        )
-        self.charge = charge
-        return charge
+        return body | ({"lines": lines} if lines else {})
 
-    def _post(self, kind: type[Any], step: str, body: dict[str, Any]) -> Steps[Any]:
+    def _post(
+        self,
+        kind: type[Any],
+        step: str,
+        body: dict[str, Any],
+        on_failure: Callable[[], object] | None = None,
+    ) -> Steps[Any]:
         path = account_path(self.account, "holds", self.request_id, step)
-        return self._wire.call(kind, "POST", path, {**body, "request_id": self.request_id})
+        body = {**body, "request_id": self.request_id}
+        return self._wire.call(kind, "POST", path, body, on_failure=on_failure)
 
     def _watch(self) -> StreamMeter:
         if self._state != "open" or self._meter:
@@ -151,22 +168,48 @@ class HoldBook:
                 self._link.backlog.add(self)
             if not failed:
                 raise
-            log.exception("The hold %s could not be ended", self.request_id)
+            log.exception("Tokentill could not end this hold: %s", self._describe())
         if not (has_worked or failed):
             message = "A hold was left unsettled, so it was released. Call settle or release."
             warnings.warn(message, RuntimeWarning, stacklevel=5)
 
     def _send_late(self) -> Steps[object]:
-        self._wire = self._wire.impatient()
         if self._state == "open":
             self._decide(failed=self._meter is None)
-        return self._ending() if self._ending else self._abandon()
+        usual, self._wire = self._wire, self._wire.impatient()
+        try:
+            return (yield from self._ending() if self._ending else self._abandon())
+        finally:
+            self._wire = usual
+
+    def _used(self) -> dict[str, Any]:
+        if self._bill is not None:
+            return self._bill
+        meter = self._meter
+        return self._as_a_settle(self._streamed(meter) if meter and meter.has_begun else {})
 
     def _describe(self) -> str:
-        used = [*self._added, *([self._streamed(self._meter)] if self._meter else [])]
-        return as_json({"account": self.account, "hold": self._body, "used": used}).decode()
+        return describe_bill(self.account, self._body, self._used())
+
+    def _log_once(self) -> None:
+        if not self._is_logged and self._used():
+            self._is_logged = True
+            log_unsent(self._describe())
 
 
+def describe_bill(account: str, hold: Mapping[str, Any], used: Mapping[str, Any]) -> str:
+    """Its `event` is what `settle` takes, and what `record_usage` takes if nothing was held."""
+    left_out = _OF_A_HOLD_ALONE if used else ()
+    labels = {name: value for name, value in hold.items() if name not in left_out}
+    if "lines" in used:  # they take the rest from the hold
+        labels = {"request_id": hold["request_id"]}
+    return as_json({"account": account, "event": labels | dict(used)}).decode()
+
+
+_OF_A_HOLD_ALONE = (
+    *("amount", "usage", "input_tokens", "max_output_tokens"),
+    *("ttl_seconds", "partial", "can_wait", "uncapped", "choices"),
+)
 _OF_ONE_RESPONSE = ("usage", "amount", "model", "service_tier", "batch", "residency", "estimated")
 
 

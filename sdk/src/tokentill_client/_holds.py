@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from tokentill_client._hold_book import HoldBook
-from tokentill_client._steps import Awaiting, Blocking, Steps
+from tokentill_client._operations import Awaiting, Blocking
+from tokentill_client._steps import Steps
 from tokentill_client._streams import StreamMeter
 
 T = TypeVar("T")

@@ -1,12 +1,16 @@
 """A lease's books: what has been spent of its hold, and the steps that settle and renew it."""
 
 import time
+from functools import partial
 from typing import Any
 
+from tokentill_client._backlog import log_unsent
 from tokentill_client._errors import InsufficientCredits, InvalidRequest, LimitExceeded
+from tokentill_client._hold_book import describe_bill
+from tokentill_client._paths import MAX_LINES, account_path, new_request_id
 from tokentill_client._results import Charge, Held, Result
 from tokentill_client._steps import Steps
-from tokentill_client._wire import MAX_LINES, Wire, account_path, new_request_id
+from tokentill_client._wire import Wire
 
 
 class LeaseBook:
@@ -29,6 +33,7 @@ class LeaseBook:
         self._lines: dict[str | None, tuple[int, int]] = {}  # operation -> (amount, calls)
         self._bound = 0  # the most that settling these lines can cost
         self._unsent: tuple[dict[str, Any], float] | None = None  # a settle with no answer yet
+        self._logged: str | None = None  # the hold whose settle was logged
         self.is_closed = False
         self.charged = 0
 
@@ -36,7 +41,7 @@ class LeaseBook:
         if type(amount) is not int or amount < 0:
             raise ValueError("amount must be a whole number, zero or more.")
         if self.is_closed:
-            raise RuntimeError("The lease is closed.")
+            raise RuntimeError("This lease is closed. Take a new one with till.lease.")
         hold, lines = self._hold, self._lines
         if hold is None or self._unsent or operation not in self._checked:
             return False
@@ -73,10 +78,10 @@ class LeaseBook:
         size = size or self._amount
         while True:
             body, sent_at = self._hold_body(size), time.monotonic()
-            wait = None if size == at_least else 0
+            waits = self._wire.waits(None if size == at_least else 0)
             try:
                 held = yield from self._wire.gated(
-                    Held, account_path(self._account, "holds"), body, wait
+                    Held, account_path(self._account, "holds"), body, waits
                 )
             except (InsufficientCredits, LimitExceeded) as refusal:
                 if size <= at_least:
@@ -105,15 +110,16 @@ class LeaseBook:
             self._unsent = body, time.monotonic()
         body, sent_at = self._unsent
         path = account_path(self._account, "holds", self._hold.request_id, "settle")
+        send = partial(self._wire.call, Charge, "POST", path, body, on_failure=self._log_once)
         try:
-            charge = yield from self._wire.call(Charge, "POST", path, body)
+            charge = yield from send()
         except InvalidRequest:  # a key or an operation is gone; what was spent is still owed
             body.pop("next_hold", None)
             for line in body.get("lines", ()):
                 line.pop("operation", None)
                 line.pop("quantity", None)
             self._checked = {None}
-            charge = yield from self._wire.call(Charge, "POST", path, body)
+            charge = yield from send()
         self.charged += charge.charged
         self._hold, self._unsent, self._lines, self._bound = None, None, {}, 0
         if charge.get("next_hold"):
@@ -135,6 +141,11 @@ class LeaseBook:
         """In a forked child, the hold and what was spent of it stay the parent's."""
         self._hold, self._unsent, self._lines, self._bound = None, None, {}, 0
         self.charged = 0
+
+    def _log_once(self) -> None:
+        if self._hold and self._unsent and self._lines and self._logged != self._hold.request_id:
+            self._logged, used = self._hold.request_id, {"lines": self._unsent[0]["lines"]}
+            log_unsent(describe_bill(self._account, {"request_id": self._logged}, used))
 
     def _hold_body(self, size: int) -> dict[str, Any]:
         own = {"request_id": new_request_id(), "amount": size, "ttl_seconds": self._ttl_seconds}

@@ -10,7 +10,7 @@ from tokentill_client import _process
 from tokentill_client._errors import TokentillError
 from tokentill_client._lease_book import LeaseBook
 from tokentill_client._link import Link
-from tokentill_client._steps import Awaiting, Blocking
+from tokentill_client._operations import Awaiting, Blocking
 
 log = logging.getLogger("tokentill_client")
 

@@ -1,11 +1,13 @@
 """The connections to the service, and the running of steps over them."""
 
 import asyncio
+import contextvars
 import sys
 import threading
-import time
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from functools import cache, partial
+from importlib import import_module
 from ssl import SSLContext
 from typing import Any, TypeVar
 
@@ -13,13 +15,21 @@ import httpx
 
 from tokentill_client import _process
 from tokentill_client._backlog import Backlog
+from tokentill_client._clock import Clock
+from tokentill_client._endings import ENDINGS
 from tokentill_client._groups import ALONE, Batcher
+from tokentill_client._health import Health
 from tokentill_client._lanes import LoopLanes, ThreadLanes
-from tokentill_client._steps import Send, Steps
+from tokentill_client._older import UnknownFields
+from tokentill_client._steps import Overdue, Send, Steps, UntilAHoldEnds
 
 T = TypeVar("T")
 
 _TURNS_TO_CLEAN_UP = 20  # the loop closes a dropped stream's generators one inside the other
+_IMPORTED_BY_A_FIRST_REQUEST = {
+    "Client": ("encodings.idna",),
+    "AsyncClient": ("encodings.idna", "anyio._backends._asyncio", "httpcore._backends.anyio"),
+}
 
 
 def library_of(http: object) -> Any:
@@ -36,18 +46,31 @@ def _trust() -> SSLContext:
     return httpx.create_ssl_context()
 
 
+def _new_http(kind: str) -> Any:
+    with _process.NO_FORK:
+        for name in _IMPORTED_BY_A_FIRST_REQUEST[kind]:
+            with suppress(ImportError):
+                import_module(name)
+        return getattr(httpx, kind)(verify=_trust())
+
+
 class Link:
     """Serves threads and event loops alike, since one client may meter both kinds of call."""
 
-    def __init__(self, http: Any, max_backlog: int) -> None:
+    def __init__(self, http: Any, max_backlog: int, clock: Clock) -> None:
         library = library_of(http)
         if http is not None and library is None:
-            raise TypeError("http must be a Client or an AsyncClient of httpx or httpx2")
+            raise TypeError("Tokentill's http must be a Client or AsyncClient of httpx or httpx2.")
         self._given = http
         self._given_is_async = http is not None and isinstance(http, library.AsyncClient)
         self._running = threading.local()
         self._batcher = Batcher()
+        self.clock = clock
+        self.health = Health(clock, self._leave_the_old_lanes)
+        self.unknown_fields = UnknownFields()
+        self.refused_caps: dict[str, int] = {}  # by model, the least that was too large for it
         self.backlog = Backlog(self.run, max_backlog)
+        self.loose_ends = Backlog(self._run_unless_closed, max_backlog, is_money=False)
         self.is_closed = False
         self._after_fork()
         _process.enrol(self)
@@ -63,13 +86,14 @@ class Link:
         try:
             while True:
                 step = steps.send(outcome)
-                if not isinstance(step, Send):
-                    time.sleep(step)
-                    continue
-                joins = not is_nested and self._may_join(step)
-                outcome = self._thread_lanes.send(step) if joins else ALONE
-                if outcome is ALONE:
-                    outcome = _send(self._blocking(), step)
+                if isinstance(step, UntilAHoldEnds):
+                    ENDINGS.wait(step, self.clock)
+                elif not isinstance(step, Send):
+                    self.clock.sleep(step)
+                elif step.within is None or is_nested:
+                    outcome = self._exchange(step, in_lanes=not is_nested)
+                else:
+                    outcome = self._exchange_in_time(step, step.within)
         except StopIteration as stop:
             result: T = stop.value
             return result
@@ -84,17 +108,74 @@ class Link:
             except StopIteration as stop:
                 result: T = stop.value
                 return result
-            if not isinstance(step, Send):
-                await asyncio.sleep(step)
-                continue
-            joins = in_lanes and self._may_join(step)
-            outcome = await self._lanes_here().send(step) if joins else ALONE
-            if outcome is not ALONE:
-                continue
-            if self._given is None or self._given_is_async:
-                outcome = await _asend(self._awaiting(), step)
+            if isinstance(step, UntilAHoldEnds):
+                await ENDINGS.await_one(step, self.clock)
+            elif not isinstance(step, Send):
+                await self.clock.asleep(step)
+            elif step.within is None:
+                outcome = await self._aexchange(step, in_lanes)
             else:
-                outcome = await asyncio.to_thread(_send, self._given, step)
+                outcome = await self._aexchange_in_time(step, step.within)
+
+    def in_the_background(self, steps: Steps[None]) -> None:
+        """For steps that nothing depends on, and that may outlive the client's connections."""
+
+        def work() -> None:
+            with suppress(Exception):
+                self.run(steps)
+
+        with suppress(RuntimeError):  # the process is ending
+            threading.Thread(target=work, name="tokentill", daemon=True).start()
+
+    def _run_unless_closed(self, steps: Steps[object]) -> object:
+        return None if self.is_closed else self.run(steps)
+
+    def _exchange(self, step: Send, *, in_lanes: bool) -> object:
+        outcome = self._thread_lanes.send(step) if in_lanes and self._may_join(step) else ALONE
+        return _send(self._blocking(), step) if outcome is ALONE else outcome
+
+    def _exchange_in_time(self, step: Send, seconds: float) -> object:
+        """A blocking request cannot be interrupted, so another thread makes it."""
+        outcomes: list[object] = []
+        errors: list[Exception] = []
+        done = threading.Event()
+
+        def work() -> None:
+            self._running.now = True
+            try:
+                outcomes.append(self._exchange(step, in_lanes=True))
+            except Exception as error:
+                errors.append(error)
+            finally:
+                done.set()
+
+        context = contextvars.copy_context()  # for the hooks and traces of a given HTTP client
+        try:
+            threading.Thread(target=context.run, args=[work], name="tokentill", daemon=True).start()
+        except RuntimeError:  # the process is ending, or has no thread to spare
+            return self._exchange(step._replace(timeout=seconds), in_lanes=False)
+        self.clock.wait_for_an_answer(done, seconds)
+        if errors:
+            raise errors[0]
+        return outcomes[0] if outcomes else Overdue()
+
+    async def _aexchange(self, step: Send, in_lanes: bool) -> object:
+        joins = in_lanes and self._may_join(step)
+        outcome = await self._lanes_here().send(step) if joins else ALONE
+        if outcome is not ALONE:
+            return outcome
+        if self._given is None or self._given_is_async:
+            return await _asend(self._awaiting(), step)
+        return await asyncio.to_thread(_send, self._given, step)
+
+    async def _aexchange_in_time(self, step: Send, seconds: float) -> object:
+        task, done = asyncio.ensure_future(self._aexchange(step, True)), asyncio.Event()
+        task.add_done_callback(lambda _: done.set())
+        try:
+            await self.clock.await_an_answer(done, seconds)
+            return task.result() if task.done() else Overdue()
+        finally:
+            task.cancel()
 
     def _may_join(self, step: Send) -> bool:
         return step.item is not None and self._batcher.has_a_route
@@ -143,7 +224,7 @@ class Link:
     def _blocking(self) -> Any:
         if self._given is not None and not self._given_is_async:
             return self._given
-        return self._own.get(None) or self._own.setdefault(None, httpx.Client(verify=_trust()))
+        return self._own.get(None) or self._own.setdefault(None, _new_http("Client"))
 
     def _awaiting(self) -> Any:
         if self._given is not None:
@@ -151,12 +232,16 @@ class Link:
         if (own := self._own.get(loop := asyncio.get_running_loop())) is None:
             for ended in [other for other in list(self._own) if other and other.is_closed()]:
                 self._own.pop(ended, None)
-            own = self._own[loop] = httpx.AsyncClient(verify=_trust())
+            own = self._own[loop] = _new_http("AsyncClient")
         return own
 
     def _after_fork(self) -> None:
         self._own: dict[asyncio.AbstractEventLoop | None, Any] = {}
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._leave_the_old_lanes()
+
+    def _leave_the_old_lanes(self) -> None:
+        """After an outage, new calls must not queue behind a request that still hangs."""
         self._thread_lanes = ThreadLanes(self._batcher, self.run)
         self._loop_lanes: dict[asyncio.AbstractEventLoop, LoopLanes] = {}
 

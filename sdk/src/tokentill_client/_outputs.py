@@ -1,5 +1,6 @@
 """What a response's output shows was made or done, and its usage does not count."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -34,6 +35,17 @@ def images_in(holder: object) -> int:
     blocks += [block for step in steps for block in items(step, "content")]
     made += sum(get(block, "type") == "image" for block in blocks)
     return made + (first_text(holder, "type") in IMAGE_EVENTS)
+
+
+def is_an_image_model(model: object) -> bool:
+    return bool(re.search("gemini.*-image|gpt-image|imagen|dall-e", str(model)))
+
+
+def shows_its_output(holder: object) -> bool:
+    """Whether `images_in` would have found an image here, as it would not in a bare usage."""
+    lists = ("data", "candidates", "choices", "steps", "outputs")
+    is_blocked = get(holder, "promptFeedback") or get(holder, "prompt_feedback")
+    return bool(is_blocked) or any(isinstance(get(holder, name), list) for name in lists)
 
 
 def ran_code(holder: object) -> bool:

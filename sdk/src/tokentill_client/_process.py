@@ -4,6 +4,7 @@ import atexit
 import logging
 import os
 import sys
+import threading
 import weakref
 from functools import cache
 from typing import Protocol
@@ -17,6 +18,10 @@ class Resident(Protocol):
 
     def _before_exit(self) -> None: ...
 
+
+# A child inherits other threads' locks as they stand, and nobody is left to release them. Python
+# and OpenSSL take theirs to import a module and to load certificates, so a fork waits for those.
+NO_FORK = threading.RLock()
 
 _RESIDENTS: "weakref.WeakSet[Resident]" = weakref.WeakSet()
 
@@ -42,13 +47,16 @@ def _before_exit() -> None:
         try:
             resident._before_exit()
         except Exception:
-            log.exception("Finished work could not be reported before the process ended")
+            log.exception("Finished work could not be sent to Tokentill before the process ended")
 
 
 def _after_fork() -> None:
+    NO_FORK.release()
     for resident in list(_RESIDENTS):
         resident._after_fork()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(
+        before=NO_FORK.acquire, after_in_parent=NO_FORK.release, after_in_child=_after_fork
+    )

@@ -8,10 +8,12 @@ from typing import Any, Unpack
 from tokentill_client import _results as results
 from tokentill_client._batches import is_a_line
 from tokentill_client._errors import TokentillError
+from tokentill_client._operations import operation
+from tokentill_client._paths import account_path, as_json, new_request_id
 from tokentill_client._results import Charge, Result
-from tokentill_client._steps import Steps, operation
+from tokentill_client._steps import Steps
 from tokentill_client._usage import NoUsage, Work, why_unbilled, work_body
-from tokentill_client._wire import Wire, account_path, as_json, new_request_id
+from tokentill_client._wire import Wire
 
 _EVENTS_PER_CALL = 200
 _BYTES_PER_CALL = 1_000_000
@@ -46,6 +48,13 @@ class Routes:
         return self._wire.call(kind, "POST", account_path(account, *path), given)
 
     @operation
+    def open_account(
+        self, account: str, *, email: str | None = None, timezone: str | None = None
+    ) -> Steps[results.Balance]:
+        """Opens it on the default plan if it is new, so it is safe to call at every sign-in."""
+        return self._post(results.Balance, account, email=email, timezone=timezone)
+
+    @operation
     def check(self, account: str, **work: Unpack[Work]) -> Steps[results.Allowed]:
         """Raises `Refused` unless this would pass. With no work: is anything left?"""
         return self._post(results.Allowed, account, "check", **work_body(work))
@@ -60,7 +69,8 @@ class Routes:
         **work: Unpack[Work],
     ) -> Steps[Charge]:
         body = {"request_id": request_id or new_request_id(), **work_body(work)}
-        return self._wire.gated(Charge, account_path(account, "charges"), body, wait_for_recharge)
+        waits = self._wire.waits(wait_for_recharge)
+        return self._wire.gated(Charge, account_path(account, "charges"), body, waits)
 
     @operation
     def settle(
@@ -187,8 +197,10 @@ class Routes:
         amount_cents: int | None = None,
         success_url: str | None = None,
         cancel_url: str | None = None,
+        return_url: str | None = None,
     ) -> Steps[results.Checkout]:
-        urls = {"success_url": success_url, "cancel_url": cancel_url}
+        """With no `success_url`, a page confirms the payment and leads back to `return_url`."""
+        urls = {"success_url": success_url, "cancel_url": cancel_url, "return_url": return_url}
         return self._post(
             results.Checkout,
             account,
@@ -214,12 +226,16 @@ class Routes:
 
     @operation
     def session(
-        self, account: str, *, ttl_seconds: int | None = None, member: str | None = None
+        self,
+        account: str,
+        *,
+        ttl_seconds: int | None = None,
+        member: str | None = None,
+        return_url: str | None = None,
     ) -> Steps[results.Session]:
-        """A short-lived link to the account's billing page."""
-        return self._post(
-            results.Session, account, "sessions", ttl_seconds=ttl_seconds, member=member
-        )
+        """A short-lived link to the account's billing page, which leads back to `return_url`."""
+        body = {"ttl_seconds": ttl_seconds, "member": member, "return_url": return_url}
+        return self._post(results.Session, account, "sessions", **body)
 
     @operation
     def set_auto_recharge(self, /, account: str, **settings: bool | int | None) -> Steps[Result]:

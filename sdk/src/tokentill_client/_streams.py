@@ -32,9 +32,10 @@ _TOTALS = ("total_tokens", "totalTokenCount", "total_token_count")
 class StreamMeter:
     """Watches a stream's chunks, and knows what to settle whenever it ends."""
 
-    def __init__(self, image_tool_model: str | None = None) -> None:
+    def __init__(self, image_tool_model: str | None = None, *, draws: bool = False) -> None:
         self.has_begun = False
-        self._found = Findings(image_tool_model=image_tool_model)  # of the response under way
+        # Of the response that is under way:
+        self._found = Findings(image_tool_model=image_tool_model, draws=draws)
         self._calls: list[str | None] = []  # of hosted tools, which only its last event repeats
         self._earlier: dict[str | None, Any] = {}  # the usage of those before it, by model
         self._heard: dict[str, Any] = {}  # a realtime session's transcription, by another model
@@ -91,6 +92,7 @@ class StreamMeter:
         found.queries |= seen.queries
         repeats = get(chunk, "interaction") is not None
         found.images = max(found.images, seen.images) if repeats else found.images + seen.images
+        found.shows_its_output = found.shows_its_output or seen.shows_its_output
         found.ran_code = found.ran_code or seen.ran_code
         found.image_tool_model = seen.image_tool_model or found.image_tool_model
         found.refusal = seen.refusal or found.refusal

@@ -91,6 +91,8 @@ class Findings:
     response_id: str | None = None
     queries: set[str] = field(default_factory=set)  # Gemini's searches, which its usage lacks
     images: int = 0
+    shows_its_output: bool = False
+    draws: bool = False  # the request was for images, whatever the model is called
     ran_code: bool = False
     image_tool_model: str | None = None
     refusal: dict[str, Any] = field(default_factory=dict)
@@ -102,6 +104,8 @@ class Findings:
         usage = _without_content(usage)
         if self.images and not self.ran_code:
             usage.setdefault("images", self.images)
+        elif self._made_no_image(usage, given):
+            usage.setdefault("images", 0)
         if self.image_tool_model and (drawn := get(usage, "tool_usage.image_gen")):
             drawn.setdefault("model", self.image_tool_model)
         if self.queries:
@@ -114,6 +118,13 @@ class Findings:
         if self.residency:
             body["residency"] = self.residency
         return body
+
+    def _made_no_image(self, usage: dict[str, Any], given: Mapping[str, Any]) -> bool:
+        """Unless it is told so, the service takes an image model's output for an image."""
+        draws = self.draws or _outputs.is_an_image_model(given.get("model") or self.model)
+        is_in_the_text = get(usage, "completion_tokens_details.image_tokens")  # at some gateways
+        is_whole = self.shows_its_output and not given.get("estimated")
+        return draws and is_whole and not (self.images or is_in_the_text)
 
 
 class NoUsage(ValueError):
@@ -170,6 +181,8 @@ def look_at(source: object) -> Findings:
         for candidate in items(holder, "candidates"):
             found.queries.update(filter(None, items(candidate, *_QUERIES)))
         found.images = found.images or _outputs.images_in(holder)
+        found.shows_its_output = found.shows_its_output or _outputs.shows_its_output(holder)
+        found.draws = found.draws or (get(holder, "data") == [] and bool(get(holder, "created")))
         found.ran_code = found.ran_code or _outputs.ran_code(holder)
         found.image_tool_model = found.image_tool_model or _outputs.image_tool_model(holder)
         found.refusal = found.refusal or _refusals.refusal_in(holder)

@@ -1,92 +1,88 @@
-"""One request, sent until it has an answer."""
+"""One request, sent until it has an answer or its caller can wait no longer."""
 
 import json
+import math
 import random
-import re
-import secrets
-import time
-import uuid
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
-from decimal import Decimal
-from typing import Any, TypeVar
-from urllib.parse import quote, unquote, urlencode
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import quote, urlencode
 
+from tokentill_client._endings import ENDINGS
 from tokentill_client._errors import (
     Conflict,
-    InsufficientCredits,
+    Refused,
     TokentillError,
     Unavailable,
     error_from,
 )
+from tokentill_client._link import Link
+from tokentill_client._paths import account_in, as_an_item, as_json, through_the_gateway
 from tokentill_client._results import Result
-from tokentill_client._steps import Item, Send, Steps
+from tokentill_client._steps import Overdue, Send, Steps, UntilAHoldEnds
 
 R = TypeVar("R", bound=Result)
 
-MAX_LINES = 60  # of one settle
+TIMEOUT_SECONDS, RETRY_SECONDS = 15, 10
 
-_RECHARGE_POLL_SECONDS = 0.5
 _IMPATIENT_SECONDS = 3
+_SILENCE_SECONDS = 14  # so that the library's error is raised within 15
+_TRY_SECONDS = 12  # a busy account's 503 can take 10, and a lost request still has a second try
+_BILL_SECONDS = 2.8  # so that the answer is handed over within 3
+_SHORTEST_TRY_SECONDS = 0.05
+_PROBE_WAIT_SECONDS, _PROBE_LOOKS = 0.6, 30
+_BETWEEN_PROBES_SECONDS, _BESIDE_A_PROBE_SECONDS = 0.1, 0.4
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.25, 1.5
+_NEXT_STEP = "Try again shortly. If it lasts, check the client's url and the deployment."
 
 
-def new_request_id() -> str:
-    return secrets.token_hex(10)  # short, since a live hold's is kept in its account's item
+class Waits(NamedTuple):
+    """For how many seconds a refusal is waited out, by what is in the way."""
 
+    recharge: float = 0
+    holds: float = 0
 
-def account_path(account: str, *more: str) -> str:
-    parts = (quote(part, safe="") for part in (account, *more))
-    return "/v1/accounts/" + "/".join(parts)
-
-
-_MANGLED = re.compile(r"%2F|%3F|%23|%25|%5C|^\.+$")
-_NAMED_BY = {"accounts": "account", "holds": "request_id", "charges": "request_id", "apps": "app"}
-_NAMED_BY |= {"members": "member", "codes": "code"}
-
-
-def through_the_gateway(path: str) -> tuple[str, dict[str, str]]:
-    """API Gateway decodes a path before routing it, so some ids have to go in the query."""
-    segments, query = path.split("/"), {}
-    for index, segment in enumerate(segments):
-        if _MANGLED.search(segment) and (name := _NAMED_BY.get(segments[index - 1])):
-            query[name], segments[index] = unquote(segment), "me" if name == "account" else "-"
-    return "/".join(segments), query
-
-
-def as_json(body: object) -> bytes:
-    text = json.dumps(body, default=_as_text, ensure_ascii=False, separators=(",", ":"))
-    return text.encode(errors="backslashreplace")  # a lone surrogate becomes its JSON escape
-
-
-_METERING = re.compile(
-    r"/v1/accounts/([^/]+)/(?:(check|charge|hold|usage)s?|\w+/([^/]+)/(settle|release|refund))"
-)
-
-
-def _item(path: str, body: dict[str, Any], content: bytes) -> Item | None:
-    if not (found := _METERING.fullmatch(path)):
-        return None
-    account, action = unquote(found[1]), found[2] or found[4]
-    if action == "usage":
-        if len(body["events"]) != 1:
-            return None
-        content = as_json(body["events"][0])
-    head = {"action": action, "account": account, "request_id": found[3] and unquote(found[3])}
-    return Item(account, b'%s,"body":%s}' % (as_json(head)[:-1], content), action == "usage")
+    def of(self, refusal: Refused) -> float:
+        recharge = self.recharge if refusal.details.get("recharge_pending") else 0
+        by_cause = {"holds": max(self.holds, recharge), "recharge": self.recharge}
+        return by_cause.get(refusal.waiting_for or "", recharge)
 
 
 @dataclass(frozen=True)
 class Wire:
+    link: Link
     url: str
     headers: dict[str, str] = field(repr=False)
     timeout: float
     retry_for: float
-    wait_for_recharge: float
+    wait_for_recharge: float | None
     groups: bool
+    # Given a refusal's account and request, what its `payment_link` calls.
+    seller: Callable[[str, dict[str, Any]], Callable[..., Any]] | None = None
+    most_silence: float = math.inf  # seconds since the call began, or was last answered
+    ends_at: float = math.inf
+    is_patient: bool | None = None  # None if its giving up says nothing about an outage
 
     def impatient(self) -> "Wire":
-        """For a caller that has another way out."""
-        return replace(self, timeout=min(self.timeout, _IMPATIENT_SECONDS), retry_for=0)
+        """One short try, for work in the background. A slow service gets the time that it needs."""
+        seconds = max(_IMPATIENT_SECONDS, 2 * self.link.health.probe_seconds)
+        return replace(self, timeout=min(self.timeout, seconds), retry_for=0, is_patient=False)
+
+    def for_a_gate(self, *, fail_open: bool) -> "Wire":
+        """For the hold of a wrapped call, which a user is waiting for."""
+        if fail_open:
+            return replace(self, most_silence=_IMPATIENT_SECONDS, retry_for=0, is_patient=False)
+        was_told_to_wait = self.timeout > TIMEOUT_SECONDS or self.retry_for > RETRY_SECONDS
+        silence = math.inf if was_told_to_wait else _SILENCE_SECONDS
+        return replace(self, most_silence=silence, is_patient=True)
+
+    def for_a_bill(self) -> "Wire":
+        """For requests that keep a finished answer back, all within one deadline from now."""
+        return replace(self, ends_at=self.link.clock.now() + _BILL_SECONDS, is_patient=False)
+
+    def waits(self, recharge: float | None) -> Waits:
+        """For a charge or a hold by hand, which waits only if it is told to."""
+        return Waits((self.wait_for_recharge or 0) if recharge is None else recharge)
 
     def call(
         self,
@@ -97,51 +93,128 @@ class Wire:
         *,
         query: dict[str, Any] | None = None,
         repeatable: bool = True,
+        on_failure: Callable[[], object] | None = None,
     ) -> Steps[R]:
-        """A retry sends the same bytes, and so the same request id."""
-        content = None if body is None else as_json(body)
-        item = _item(path, body, content) if self.groups and body is not None and content else None
-        path, ids = through_the_gateway(path)
-        given = urlencode(
-            {n: v for n, v in (query or {}).items() if v is not None} | ids, quote_via=quote
-        )
-        request = Send(
-            method,
-            self.url + path + (f"?{given}" if given else ""),
-            {**self.headers, "Content-Type": "application/json"},
-            content,
-            self.timeout,
-            item,
-        )
-        give_up_at, pause = None, 0.02
-        while True:
-            outcome = _read(kind, (yield request))
+        """`on_failure` is called after each try that gets no answer."""
+        unknown, now = self.link.unknown_fields, self.link.clock.now
+        while True:  # each turn has one field fewer
+            sent = body and unknown.left_out_of(body, path, now())
+            request = self._request(method, path, sent, query or {})
+            outcome = yield from self._answer(kind, request, repeatable, on_failure)
             if not isinstance(outcome, TokentillError):
+                if path.endswith(("/settle", "/release")):
+                    ENDINGS.announce(account_in(path) or "")
                 return outcome
             outcome.request_id = (body or {}).get("request_id")
-            give_up_at = give_up_at or time.monotonic() + self.retry_for  # from the first failure
-            left = give_up_at - time.monotonic()
-            if not (isinstance(outcome, Unavailable) and repeatable and left > 0):
+            if isinstance(outcome, Refused) and self.seller and (account := account_in(path)):
+                outcome._sell = self.seller(account, body or {})
+            if not (sent and unknown.learn(outcome, sent, path, now())):
                 raise outcome
-            yield min(left, max(outcome.retry_after or 0, pause) * random.uniform(0.5, 1.5))
-            pause = min(2 * pause, 1.0)
 
-    def gated(self, kind: type[R], path: str, body: dict[str, Any], wait: float | None) -> Steps[R]:
-        """A refusal is not remembered, so the same request can wait out a pending recharge."""
-        give_up_at = time.monotonic() + (self.wait_for_recharge if wait is None else wait)
+    def gated(self, kind: type[R], path: str, body: dict[str, Any], waits: Waits) -> Steps[R]:
+        """A refusal is not remembered, so the same request can be sent until the funds are free."""
+        account, now = account_in(path) or "", self.link.clock.now
+        began_at, pause = now(), _FIRST_POLL_SECONDS
         while True:
+            endings_seen = ENDINGS.seen(account)
             try:
                 return (yield from self.call(kind, "POST", path, body))
-            except InsufficientCredits as refusal:
-                left = give_up_at - time.monotonic()
-                if not refusal.recharge_pending or left <= 0:
+            except Refused as refusal:
+                if (left := began_at + waits.of(refusal) - now()) <= 0:
                     raise
-            yield min(left, _RECHARGE_POLL_SECONDS)
+            yield UntilAHoldEnds(account, endings_seen, min(left, _jittered(pause)))
+            pause = min(1.5 * pause, _LONGEST_POLL_SECONDS)
+
+    def unless_it_is_down(self) -> Steps[None]:
+        """In an outage it raises in a moment, which is long enough for a probe to be answered."""
+        for _ in range(_PROBE_LOOKS):
+            if not self.link.health.is_down:
+                return
+            self.probe()
+            yield _PROBE_WAIT_SECONDS / _PROBE_LOOKS
+        if self.link.health.is_down:
+            raise Unavailable(f"Tokentill is still not answering. {_NEXT_STEP}", "unreachable")
+
+    def probe(self) -> None:
+        """Asks in the background whether the service is back. The request stores nothing."""
+        health, now = self.link.health, self.link.clock.now()
+        apart = _BESIDE_A_PROBE_SECONDS if health.is_probing else _BETWEEN_PROBES_SECONDS
+        if health.is_silent and now - health.probed_at >= apart:
+            health.probed_at, health.is_probing = now, True
+            self.link.in_the_background(self._probe())
+
+    def _probe(self) -> Steps[None]:
+        health, began_at = self.link.health, self.link.clock.now()
+        reply = yield self._request("POST", "/v1/quote", {"amount": 0}, {})
+        if not _is_silence(_read(Result, reply)):
+            health.probe_seconds = self.link.clock.now() - began_at
+            health.heard()
+        health.is_probing = False
+
+    def _request(
+        self, method: str, path: str, body: dict[str, Any] | None, query: dict[str, Any]
+    ) -> Send:
+        content = None if body is None else as_json(body)
+        is_grouped = self.groups and body is not None and content
+        item = as_an_item(path, body or {}, content or b"") if is_grouped else None
+        path, ids = through_the_gateway(path)
+        given = urlencode({n: v for n, v in query.items() if v is not None} | ids, quote_via=quote)
+        url = self.url + path + (f"?{given}" if given else "")
+        headers = {**self.headers, "Content-Type": "application/json"}
+        return Send(method, url, headers, content, self.timeout, item)
+
+    def _answer(
+        self,
+        kind: type[R],
+        request: Send,
+        repeatable: bool,
+        on_failure: Callable[[], object] | None,
+    ) -> Steps[R | TokentillError]:
+        """A retry sends the same bytes, and so the same request id."""
+        health, now = self.link.health, self.link.clock.now
+        heard_at, give_up_at, pause = now(), math.inf, 0.02
+        while True:
+            sent_at = now()
+            left = min(self.ends_at, heard_at + self.most_silence) - sent_at
+            within = None if left == math.inf else max(min(left, _TRY_SECONDS), 0)
+            reply = yield request._replace(within=within)
+            outcome = _read(kind, reply)
+            if not (is_silence := _is_silence(outcome)):
+                heard_at = now()
+                health.heard()
+            if not isinstance(outcome, Unavailable):
+                return outcome
+            if on_failure:
+                on_failure()
+            give_up_at = min(give_up_at, now() + self.retry_for)  # from the first failure
+            delay = min(give_up_at - now(), _jittered(max(outcome.retry_after or 0, pause)))
+            left = min(self.ends_at, heard_at + self.most_silence) - now() - delay
+            if not (repeatable and delay > 0 and left >= _SHORTEST_TRY_SECONDS):
+                if is_silence and self.is_patient is not None:
+                    health.gave_up(sent_at, was_patient=self.is_patient)
+                    self.probe()
+                return outcome
+            if isinstance(reply, Overdue):  # or it would queue behind its own first try
+                request = request._replace(item=None)
+            yield delay
+            pause = min(2 * pause, 1.0)
+
+
+def _jittered(seconds: float) -> float:
+    return seconds * random.uniform(0.5, 1.5)
+
+
+def _is_silence(outcome: object) -> bool:
+    """A busy account's 503 is the service's own answer, and a gateway's 5xx is not."""
+    if not isinstance(outcome, Unavailable):
+        return False
+    return outcome.code in ("", "unreachable") and outcome.status != 429
 
 
 def _read(kind: type[R], reply: Any) -> R | TokentillError:
     if isinstance(reply, Exception):
-        return Unavailable(f"Tokentill did not answer: {type(reply).__name__}", "unreachable")
+        cause = "in time" if isinstance(reply, Overdue) else f"({type(reply).__name__})"
+        return Unavailable(f"Tokentill did not answer {cause}. {_NEXT_STEP}", "unreachable")
     try:
         body = json.loads(reply.content, object_hook=Result)
     except ValueError:
@@ -159,11 +232,3 @@ def _read(kind: type[R], reply: Any) -> R | TokentillError:
     if (seconds := reply.headers.get("Retry-After", "")).isdecimal():
         error.retry_after = float(seconds)
     return error
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, Decimal | uuid.UUID):
-        return str(value)
-    raise TypeError(f"A {type(value).__name__} cannot be sent as JSON")

@@ -6,25 +6,28 @@ litellm_settings:
 
 import io
 import os
+import re
 import sys
 import time
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import cache
 from typing import Any, NamedTuple, Unpack
 
 from fastapi import HTTPException
+from litellm import get_model_info
 from litellm.integrations.custom_logger import CustomLogger
 
 from tokentill_client._clients import AsyncTokentill
 from tokentill_client._errors import Forbidden, TokentillError
 from tokentill_client._plain import first_text, get
 from tokentill_client._usage import look_at
-from tokentill_client._wrap.call import MeteredCall, Metering, WrapOptions
+from tokentill_client._wrap.call import MeteredCall
 from tokentill_client._wrap.endpoints import ask_of, cannot_meter
 from tokentill_client._wrap.http import error_body
 from tokentill_client._wrap.measures import Speech
+from tokentill_client._wrap.metering import Metering, WrapOptions
 from tokentill_client._wrap.witness import Witness
 
 __all__ = ["make_callback"]
@@ -32,6 +35,12 @@ __all__ = ["make_callback"]
 _MARK = "tokentill_request"
 _METADATA = ("litellm_metadata", "metadata")  # which of them is LiteLLM's depends on the route
 _LONGEST_CALL_SECONDS = 6 * 3600
+_TOO_LARGE = re.compile("too large|at most|exceeds|maximum|less than", re.IGNORECASE)
+_NO_PAYER = (
+    "Tokentill has no account to charge, because this LiteLLM key has no user or team, or the "
+    "request has no `user`. Add the one that the callback's payer (TOKENTILL_PAYER) names."
+)
+_OTHER_ROUTE = "Call the provider outside this proxy, and bill it with the Tokentill client."
 _PAYERS = {
     "user": ("user_id", "team_id"),
     "team": ("team_id", "user_id"),
@@ -83,13 +92,23 @@ def __getattr__(name: str) -> Any:
 @cache
 def _from_the_environment() -> Any:
     if missing := [n for n in ("TOKENTILL_URL", "TOKENTILL_KEY") if not os.environ.get(n)]:
-        raise RuntimeError(f"Tokentill's callback needs {' and '.join(missing)}.")
+        raise RuntimeError(f"Tokentill's callback cannot start. Set {' and '.join(missing)}.")
+    options: WrapOptions = {"fail_open": _is_on("TOKENTILL_FAIL_OPEN")}
+    if os.environ.get("TOKENTILL_PARTIAL"):  # otherwise the catalog decides
+        options["partial"] = _is_on("TOKENTILL_PARTIAL")
+    if seconds := os.environ.get("TOKENTILL_WAIT_FOR_FUNDS"):
+        if not seconds.replace(".", "", 1).isdecimal():
+            raise RuntimeError("TOKENTILL_WAIT_FOR_FUNDS must be a number of seconds, such as 60.")
+        options["wait_for_funds"] = float(seconds)
     return make_callback(
         AsyncTokentill(os.environ["TOKENTILL_URL"], os.environ["TOKENTILL_KEY"]),
         os.environ.get("TOKENTILL_PAYER") or "user",
-        fail_open=os.environ.get("TOKENTILL_FAIL_OPEN", "").lower() in ("1", "true"),
-        partial=os.environ.get("TOKENTILL_PARTIAL", "").lower() in ("1", "true"),
+        **options,
     )
+
+
+def _is_on(name: str) -> bool:
+    return os.environ.get(name, "").lower() in ("1", "true")
 
 
 class _Open(NamedTuple):
@@ -105,7 +124,7 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         self, till: AsyncTokentill, payer: Callable[[Any], str | None], options: Mapping[str, Any]
     ) -> None:
         super().__init__()
-        Metering.of(till._link, till._wire, None, options)  # a wrong option stops the start
+        Metering.of(till._wire, None, options)  # a wrong option stops the start
         self._till, self._payer, self._options = till, payer, options
         self._calls: dict[str, _Open] = {}
 
@@ -127,7 +146,10 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
             status = error.status if 400 <= error.status != 401 else 503  # 401 is for our own key
             raise HTTPException(status, error_body(error)["error"], headers) from error
         if call.ask.is_changed and (field := call.ask.cap_field):
-            data[field] = call.ask.body[field]
+            cap = call.ask.body[field]
+            if call.ask.cap is None:
+                cap = _within_the_models_limit(cap, data.get("model") or "", user_api_key_dict)
+            data |= {field: cap} if cap else {}
         metadata[_MARK] = uuid.uuid4().hex
         self._calls[metadata[_MARK]] = _Open(call, time.monotonic(), Witness())
         return data
@@ -186,20 +208,24 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         traceback_str: str | None = None,
     ) -> None:
         if call := self._take(request_data):
-            if getattr(original_exception, "status_code", None) != 499:  # the caller has left
+            status = getattr(original_exception, "status_code", None) or 0
+            if status != 499:  # the caller has left
                 call.failed()
+            complaint = str(original_exception)
+            if _TOO_LARGE.search(complaint) and call.gate.takes_back_its_cap(status, complaint):
+                call.gate.remember_a_refused_cap()  # a callback cannot send this one again
             await call.afinish()
 
     def _call(self, key: Any, data: dict[str, Any], kind: str) -> MeteredCall:
         if kind not in _PATHS:
-            raise cannot_meter(f"LiteLLM's {kind}")
+            raise cannot_meter(f"LiteLLM's {kind}", _OTHER_ROUTE)
         if "," in str(data.get("model")):
-            raise cannot_meter("a request to several models")
+            raise cannot_meter("a request to several models", "Send one request for each model.")
         headers = get(data, "proxy_server_request.headers") or {}
         if "x-litellm-disable-callbacks" in headers or data.get("litellm_disabled_callbacks"):
-            raise cannot_meter("a request that turns callbacks off")
+            raise cannot_meter("a request that turns callbacks off", "Leave them on.")
         if not (account := self._payer(key)):
-            raise Forbidden("This key belongs to nobody who could pay.", "no_payer", 403)
+            raise Forbidden(_NO_PAYER, "no_payer", 403)
         body = {name: data[name] for name in data.keys() & (_PROMPT | _SETTINGS)}
         if isinstance(file := data.get("file"), io.BytesIO):
             body["file"] = file.getvalue()
@@ -210,7 +236,7 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         till = self._till
         member = get(key, "user_id") if account == get(key, "team_id") else None
         options = {"member": member, **self._options}
-        return MeteredCall(Metering.of(till._link, till._wire, account, options), ask, others)
+        return MeteredCall(Metering.of(till._wire, account, options), ask, others)
 
     def _take(self, holder: Mapping[str, Any]) -> MeteredCall | None:
         own = self._calls.pop(_mark(holder), None)
@@ -247,7 +273,7 @@ def _own_metadata(data: dict[str, Any]) -> dict[str, Any]:
     for name in _METADATA:
         if isinstance(own := data.get(name), dict) and "user_api_key" in own:
             return own
-    raise cannot_meter("this route")
+    raise cannot_meter("this route of LiteLLM's", _OTHER_ROUTE)
 
 
 def _deployed_as(alias: str, key: Any) -> Iterator[str]:
@@ -256,6 +282,18 @@ def _deployed_as(alias: str, key: Any) -> Iterator[str]:
     for found in (router and router.get_model_list(alias, get(key, "team_id"))) or ():
         if model := first_text(found, "model_info.base_model", "litellm_params.model"):
             yield model
+
+
+def _within_the_models_limit(cap: int, alias: str, key: Any) -> int | None:
+    """A provider refuses a cap that is over its model's limit, and such a model needs none."""
+    limits: list[int | None] = []
+    for model in dict.fromkeys(_deployed_as(alias, key)) or [alias]:
+        limits.append(None)
+        with suppress(Exception):  # LiteLLM does not know the model
+            limits[-1] = get_model_info(model).get("max_output_tokens")
+    if all(limit and limit <= cap for limit in limits):
+        return None
+    return min([cap, *filter(None, limits)])
 
 
 def _with_its_seller(model: str, seller: str | None) -> str:

@@ -3,15 +3,18 @@
 import copy
 import io
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
 from typing import Any
 from urllib.parse import quote
 
-from tokentill_client._errors import TokentillError
-from tokentill_client._wrap.call import MeteredCall, Metering
+from tokentill_client._errors import TokentillError, signed
+from tokentill_client._paths import as_json
+from tokentill_client._plain import get
+from tokentill_client._wrap.call import MeteredCall
 from tokentill_client._wrap.endpoints import ask_of, is_free
+from tokentill_client._wrap.metering import Metering
 from tokentill_client._wrap.readings import BlockingReading
 from tokentill_client._wrap.taps import parsed
 
@@ -41,7 +44,7 @@ def _call(client: Any, metering: Metering, operation: str, given: dict[str, Any]
     except TokentillError as error:
         raise client.exceptions.ClientError(_as_a_response(error), operation) from error
     try:
-        response = send(given)
+        response = _sent(send, given, call, client.exceptions.ClientError)
         if not ask.is_stream:
             _see_whole(response, call)
     except BaseException as error:
@@ -57,6 +60,27 @@ def _call(client: Any, metering: Metering, operation: str, given: dict[str, Any]
     return response
 
 
+def _sent(
+    send: Callable[[dict[str, Any]], Any],
+    given: dict[str, Any],
+    call: MeteredCall,
+    client_error: type[Exception],
+) -> Any:
+    def as_changed() -> dict[str, Any]:
+        has_its_own_body = "body" in given and call.ask.is_changed
+        return given | {"body": as_json(call.ask.body)} if has_its_own_body else given
+
+    try:
+        return send(as_changed())
+    except client_error as error:
+        status = get(error, "response.ResponseMetadata.HTTPStatusCode") or 0
+        if not call.gate.takes_back_its_cap(status, get(error, "response.Error.Message") or ""):
+            raise
+    response = send(as_changed())
+    call.gate.remember_a_refused_cap()
+    return response
+
+
 def _body(given: dict[str, Any]) -> object:
     return parsed(given["body"]) if "body" in given else given
 
@@ -64,7 +88,7 @@ def _body(given: dict[str, Any]) -> object:
 def _as_a_response(error: TokentillError) -> dict[str, Any]:
     return {
         **copy.deepcopy(error.details),
-        "Error": {"Code": error.code, "Message": error.message},
+        "Error": {"Code": error.code, "Message": signed(error)},
         "ResponseMetadata": {"HTTPStatusCode": error.status or 503, "RetryAttempts": 0},
     }
 

@@ -1,38 +1,41 @@
 """One request to a provider, from its hold to its bill."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import product
-from typing import Any, Self
+from typing import Any
 
+from tokentill_client._backlog import log_lost, log_unsent
 from tokentill_client._errands import Errands
 from tokentill_client._errors import (
-    InsufficientCredits,
     InvalidRequest,
     NotFound,
-    PlanRequired,
     TokentillError,
     Unavailable,
     error_from,
 )
-from tokentill_client._hold_book import HoldBook
-from tokentill_client._link import Link
+from tokentill_client._hold_book import HoldBook, describe_bill
 from tokentill_client._outputs import image_tool_model
+from tokentill_client._paths import account_path
 from tokentill_client._plain import get
+from tokentill_client._process import log
 from tokentill_client._results import Charge, Result
 from tokentill_client._steps import Steps
 from tokentill_client._streams import StreamMeter
-from tokentill_client._wire import Wire, account_path, as_json, new_request_id
+from tokentill_client._wire import Wire
 from tokentill_client._wrap.endpoints import Ask
-from tokentill_client._wrap.payer import Labels, Payer, who_pays
+from tokentill_client._wrap.gate import Gate
+from tokentill_client._wrap.metering import Metering
+from tokentill_client._wrap.payer import who_pays
 
-log = logging.getLogger("tokentill_client")
-
-_NO_PAYER = "Nobody pays for this call. Give wrap an account, or make the call within paid_by."
-_FINISH_SECONDS = 600
+_NO_PAYER = (
+    "Tokentill has no account to charge for this call, so it was not sent. "
+    "Give wrap an account, or make the call within `with till.paid_by(account)`."
+)
+_NO_ROOM = (
+    "Tokentill is not answering, and as many calls as max_backlog allows are waiting to be "
+    "billed, so this one was not sent. Try again when it is back, or raise max_backlog."
+)
 _ERROR_EVENTS = ("error", "response.failed")
 _TOKEN_HEADERS = {
     "inputTokenCount": "x-amzn-bedrock-input-token-count",
@@ -40,51 +43,6 @@ _TOKEN_HEADERS = {
     "cacheReadInputTokenCount": "x-amzn-bedrock-cache-read-input-token-count",
     "cacheWriteInputTokenCount": "x-amzn-bedrock-cache-write-input-token-count",
 }
-
-
-class WrapOptions(Labels, total=False):
-    default_max_output_tokens: int
-    models: Mapping[str, str]
-    free: Iterable[str]
-    fail_open: bool
-    partial: bool
-    ttl_seconds: int
-    wait_for_recharge: float
-    finish_streams: bool | float
-
-
-@dataclass(frozen=True)
-class Metering:
-    """What one wrapped client was told."""
-
-    link: Link
-    wire: Wire
-    payer: Payer
-    default_max_output_tokens: int = 4096
-    models: Mapping[str, str] = field(default_factory=dict)
-    free: Iterable[str] = ()
-    fail_open: bool = False
-    partial: bool = False
-    ttl_seconds: int = 900
-    wait_for_recharge: float | None = None
-    finish_streams: float = 0  # seconds
-
-    @classmethod
-    def of(cls, link: Link, wire: Wire, account: str | None, options: Mapping[str, Any]) -> Self:
-        own = {name: v for name, v in options.items() if name in cls.__dataclass_fields__}
-        payer = Payer(account, {name: v for name, v in options.items() if name not in own})
-        free = own.pop("free", ())
-        own["free"] = (free,) if isinstance(free, str) else tuple(free)
-        own["finish_streams"] = _seconds_to_finish(own.get("finish_streams"))
-        return cls(link, wire.impatient() if own.get("fail_open") else wire, payer, **own)
-
-
-def _seconds_to_finish(option: object) -> float:
-    if option is None or isinstance(option, bool):
-        return _FINISH_SECONDS if option else 0
-    if not (isinstance(option, int | float) and 0 <= option <= 86_400):
-        raise ValueError("finish_streams must be True, False or a number of seconds, up to 86,400.")
-    return option
 
 
 class MeteredCall:
@@ -98,16 +56,12 @@ class MeteredCall:
         self.ask = ask
         self._metering = metering
         self._link = metering.link
-        self._names = [ask.model, *other_names]
-        self._labels = {"request_id": new_request_id(), **ask.labels, **labels}
-        self._cap = metering.default_max_output_tokens if ask.cap is None else ask.cap
-        self._hold = HoldBook(
-            self._link, metering.wire, account, self._labels, metering.wait_for_recharge
-        )
-        can_be_shortened = bool(ask.cap_field) and ask.can_change and not ask.images
-        self._may_be_partial = metering.partial and can_be_shortened
+        self._labels = ask.labels | labels
+        self.gate = Gate(metering, ask, account, self._labels, other_names)
         self._stage = "opening"  # then "held", or "unheld" if it was let through in an outage
-        self._meter = StreamMeter(image_tool_model(ask.body))
+        self._meter = StreamMeter(image_tool_model(ask.body), draws=bool(ask.images))
+        self._finishing: asyncio.Task[None] | None = None
+        self._is_logged = False
         self._whole: dict[str, Any] | None = None
         self._has_failed = False
         self._is_complete = False
@@ -130,14 +84,26 @@ class MeteredCall:
     def errands(self) -> Errands:
         return self._link.backlog.errands
 
+    @property
+    def is_held_by_the_token(self) -> bool:
+        return self._stage == "held" and get(self._hold._body, "usage.output_tokens") is not None
+
+    @property
+    def _hold(self) -> HoldBook:
+        return self.gate.hold
+
     def start(self) -> None:
-        self._link.run(self._open())
+        try:
+            self._link.run(self._open())
+        except KeyboardInterrupt:
+            self._link.loose_ends.add(self)
+            raise
 
     async def astart(self) -> None:
         try:
             await self._link.arun(self._open())
         except asyncio.CancelledError:
-            self._detach(self._link.arun(self._hold._abandon()))
+            self._detach(self._link.arun(self._abandon()))
             raise
 
     def see(self, chunk: object) -> None:
@@ -193,7 +159,10 @@ class MeteredCall:
                 await self._link.arun(self._report())
 
         if self._link.backlog.claim(self):
-            await asyncio.shield(self._detach(work()))
+            self._finishing = self._detach(work())
+        # openai cancels the first who waits here after 100 ms, and then closes the stream again.
+        if self._finishing and self._finishing.get_loop() is asyncio.get_running_loop():
+            await asyncio.shield(self._finishing)
 
     def finish_later(self) -> None:
         if self._link.backlog.claim(self):
@@ -207,97 +176,59 @@ class MeteredCall:
         return self._link.detach(work, lambda: self._link.backlog.add(self))
 
     def _open(self) -> Steps[None]:
+        wire, fail_open = self._metering.wire, self._metering.fail_open
+        if not fail_open:
+            yield from wire.unless_it_is_down()
+        elif self._link.health.is_silent:
+            wire.probe()
+            if self._let_through():
+                return
+            raise Unavailable(_NO_ROOM, "unreachable")
         try:
-            yield from self._open_within_the_plan()
-            yield from self._keep_to_what_is_held()
-            self._stage = "held"
+            yield from self.gate.open()
         except Unavailable:
-            if not (self._metering.fail_open and self._link.backlog.reserve(self)):
-                raise
-            self._stage = "unheld"
-            log.warning("Tokentill did not answer. A call goes through, to be recorded later")
+            if fail_open and self._let_through():
+                return
+            self._link.loose_ends.add(self)  # the hold may be stored all the same
+            raise
+        self._stage = "held"
         self._link.backlog.expect(self)
 
-    def _open_within_the_plan(self) -> Steps[None]:
-        """A request with no cap of its own is given the plan's, where ours is over that."""
-        ask = self.ask
+    def _let_through(self) -> bool:
+        if has_room := self._link.backlog.reserve(self):
+            self._stage = "unheld"
+            self._link.backlog.expect(self)
+            log.warning("Tokentill is not answering. A call goes through, to be billed later")
+        return has_room
+
+    def _abandon(self) -> Steps[None]:
         try:
-            yield from self._open_at_a_price()
-        except PlanRequired as refusal:
-            allowed = refusal.details.get("max_output_tokens", 0) // ask.choices
-            if not (allowed and ask.cap is None and ask.cap_field and ask.can_change):
-                raise
-            self._cap = allowed
-            ask.put(ask.cap_field, allowed)
-            yield from self._open_at_a_price()
-
-    def _keep_to_what_is_held(self) -> Steps[None]:
-        """Funds that cover no answer at all are a refusal, which a whole hold then states."""
-        ask, hold = self.ask, self._hold
-        if not (hold.partial and ask.cap_field):
-            return
-        covered = (hold.max_output_tokens or 0) // ask.choices
-        if covered >= ask.least_cap:
-            self._cap = covered
-            ask.put(ask.cap_field, covered)
-            return
-        yield from hold._release()
-        self._labels["request_id"], self._may_be_partial = new_request_id(), False
-        self._hold = HoldBook(self._link, hold._wire, hold.account, self._labels, hold._wait)
-        yield from self._open_at_a_price()
-
-    def _open_at_a_price(self) -> Steps[None]:
-        """If nothing has a price, the refusal is for the last name's likeliest measure."""
-        refusals: dict[str, InvalidRequest] = {}
-        partial = {"partial": True} if self._may_be_partial else {}
-        for name, estimate in product(self._names, self._estimates()):
-            own = {"model": name, "ttl_seconds": self._metering.ttl_seconds}
-            self._hold._body = self._labels | estimate | own | partial
-            try:
-                if self.ask.images:
-                    yield from self._check_the_cap(name)
-                return (yield from self._hold._open())
-            except InvalidRequest as refusal:
-                if refusal.code != "unknown_model":
-                    raise
-                refusals.setdefault(name, refusal)
-        raise refusals[self._names[-1]]
-
-    def _estimates(self) -> list[dict[str, Any]]:
-        ask, output = self.ask, self._cap * self.ask.choices
-        if ask.measure:
-            return [{"usage": usage} for usage in ask.measure.holds()]
-        if ask.images:
-            tokens = {"input_tokens": ask.input_tokens, "output_tokens": output}
-            return [{"usage": tokens | {"images": ask.images}}]
-        return [{"input_tokens": ask.input_tokens, "max_output_tokens": output}]
-
-    def _check_the_cap(self, model: str) -> Steps[None]:
-        """A hold with images states a usage, which the plan's limit on output does not look at."""
-        labels = {name: value for name, value in self._labels.items() if name != "request_id"}
-        most = {"input_tokens": 0, "max_output_tokens": self._cap * self.ask.choices}
-        path = account_path(self._hold.account, "check")
-        with suppress(InvalidRequest, InsufficientCredits, NotFound):  # the hold says those
-            yield from self._hold._wire.call(Result, "POST", path, labels | most | {"model": model})
+            yield from self._hold._abandon()
+        except Unavailable:
+            self._link.loose_ends.add(self)
 
     def _report(self) -> Steps[None]:
         """The caller has been served, and no trouble with the bill takes that away."""
+        if self._stage == "unheld" or self._link.health.is_silent:
+            self._defer()
+            return
         try:
-            if self._stage == "unheld":
-                self._link.backlog.add(self)
-            else:
-                yield from self._end()
+            yield from self._end(self._metering.wire.for_a_bill())
         except Unavailable:
-            log.warning("Tokentill did not answer. A call's bill waits until it does")
-            self._link.backlog.add(self)
+            self._defer()
         except TokentillError:
-            log.exception("This could not be billed: %s", self._describe())
+            log_lost(self._describe())
+
+    def _defer(self) -> None:
+        self._log_once()
+        self._link.backlog.add(self)
 
     def _send_late(self) -> Steps[object]:
-        self._hold._wire = self._hold._wire.impatient()
-        return self._hold._abandon() if self._stage == "opening" else self._end()
+        self._hold._wire = wire = self._metering.wire.impatient()
+        return self._hold._abandon() if self._stage == "opening" else self._end(wire)
 
-    def _end(self) -> Steps[None]:
+    def _end(self, wire: Wire) -> Steps[None]:
+        self._hold._wire = wire
         if not (bills := self._bills()):
             with suppress(NotFound):
                 yield from self._hold._release()
@@ -307,7 +238,7 @@ class MeteredCall:
             except InvalidRequest as refusal:
                 if work is bills[-1]:
                     raise
-                log.warning("A usage was refused, so the next best is billed: %s", refusal.message)
+                log.warning("Tokentill refused a usage, so the next best is billed: %s", refusal)
             else:
                 for payer in self._payers:
                     payer.charges.append(charge)
@@ -318,7 +249,7 @@ class MeteredCall:
         ask, meter = self.ask, self._meter
         if self._has_failed and not (meter.has_worked or get(ask.measure, "has_worked")):
             return []
-        cap = None if ask.cap is None else self._cap * ask.choices
+        cap = None if ask.cap is None else self.gate.cap * ask.choices
         seen = meter.result(ask.input_tokens, cap)
         stated = self._whole if seen.get("estimated") else seen
         if ask.measure:
@@ -328,13 +259,13 @@ class MeteredCall:
     def _debit(self, work: dict[str, Any]) -> Steps[Charge]:
         """A hold that got no answer may be there all the same."""
         try:
-            return (yield from self._hold._settle(work))
+            return (yield from self._hold._settle(work, on_failure=self._log_once))
         except NotFound:
             if self._stage != "unheld":
                 raise
         path = account_path(self._hold.account, "usage")
         named = {"model": self._hold._body["model"]}
-        events = [self._labels | named | work]
+        events = [{"request_id": self._hold.request_id} | self._labels | named | work]
         [result] = (
             yield from self._hold._wire.call(Result, "POST", path, {"events": events})
         ).results
@@ -345,5 +276,9 @@ class MeteredCall:
         return Charge(result)
 
     def _describe(self) -> str:
-        event = self._labels | {"model": self._names[0]} | next(iter(self._bills()), {})
-        return as_json({"account": self._hold.account, "event": event}).decode()
+        return describe_bill(self._hold.account, self._hold._body, next(iter(self._bills()), {}))
+
+    def _log_once(self) -> None:
+        if not self._is_logged and self._stage != "opening" and self._bills():
+            self._is_logged = True
+            log_unsent(self._describe())

@@ -28,22 +28,38 @@ class Ask:
     measure: Measure | None = None  # for work that is not text in and text out
     images: int = 0  # that it may make beside its text
     labels: dict[str, str] = field(default_factory=dict)
+    host: str = ""
     is_stream: bool = False
     hides_usage: bool = False  # its stream has none unless that is asked for
+    hides_events: bool = False  # we asked for speech as events, and the caller for audio
     can_change: bool = True
     is_changed: bool = False
 
     def put(self, path: str, value: object) -> None:
+        place, name = self._place_of(path)
+        place[name] = value
+
+    def take_out(self, path: str) -> None:
+        place, name = self._place_of(path)
+        place.pop(name, None)
+
+    def _place_of(self, path: str) -> tuple[Body, str]:
+        """Inner objects are copied, since they may be the caller's own."""
         *outer, name = path.split(".")
         place = self.body
         for step in outer:
             place[step] = dict(place.get(step) or {})
             place = place[step]
-        place[name], self.is_changed = value, True
+        self.is_changed = True
+        return place, name
 
 
-def cannot_meter(what: str) -> InvalidRequest:
-    return InvalidRequest(f"Tokentill cannot meter {what}. It was not sent.", "cannot_meter", 400)
+_BY_HAND = "Send it with the unwrapped client, and bill it with till.hold or till.record_usage."
+
+
+def cannot_meter(what: str, next_step: str = _BY_HAND) -> InvalidRequest:
+    message = f"Tokentill cannot meter {what}, so it was not sent. {next_step}"
+    return InvalidRequest(message, "cannot_meter", 400)
 
 
 def _whole(body: Body, *paths: str) -> int | None:
@@ -52,11 +68,14 @@ def _whole(body: Body, *paths: str) -> int | None:
     return next((number for number in found if number > 0), None)
 
 
+_THINKING = ("thinking.budget_tokens", "additionalModelRequestFields.thinking.budget_tokens")
+
+
 def _text(*caps: str) -> Callable[[str, Body], Ask]:
     def ask(model: str, body: Body) -> Ask:
         asked = Ask(model, body, tokens_in(body), _whole(body, *caps))
         asked.cap_field = next((name for name in caps if _whole(body, name)), caps[0])
-        thinking = _whole(body, "thinking.budget_tokens") or 0
+        thinking = _whole(body, *_THINKING) or 0
         asked.least_cap = 16 if caps[0] == "max_output_tokens" else thinking + 1
         asked.choices = _whole(body, "best_of", "n", "generationConfig.candidateCount") or 1
         if isinstance(prompts := body.get("prompt"), list) and prompts:
@@ -121,7 +140,7 @@ def _by_model(model: str, body: Body) -> Ask:
     caps = ("max_tokens", "max_completion_tokens", "max_gen_len", "inferenceConfig.maxTokens")
     more = ("inferenceConfig.max_new_tokens", "textGenerationConfig.maxTokenCount")
     asked = _text(*caps, *more)(model, body)
-    asked.cap_field = None
+    asked.cap_field = asked.cap_field if asked.cap else None  # each model has its own name
     return asked
 
 
@@ -177,8 +196,8 @@ _SELLERS = {
     "perplexity": r"perplexity\.ai",
 }
 _SELLER = re.compile("|".join(rf"(?:^|\.)(?P<s{n}>{h})$" for n, h in enumerate(_SELLERS.values())))
-# Their streams always end with the usage, and they know only the older name of the cap.
-_PLAIN_CHAT = ("openrouter", "mistral", "perplexity")
+_ALWAYS_USAGE = ("openrouter", "mistral", "perplexity")  # at the end of their streams
+_OLDER_CAP = (*_ALWAYS_USAGE, "deepseek", "together")  # they know it as max_tokens
 
 
 def is_free(method: str, path: str, also: Iterable[str] = ()) -> bool:
@@ -197,20 +216,24 @@ def ask_of(host: str, path: str, read_body: Callable[[], object], names: Mapping
         ((e, found) for e in _ENDPOINTS if (found := e.path.search(path))), (None, None)
     )
     if endpoint is None or found is None:
-        raise cannot_meter(f"a request to {path[:200]}")
+        raise cannot_meter(
+            f"a request to {path[:200]}",
+            f"{_BY_HAND} If it costs nothing, add it to wrap's `free`.",
+        )
     if not isinstance(body := read_body(), dict):
-        raise cannot_meter("a request whose body it cannot read")
+        raise cannot_meter("a request whose body it cannot read", "Send a JSON object or a form.")
     if body.get("background"):
         raise cannot_meter("work that runs in the background")
     deployment = _DEPLOYMENT.search(path)
     named = found.groupdict().get("model") or (deployment and deployment[1])
     if not (model := unquote(named) if named else first_text(body, "model", _RERANKER)):
-        raise cannot_meter("a request that names no model")
+        raise cannot_meter("a request that names no model", "Give it a `model`.")
     ask = endpoint.ask(names.get(model, model), body)
     ask.is_stream = body.get("stream") in (True, "true") or bool(_STREAMS.search(path))
-    ask.labels = _labels(host, body)
-    if ask.labels.get("provider") in _PLAIN_CHAT and path.endswith("/completions"):
-        ask.hides_usage, ask.cap_field = False, ask.cap_field if ask.cap else "max_tokens"
+    ask.host, ask.labels = host, _labels(host, body)
+    if (seller := ask.labels.get("provider")) in _OLDER_CAP and path.endswith("/completions"):
+        ask.cap_field = ask.cap_field if ask.cap else "max_tokens"
+        ask.hides_usage = ask.hides_usage and seller not in _ALWAYS_USAGE
     return ask
 
 

@@ -8,14 +8,15 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-from tokentill_client._errors import TokentillError
+from tokentill_client._errors import TokentillError, signed
 from tokentill_client._link import library_of
-from tokentill_client._wire import as_json
-from tokentill_client._wrap.call import MeteredCall, Metering
+from tokentill_client._paths import as_json
+from tokentill_client._wrap.call import MeteredCall
 from tokentill_client._wrap.endpoints import ask_of, is_free
 from tokentill_client._wrap.measures import Speech
+from tokentill_client._wrap.metering import Metering
 from tokentill_client._wrap.readings import AsyncReading, BlockingReading
-from tokentill_client._wrap.taps import EventTap, FrameTap, Tap, parsed
+from tokentill_client._wrap.taps import EventTap, FrameTap, SpeechTap, Tap, parsed
 
 _OF_THE_ENCODED_BODY = ("content-encoding", "content-length")
 _FORM_FIELD = re.compile(rb'\bname="([^"]*)"(; filename)?')
@@ -38,7 +39,7 @@ def _joined(ours: type, theirs: type) -> Any:
 
 def error_body(error: TokentillError) -> dict[str, Any]:
     """The details stand in `error` too, which is all that OpenAI's library keeps."""
-    own = {"type": "tokentill", "code": error.code, "message": error.message}
+    own = {"type": "tokentill", "code": error.code, "message": signed(error)}
     return {**error.details, "error": {**error.details, **own}}
 
 
@@ -89,13 +90,16 @@ class _Metered:
         headers = {"x-should-retry": "false", "content-type": "application/json"}
         if error.retry_after is not None:
             headers["retry-after"] = str(int(error.retry_after))
-        return self._library.Response(
+        response = self._library.Response(
             error.status if error.status >= 400 else 503,
             headers=headers,
             content=as_json(error_body(error)),
             request=request,
             extensions={"tokentill": error},
         )
+        if self._metering.past_the_retries and response.status_code >= 429:
+            raise self._metering.past_the_retries(response) from error
+        return response
 
     def _teed(self, source: Any, tee: "_Tee") -> Any:
         dropped = _OF_THE_ENCODED_BODY if tee.changes_the_bytes else ()
@@ -110,6 +114,8 @@ class _Metered:
             history=source.history,
             default_encoding=source.default_encoding,
         )
+        if tee.content_type:
+            response.headers["content-type"] = tee.content_type
         tee.response = weakref.ref(response)
         return response
 
@@ -122,12 +128,15 @@ class _Client(_Metered):
             request.read()
             call = self._call(request)
             call.start()
+            _ask_for_events(call)
         except TokentillError as error:
             return self._refusal(request, error)
         response = None
         try:
             response = self._inner.send(self._as_changed(request, call), stream=True, **options)
-            if (tap := _tap(response, call)) is None:
+            if response.is_client_error and _undoes(call, response, response.read()):
+                response = self._inner.send(self._as_changed(request, call), stream=True, **options)
+            if (tap := _tap(response, call, self._library)) is None:
                 response.read()
                 _see_whole(response, call)
         except BaseException as error:
@@ -165,6 +174,7 @@ class _AsyncClient(_Metered):
             await request.aread()
             call = self._call(request)
             await call.astart()
+            _ask_for_events(call)
         except TokentillError as error:
             return self._refusal(request, error)
         reading = AsyncReading(call, self)
@@ -186,9 +196,11 @@ class _AsyncClient(_Metered):
     async def _ask(
         self, request: Any, call: MeteredCall, reading: AsyncReading, options: dict[str, Any]
     ) -> Tap | None:
-        changed = self._as_changed(request, call)
-        reading.source = response = await self._inner.send(changed, stream=True, **options)
-        if tap := _tap(response, call):
+        send = partial(self._inner.send, stream=True, **options)
+        reading.source = response = await send(self._as_changed(request, call))
+        if response.is_client_error and _undoes(call, response, await response.aread()):
+            reading.source = response = await send(self._as_changed(request, call))
+        if tap := _tap(response, call, self._library):
             reading.chunks = _atapped(response, tap)
         else:
             await response.aread()
@@ -210,7 +222,9 @@ class _AsyncClient(_Metered):
 class _Tee:
     def __init__(self, source: Any, tap: Tap) -> None:
         self._source = source
-        self.changes_the_bytes = tap.call.ask.hides_usage or "content-encoding" in source.headers
+        self.content_type = tap.content_type
+        is_rewritten = tap.call.ask.hides_usage or tap.content_type
+        self.changes_the_bytes = is_rewritten or "content-encoding" in source.headers
         self.response: Any = lambda: None
 
     def _note_the_time(self) -> None:
@@ -286,11 +300,32 @@ def _body(request: Any) -> object:
     return fields
 
 
-def _tap(response: Any, call: MeteredCall) -> Tap | None:
+def _ask_for_events(call: MeteredCall) -> None:
+    """Plain audio comes with no usage, and events do. Only OpenAI is known to have them."""
+    ask = call.ask
+    is_openais = ask.model.startswith("gpt-") and "provider" not in ask.labels and ask.can_change
+    if isinstance(ask.measure, Speech) and is_openais and call.is_held_by_the_token:
+        ask.hides_events = True
+        ask.put("stream_format", "sse")
+
+
+def _undoes(call: MeteredCall, response: Any, complaint: bytes) -> bool:
+    """Takes back a change of ours that the provider has refused. True if there was one."""
+    if call.ask.hides_events and b"stream_format" in complaint:
+        call.ask.hides_events = False
+        call.ask.take_out("stream_format")
+        return True
+    return call.gate.takes_back_its_cap(response.status_code, complaint.decode(errors="replace"))
+
+
+def _tap(response: Any, call: MeteredCall, library: Any) -> Tap | None:
     """None for a response that is read whole."""
     kind = _type(response)
     if not response.is_success:
         return None
+    call.gate.remember_a_refused_cap()
+    if call.ask.hides_events and "event-stream" in kind:
+        return SpeechTap(call, library.ReadError)
     if "amazon.eventstream" in kind:
         return FrameTap(call)
     if call.ask.is_stream or "event-stream" in kind:

@@ -57,6 +57,8 @@ class Images(Measure):
         lists = ("data", "predictions", "images", "artifacts")
         if any(isinstance(get(response, name), list) for name in lists):
             self._made = sum(not get(i, "raiFilteredReason") for i in items(response, *lists))
+        elif response == {}:  # Imagen's answer when it has filtered them all
+            self._made = 0
 
     def bills(self, stated: Bill | None) -> list[Bill]:
         made = get(stated, "usage.images") if self._made is None else self._made

@@ -22,6 +22,7 @@ class Labels(TypedDict, total=False):
 
 
 _OF_ONE_ACCOUNT = ("key_id", "member")
+_NO_ACCOUNT = "The account that pays must be text, and not empty. Pass your own id for the user."
 
 
 class Payer:
@@ -29,9 +30,12 @@ class Payer:
 
     def __init__(self, account: str | None, labels: Mapping[str, Any]) -> None:
         if unknown := labels.keys() - Labels.__optional_keys__:
-            raise TypeError(f"{min(unknown)} is not one of {', '.join(Labels.__annotations__)}")
+            raise TypeError(
+                f"Tokentill has no option or label called {min(unknown)}. "
+                f"The labels are {', '.join(Labels.__annotations__)}."
+            )
         if account is not None and not (isinstance(account, str) and account):
-            raise ValueError("account must be text, and not empty")
+            raise ValueError(_NO_ACCOUNT)
         self.account = account
         self._labels = {name: value for name, value in labels.items() if value is not None}
         self.charges: list[Charge] = []
@@ -47,7 +51,7 @@ class Payer:
 
     def __enter__(self) -> Self:
         if self.account is None:  # or the wrapped client's own account would pay by mistake
-            raise ValueError("account must be text, and not empty")
+            raise ValueError(_NO_ACCOUNT)
         _BLOCKS.set((*_BLOCKS.get(), self))
         return self
 

@@ -4,9 +4,12 @@ import base64
 import json
 import re
 import struct
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote
 
+from tokentill_client._plain import first_text
 from tokentill_client._wrap.call import MeteredCall
 
 _END_OF_EVENT = re.compile(rb"\r\n\r\n|\n\n|\r\r")
@@ -21,6 +24,8 @@ def parsed(data: bytes | bytearray) -> Any:
 
 class Tap:
     """For a body with no usage in it, such as audio."""
+
+    content_type: str | None = None  # of what the caller is to see, if not the provider's
 
     def __init__(self, call: MeteredCall) -> None:
         self.call = call
@@ -64,7 +69,7 @@ class EventTap(Tap):
         return rest if self._hides_usage else b""
 
     def _read(self, event: bytes) -> bytes:
-        lines = [line[5:].strip() for line in event.splitlines() if line.startswith(b"data:")]
+        lines = _data_of(event)
         if not lines and not event.startswith((b":", b"event:", b"id:", b"retry:")):
             self._other += event
         if lines == [b"[DONE]"]:  # OpenAI's library stops reading here
@@ -74,6 +79,30 @@ class EventTap(Tap):
             if chunk.get("usage") and not chunk.get("choices"):
                 return b""
         return _NULL_USAGE.sub(b"", event) if self._hides_usage else event
+
+
+class SpeechTap(EventTap):
+    """Events that we asked for to get their usage. The caller sees only the audio in them."""
+
+    def __init__(self, call: MeteredCall, read_error: Callable[[str], Exception]) -> None:
+        super().__init__(call, hides_usage=True)
+        self._read_error = read_error
+        kind = quote(first_text(call.ask.body, "response_format") or "mp3", safe="")
+        self.content_type = "audio/mpeg" if kind == "mp3" else f"audio/{kind}"
+
+    def _read(self, event: bytes) -> bytes:
+        if not isinstance(chunk := parsed(b"\n".join(_data_of(event))), dict):
+            return b""
+        self.call.see(chunk)
+        if failure := chunk.get("error"):  # or the caller would take a part for the whole
+            raise self._read_error(first_text(failure, "message") or str(failure))
+        if audio := base64.b64decode(first_text(chunk, "audio") or ""):
+            self.call.hear(audio)
+        return audio
+
+
+def _data_of(event: bytes) -> list[bytes]:
+    return [line[5:].strip() for line in event.splitlines() if line.startswith(b"data:")]
 
 
 class FrameTap(Tap):
