@@ -10,7 +10,7 @@ import typer
 from tokentill_tools.addresses import account_path
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.importing import import_rows
-from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table, tell
+from tokentill_tools.cli.output import AsJson, Failure, counted, print_json, print_table, tell
 from tokentill_tools.cli.sheet import read_sheet
 from tokentill_tools.cli.sheet.balances import BalanceOptions
 from tokentill_tools.cli.sheet.columns import parse_chosen
@@ -20,34 +20,38 @@ from tokentill_tools.cli.sheet.numbers import DecimalMark, Rounding
 from tokentill_tools.cli.sheet.rows import parse_rows
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
-app = typer.Typer(name="accounts", help="Look at accounts, grant credits, import balances, erase.")
+app = typer.Typer(
+    name="accounts", help="Show an account, grant credits, import balances, or erase."
+)
+
+AccountId = Annotated[str, typer.Argument(help="The account's id.")]
 
 
 @app.command()
 def show(
-    account: str,
+    account: AccountId,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """An account's balance, limits and latest transactions."""
+    """Show an account's balance, limits and ten latest transactions."""
     target, path = Target(url, key, stack), account_path(account)
     view = target.request("GET", f"{path}/balance")
     if as_json:
         print_json(view)
         return
-    fields = (
-        "account",
-        "email",
-        "plan",
-        "available",
-        "held",
-        "allowance_remaining",
-        "credits_remaining",
-    )
+    labels = {
+        "account": "account",
+        "email": "email",
+        "plan": "plan",
+        "available": "available to spend",
+        "held": "held for running calls",
+        "allowance_remaining": "left of the plan's allowance",
+        "credits_remaining": "left of other credits",
+    }
     rows = [("balance", "unlimited" if view["unlimited"] else view["display"])]
-    rows += [(name.replace("_", " "), view[name]) for name in fields if view[name] is not None]
+    rows += [(label, view[name]) for name, label in labels.items() if view[name] is not None]
     rows.append(("period ends", view["billing_cycle_end"]))
     rows += [
         (f"{name} limit", f"{limit['used']:,} of {limit['limit']:,}")
@@ -63,19 +67,24 @@ def show(
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -50 is an amount
 def grant(
-    account: str,
-    amount: Annotated[int, typer.Argument(help="In the catalog's unit. Negative takes away.")],
-    reason: Annotated[str, typer.Option(help="Kept in the journal.")] = "",
-    expires_at: Annotated[str | None, typer.Option(help="An ISO-8601 time.")] = None,
+    account: AccountId,
+    amount: Annotated[
+        int,
+        typer.Argument(help="How much, in the catalog's unit. A negative amount is taken away."),
+    ],
+    reason: Annotated[str, typer.Option(help="Why you are doing it. The journal keeps this.")] = "",
+    expires_at: Annotated[
+        str | None, typer.Option(help="When the credits expire, such as 2027-01-31T00:00:00Z.")
+    ] = None,
     request_id: Annotated[
-        str | None, typer.Option(help="With one, running twice grants once.")
+        str | None, typer.Option(help="An id for this grant, so that running it twice grants once.")
     ] = None,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Give credits, or take them away."""
+    """Give credits to an account, or take them away."""
     body = {"amount": amount, "reason": reason, "expires_at": expires_at}
     body["request_id"] = request_id or f"grant:{uuid.uuid4().hex}"
     answer = Target(url, key, stack).request("POST", f"{account_path(account)}/grants", body)
@@ -87,8 +96,8 @@ def grant(
 
 @app.command()
 def erase(
-    account: str,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    account: AccountId,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
@@ -97,53 +106,69 @@ def erase(
     """Revoke an account's keys, and remove its email, notes, labels and metadata for good."""
     target = Target(url, key, stack)
     if not (yes or sys.stdin.isatty()):
-        raise Failure("an erasure cannot be undone. Give --yes to go ahead")
+        raise Failure(
+            "An erasure cannot be undone, and there is no terminal to ask on. Give --yes."
+        )
     if not yes:
         typer.confirm(f"Erase {printable(account)}? This cannot be undone.", abort=True, err=True)
     while not (answer := target.request("DELETE", account_path(account)))["done"]:
-        tell("Erasing. It goes on by itself if you stop this.")
+        tell("Still erasing. The erasure goes on in the background if you stop this command.")
     if as_json:
         print_json(answer)
     else:
-        tell(f"Erased {printable(account)}. Its amounts stay in the books.")
+        tell(f"Erased {printable(account)}. Its id and amounts stay in the journal.")
 
 
 @app.command("import")
 def import_balances(
     file: Annotated[
-        Path, typer.Argument(help="CSV: account, balance, and optionally plan, email, expires_at.")
+        Path,
+        typer.Argument(
+            help="A CSV file with the columns account and balance."
+            " It may also have plan, email and expires_at."
+        ),
     ],
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check it all and write nothing.")
+        bool, typer.Option("--dry-run", help="Check every line, and import nothing.")
     ] = False,
-    money: Annotated[bool, typer.Option("--money", help="Balances are money, not units.")] = False,
-    decimal: Annotated[DecimalMark | None, typer.Option(help="The file's decimal mark.")] = None,
+    money: Annotated[
+        bool, typer.Option("--money", help="The balances are money, and not the catalog's units.")
+    ] = False,
+    decimal: Annotated[
+        DecimalMark | None, typer.Option(help="The decimal mark that the file's numbers use.")
+    ] = None,
     rounding: Annotated[
-        Rounding | None, typer.Option("--round", help="What to do with a fraction of a unit.")
+        Rounding | None,
+        typer.Option("--round", help="How to round a balance that is not whole units."),
     ] = None,
     exact_exponents: Annotated[
-        bool, typer.Option("--exact-exponents", help="A number such as 1.2E+06 lost no digits.")
+        bool, typer.Option("--exact-exponents", help="Take a number such as 1.2E+06 to be exact.")
     ] = False,
     column: Annotated[
         list[str] | None,
-        typer.Option(help="Such as balance=tokenCredits, once for each column. plan= reads none."),
+        typer.Option(
+            help="The file's name for a column, such as balance=tokenCredits."
+            " Repeat it for each column. An empty name, as in plan=, ignores that column."
+        ),
     ] = None,
     date_order: Annotated[
-        DateOrder | None, typer.Option(help="For dates such as 01/02/2027.")
+        DateOrder | None, typer.Option(help="The order of day, month and year in 01/02/2027.")
     ] = None,
     timezone: Annotated[
-        str | None, typer.Option(help="For dates and times with no offset, such as Europe/Berlin.")
+        str | None, typer.Option(help="The zone of times with no offset, such as Europe/Berlin.")
     ] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1251.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The file's encoding, such as cp1251.")
+    ] = None,
     batch: Annotated[
-        str, typer.Option(help="An account is credited once per batch name.")
+        str, typer.Option(help="A name for this import. It credits each account only once.")
     ] = "import",
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Move existing balances in from a spreadsheet. Safe to run twice."""
+    """Import existing balances from a spreadsheet. It is safe to run twice."""
     sheet = read_sheet(file.read_bytes(), encoding, parse_chosen(column or ()))
     target = Target(url, key, stack)
     catalog, options = target.catalog(), BalanceOptions(money, decimal, rounding, exact_exponents)
@@ -159,4 +184,7 @@ def import_balances(
     columns = ("account", "balance", "plan", "email", "expires_at", "status")
     print_table(columns, ([outcome[column] for column in columns] for outcome in outcomes[:20]))
     verb = "Would import" if dry_run else "Imported"
-    tell(f"{verb} {len(new):,} of {len(outcomes):,} accounts, with {total:,} in all.")
+    if len(outcomes) > 20:
+        tell("These are the first 20 lines. Give --json to see them all.")
+    accounts = counted(len(outcomes), "account")
+    tell(f"{verb} {len(new):,} of {accounts}, whose balances add up to {total:,}.")

@@ -26,30 +26,32 @@ def load(preset_or_path: str) -> tuple[str, Catalog]:
         return text, parse_new_catalog(text)
     except CatalogError as error:
         raise Failure(
-            listed(f"the catalog {preset_or_path} cannot be used", error.problems)
+            listed(
+                f"The catalog {preset_or_path} cannot be used until you fix this", error.problems
+            )
         ) from None
 
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("catalog.toml"),
+    file: Annotated[Path, typer.Argument(help="The file to create.")] = Path("catalog.toml"),
     preset: Annotated[
-        str, typer.Option(help=f"One of {', '.join(preset_names())}.")
+        str, typer.Option(help=f"The preset to copy: {', '.join(preset_names())}.")
     ] = "ai-credits",
 ) -> None:
-    """Copy a preset to a file of your own."""
+    """Start a catalog of your own, as a copy of a preset."""
     if str(file) in preset_names():
         file, preset = Path("catalog.toml"), str(file)
     text, _ = load(preset)
     if file.exists():
-        raise Failure(f"{file} exists already")
+        raise Failure(f"{file} exists already. Give another file name, or remove that file.")
     file.write_text(text, "utf-8")
     tell(f"Wrote {file}. Try it with: tokentill dev --catalog {file}")
 
 
 @app.command()
 def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
-    """Check a catalog and show what it sells and what calls will cost. Needs no deployment."""
+    """Check a catalog, and show what it sells and what calls will cost. It works offline."""
     try:
         _, catalog = load(file)
     except Failure as failure:
@@ -94,18 +96,20 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
 def publish(
     file: File = "catalog.toml",
     effective_at: Annotated[
-        str | None, typer.Option(help="An ISO-8601 time. By default, now.")
+        str | None, typer.Option(help="When it takes effect, as an ISO-8601 time. By default, now.")
     ] = None,
     grandfather_days: Annotated[
-        int, typer.Option(help="How long subscribers keep the old prices.")
+        int, typer.Option(help="How many days subscribers keep the old prices.")
     ] = 0,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check it there.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Have the deployment check it, and publish nothing.")
+    ] = False,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a catalog the deployment's next version."""
+    """Publish a catalog as the deployment's next version. This needs no deploy."""
     body = {"effective_at": effective_at, "grandfather_days": grandfather_days, "dry_run": dry_run}
     answer = Target(url, key, stack).request(
         "POST", "/v1/admin/catalog", {"toml": load(file)[0], **body}
@@ -115,19 +119,19 @@ def publish(
         return
     _warn(answer["warnings"])
     verb = "Would publish" if dry_run else "Published"
-    print(f"{verb} version {answer['version']}, from {answer['effective_at']}.")
+    print(f"{verb} version {answer['version']}, in effect from {answer['effective_at']}.")
 
 
 @app.command("what-if")
 def what_if(
     file: File = "catalog.toml",
-    days: Annotated[int, typer.Option(help="How far to look back.")] = 30,
+    days: Annotated[int, typer.Option(help="How many days of past usage to price.")] = 30,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Price recent usage again under a draft. Writes nothing."""
+    """Show what recent usage would have cost under a draft catalog. It changes nothing."""
     target, body = Target(url, key, stack), {"toml": load(file)[0], "days": days}
     answer = target.request("POST", "/v1/admin/catalog/what-if", body)
     while cursor := answer["next_cursor"]:
@@ -139,7 +143,12 @@ def what_if(
     rows = [{**answer, "account": "(all)"}, *answer["most_affected"]]
     print_table(columns, ([row[column] for column in columns] for row in rows))
     if answer["unpriced_calls"]:
-        _warn([f"the draft would refuse {answer['unpriced_calls']:,} of the recorded calls"])
+        _warn(
+            [
+                f"The draft would refuse {answer['unpriced_calls']:,} of the recorded calls."
+                " Check that it prices every model and operation that you use."
+            ]
+        )
 
 
 def _warn(warnings: list[str]) -> None:

@@ -22,11 +22,12 @@ _USAGE = {"prompt_tokens": 900, "completion_tokens": 310, "total_tokens": 1210}
 def demo(
     catalog: Annotated[str, typer.Option(help="A preset's name or a TOML file.")] = "token-budget",
     url: Annotated[
-        str | None, typer.Option(help="Use this deployment, where it leaves an account.")
+        str | None,
+        typer.Option(help="Run on this deployment instead. It leaves one account there."),
     ] = None,
     key: AdminKey = None,
 ) -> None:
-    """A short narrated run of the main job, in a sandbox of its own."""
+    """Walk through metering one model call, step by step, in a temporary sandbox."""
     if url:
         _narrate(Target(url, key, None))
         return
@@ -55,7 +56,7 @@ def _narrate(target: Target) -> None:
     if not view["unlimited"] and view["available"] < most["cost"]:
         post("grants", request_id="welcome", amount=10 * most["cost"], reason="Demo")
         view = target.request("GET", f"{path}/balance")
-    starts_with = "no wallet, only limits" if view["unlimited"] else view["display"]
+    starts_with = "an unlimited balance" if view["unlimited"] else view["display"]
     say(
         "1. A new customer arrives.",
         f"{view['account']} is on the {view['plan']} plan, with {starts_with}.",
@@ -63,19 +64,19 @@ def _narrate(target: Target) -> None:
 
     held = post("holds", request_id="call-1", **estimate)
     say(
-        "2. Before a call, hold the most that it may cost.",
-        f"Held {held['held']:,}; {held['available']:,} is available.",
+        "2. Before a model call, hold the most that it may cost.",
+        f"{held['held']:,} is held, which leaves {held['available']:,} available.",
     )
     charge = post("holds/call-1/settle", **work)
     say(
-        "3. After it, settle with what it used.",
-        f"Charged {charge['charged']:,}; the balance is {charge['current_balance']:,}.",
+        "3. After the call, settle the hold with what was really used.",
+        f"The call cost {charge['charged']:,}, and the balance is {charge['current_balance']:,}.",
     )
     post("holds/call-1/settle", **work)
     view = target.request("GET", f"{path}/balance")
     say(
-        "4. The reply was lost, so settle again.",
-        f"The same answer, and the balance is still {view['current_balance']:,}.",
+        "4. Suppose that the reply was lost, and settle again.",
+        f"Nothing is charged twice, so the balance is still {view['current_balance']:,}.",
     )
 
     if view["unlimited"]:
@@ -83,10 +84,10 @@ def _narrate(target: Target) -> None:
     try:
         post("charges", request_id="call-2", amount=view["available"] + 1)
     except ApiFailure as refusal:
-        say("5. Ask for more than is left.", f"{refusal.status}: {refusal}")
+        say("5. Ask for more than is left.", f"It is refused with {refusal.status}: {refusal}")
     report = target.request("GET", f"{path}/audit")
     verdict = "the same as the account" if report["ok"] else str(report["differences"])
     say(
         "6. Rebuild the account from its journal.",
-        f"{report['entries']} entries give {report['journal_balance']:,}: {verdict}.",
+        f"{report['entries']} entries add up to {report['journal_balance']:,}: {verdict}.",
     )

@@ -37,7 +37,7 @@ def _for_writing(path: Path) -> TextIO:
 @contextmanager
 def _replacing(path: Path) -> Iterator[TextIO]:
     if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise Failure(f"cannot write {path}")
+        raise Failure(f"Cannot write {path}. Check that its folder exists, and the permissions.")
     beside = path.parent if os.access(path.parent, os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix=".tokentill-", dir=beside) as folder:
         draft = Path(folder, path.name)

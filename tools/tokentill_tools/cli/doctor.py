@@ -20,12 +20,22 @@ from tokentill.runtime.secrets import (
     STRIPE_WEBHOOK_SECRET,
     read_secret,
 )
-from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table
+from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table, tell
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 OK, NOTE, MISSING = "ok", "note", "missing"
 
 _LEAST_CONCURRENCY = 100
+
+_NEXT_STEPS = {
+    "stripe": "See docs/operating/stripe.md for the key, its permissions and the webhook endpoint.",
+    "browsers": "Set both JwtIssuer and JwtAudience in samconfig.toml, or neither, and deploy.",
+    "key_set": "Check JwtIssuer and JwtKeysUrl. Customers' JWTs are verified with those keys.",
+    "mail": "In SES, verify the MailFrom address or its domain, and ask for production access.",
+    "events": "See docs/operating/deploy.md#secrets for a missing secret, and"
+    " docs/operating/operations.md#alarms for dead letters (background work that failed).",
+    "alarms": "After you set AlarmEmail and deploy, follow the link in the mail that SNS sends.",
+}
 
 Findings = Iterator[tuple[str, str]]
 
@@ -39,7 +49,7 @@ class Finding(NamedTuple):
 def doctor(
     url: Url = None, key: AdminKey = None, stack: StackName = None, as_json: AsJson = False
 ) -> None:
-    """Say what a deployment still lacks. Exits 1 if it lacks something that it needs."""
+    """Check how a deployment is set up. Exits with 1 if something that it needs is missing."""
     target = Target(url, key, stack)
     findings: list[Finding] = []
     for check in (
@@ -66,7 +76,19 @@ def doctor(
         print_json({"ok": is_ok, "checks": [finding._asdict() for finding in findings]})
     else:
         print_table(Finding._fields, findings)
+        _conclude(findings)
     raise typer.Exit(0 if is_ok else 1)
+
+
+def _conclude(findings: list[Finding]) -> None:
+    lacking = {found.check for found in findings if found.status == MISSING}
+    if not lacking:
+        tell("The deployment has everything that it needs.")
+        return
+    tell(f'Fix each line that says "{MISSING}", and run `tokentill doctor` again.')
+    for check, step in _NEXT_STEPS.items():
+        if check in lacking:
+            tell(f"  {check}: {step}")
 
 
 def _api(target: Target) -> Findings:

@@ -18,18 +18,25 @@ from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
 
 def export(
-    account: Annotated[str | None, typer.Argument(help="By default, every account.")] = None,
+    account: Annotated[
+        str | None, typer.Argument(help="The account to export. By default, all are.")
+    ] = None,
     balances: Annotated[
-        bool, typer.Option("--balances", help="Accounts, not transactions.")
+        bool, typer.Option("--balances", help="Export each account's balance, and not its journal.")
     ] = False,
-    days: Annotated[int | None, typer.Option(min=1, help="Only the last so many days.")] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="A file to write.")] = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, help="Export only this many days of the journal.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write to this file, and not to standard output."),
+    ] = None,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write the journal, or the balances, as CSV or as a JSON array."""
+    """Export the journal or the balances, as CSV or as a JSON array."""
     target = Target(url, key, stack)
     if balances:
         listed = target.pages("/v1/admin/accounts", "accounts", q=account)

@@ -64,7 +64,9 @@ def import_rows(
     with ThreadPoolExecutor(8) as pool, progress_bar() as bar:
         steps = list(bar.track(pool.map(look, rows), len(rows), description="Checking"))
         if problems := [f"line {s.row.line}: {p}" for s in steps if (p := _problem(s, now))]:
-            raise Failure(listed("nothing was imported", problems))
+            raise Failure(
+                listed("Nothing was imported. Fix these lines and run it again", problems)
+            )
         todo = [] if dry_run else [step for step in steps if not step.is_done]
         list(bar.track(pool.map(write, todo), len(todo), description="Importing"))
     status = "would import" if dry_run else "imported"
@@ -79,8 +81,9 @@ def _problem(step: _Step, now: int) -> str | None:
     row = step.row
     if step.imported not in (None, row.balance):
         return (
-            f"{row.account} was imported with {step.imported:,} before. Use another --batch to add"
+            f"{row.account} was imported with {step.imported:,} before. Put that amount back,"
+            " or give a new --batch name to credit every line of the file on top."
         )
     if not step.is_done and row.expires_at and parse_time(row.expires_at) <= now:
-        return f"expires_at has passed: {row.expires_at}"
+        return f"expires_at has passed ({row.expires_at}). Change the date, or remove the line."
     return None

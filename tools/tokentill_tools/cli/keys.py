@@ -9,7 +9,7 @@ from tokentill.api.keys import key_view
 from tokentill_tools.cli.output import AsJson, print_json, print_table, tell
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
-app = typer.Typer(name="keys", help="Admin, service and app keys.")
+app = typer.Typer(name="keys", help="Create, list and revoke admin, service and app keys.")
 
 Label = Annotated[str, typer.Option(help="What the key is for.")]
 
@@ -21,22 +21,27 @@ def bootstrap(
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make an admin key with your AWS credentials: a new stack's first, or after losing one."""
+    """Create an admin key with your AWS credentials, for a new stack or after losing one."""
     secret, key = Target(url, None, stack).runtime.keys.create("admin", label=label)
     _show({"key": secret, **key_view(key)}, as_json)
 
 
 @app.command()
 def create(
-    role: Annotated[str, typer.Option(help="admin, service or app.")] = "service",
+    role: Annotated[
+        str,
+        typer.Option(help="The key's role: admin (for you), service (for your backend) or app."),
+    ] = "service",
     label: Label = "",
-    app_id: Annotated[str | None, typer.Option("--app", help="With the role app: which.")] = None,
+    app_id: Annotated[
+        str | None, typer.Option("--app", help="The app's id, if the role is app.")
+    ] = None,
     url: Url = None,
     key: AdminKey = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a key."""
+    """Create a key. It is shown only once."""
     body = {"role": role, "label": label, "app": app_id}
     _show(Target(url, key, stack).request("POST", "/v1/admin/keys", body, retry=False), as_json)
 
@@ -45,7 +50,7 @@ def create(
 def list_keys(
     url: Url = None, key: AdminKey = None, stack: StackName = None, as_json: AsJson = False
 ) -> None:
-    """List the live keys."""
+    """List the keys that have not been revoked."""
     answer = Target(url, key, stack).request("GET", "/v1/admin/keys")
     if as_json:
         print_json(answer)
@@ -55,15 +60,20 @@ def list_keys(
 
 
 @app.command()
-def revoke(key_id: str, url: Url = None, key: AdminKey = None, stack: StackName = None) -> None:
+def revoke(
+    key_id: Annotated[str, typer.Argument(help="The key_id that `tokentill keys list` shows.")],
+    url: Url = None,
+    key: AdminKey = None,
+    stack: StackName = None,
+) -> None:
     """Revoke a key."""
     Target(url, key, stack).request("DELETE", f"/v1/admin/keys/{quote(key_id, safe='')}")
-    tell("Revoked. It stops working everywhere within 60 seconds.")
+    tell("The key is revoked. It stops working everywhere within 60 seconds.")
 
 
 def _show(made: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(made)
         return
-    tell(f"The {made['role']} key {made['key_id']}. It is shown only this once:")
+    tell(f"Created the {made['role']} key {made['key_id']}. Store it now: it is shown only once.")
     print(made["key"])

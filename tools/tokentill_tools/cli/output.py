@@ -17,7 +17,7 @@ from rich.text import Text
 from tokentill.base.errors import Refusal
 from tokentill_tools.cli.escapes import printable
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 class Failure(Exception):
@@ -37,12 +37,26 @@ def reporting_failures() -> Iterator[None]:
             reconfigure(errors="backslashreplace")  # a terminal in ASCII must not end the command
     try:
         yield
-    except (Failure, Refusal, OSError) as failure:
+    except (Failure, Refusal) as failure:
         tell(f"error: {failure}")
         raise SystemExit(1) from None
-    except (BotoCoreError, ClientError) as error:
-        tell(f"error: AWS: {error}")
+    except OSError as error:
+        tell(f"error: {_about_a_file(error)}")
         raise SystemExit(1) from None
+    except (BotoCoreError, ClientError) as error:
+        tell(f"error: A call to AWS failed: {str(error).rstrip('.')}.")
+        tell("Check your AWS credentials, their permissions, the region and the stack's name.")
+        raise SystemExit(1) from None
+
+
+def _about_a_file(error: OSError) -> str:
+    if not (error.filename and error.strerror):
+        return str(error)
+    return f"Cannot use {error.filename}: {error.strerror}. Check the path and its permissions."
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
 
 
 def tell(message: str) -> None:

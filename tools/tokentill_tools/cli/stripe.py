@@ -19,9 +19,10 @@ app = typer.Typer(name="stripe", help="Connect a deployment to Stripe.")
 def setup(
     url: Url = None, key: AdminKey = None, stack: StackName = None, as_json: AsJson = False
 ) -> None:
-    """Create the products, prices, portal configuration and webhook endpoint. Safe to run again.
+    """Create the products, prices, portal configuration and webhook endpoint in Stripe.
 
-    A stack that has no Stripe key yet takes it from STRIPE_SECRET_KEY, or asks for it.
+    It is safe to run again. If the stack has no Stripe key yet, the command takes one from
+    STRIPE_SECRET_KEY, or asks you for it.
     """
     target = Target(url, key, stack)
     catalog, runtime = target.catalog(), target.runtime
@@ -52,5 +53,8 @@ def _ask_for_the_key() -> str:
     if not secret and sys.stdin.isatty():
         secret = typer.prompt("Stripe secret key", hide_input=True, err=True).strip()
     if not secret.startswith(("sk_", "rk_")):
-        raise Failure("set STRIPE_SECRET_KEY to a Stripe secret key (sk_...)")
+        raise Failure(
+            "The stack needs a Stripe key that starts with sk_ or rk_."
+            " Copy one from Stripe's Dashboard, and set STRIPE_SECRET_KEY to it."
+        )
     return secret

@@ -23,18 +23,24 @@ _RETRY_SECONDS = 20
 
 Url = Annotated[
     str | None,
-    typer.Option(envvar="TOKENTILL_URL", rich_help_panel=_PANEL, help="By default, the sandbox's."),
+    typer.Option(
+        envvar="TOKENTILL_URL",
+        rich_help_panel=_PANEL,
+        help="The deployment's address. By default, that of `tokentill dev` on this machine.",
+    ),
 ]
 AdminKey = Annotated[
     str | None,
-    typer.Option(envvar="TOKENTILL_ADMIN_KEY", rich_help_panel=_PANEL, help="An admin key."),
+    typer.Option(
+        envvar="TOKENTILL_ADMIN_KEY", rich_help_panel=_PANEL, help="An admin key of the deployment."
+    ),
 ]
 StackName = Annotated[
     str | None,
     typer.Option(
         envvar="TOKENTILL_STACK",
         rich_help_panel=_PANEL,
-        help="A deployed stack, looked up with your AWS credentials. It goes before --url.",
+        help="The name of a stack to find with your AWS credentials. It overrides --url.",
     ),
 ]
 
@@ -46,9 +52,11 @@ class Target:
         found = self.deployment["ApiUrl"] if stack else url or f"http://127.0.0.1:{SANDBOX_PORT}"
         self.url = found.rstrip("/")
         if not re.fullmatch(r"https?://([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?(/\S*)?", self.url):
-            raise Failure("--url must be an address such as https://example.com")
+            raise Failure("--url must be a full address, such as https://example.com.")
         if key and not (key.isascii() and key.strip().isprintable()):
-            raise Failure("the key has a character that no key has. Copy it again")
+            raise Failure(
+                "The key contains a character that no key has, perhaps unseen. Copy it again."
+            )
         self._http = httpx.Client(timeout=35)
 
     def request(
@@ -56,7 +64,10 @@ class Target:
     ) -> Any:
         """Sends again after a 503 or a lost reply, so the request must be safe to repeat."""
         if not self.key and path.startswith(("/v1/accounts", "/v1/admin", "/v1/quote")):
-            raise Failure("give an admin key with --key or TOKENTILL_ADMIN_KEY")
+            raise Failure(
+                "This command needs an admin key. Give one with --key or TOKENTILL_ADMIN_KEY."
+                " `tokentill dev` prints the sandbox's, and `tokentill keys bootstrap` makes one."
+            )
         headers = {"Authorization": f"Bearer {self.key.strip()}"} if self.key else {}
         path, ids = through_the_gateway(path)
         params = {name: value for name, value in query.items() if value is not None} | ids
@@ -71,7 +82,7 @@ class Target:
             except httpx.TransportError as error:
                 if isinstance(error, httpx.ConnectError) or time.monotonic() >= give_up_at:
                     hint = "Start `tokentill dev`, or give --url or --stack."
-                    raise Failure(f"no answer from {self.url}. {hint}") from None
+                    raise Failure(f"There was no answer from {self.url}. {hint}") from None
             time.sleep(0.3)
 
     def fetch(self, path: str) -> httpx.Response:
@@ -89,7 +100,7 @@ class Target:
     def account_ids(self) -> list[str]:
         found = [row["account"] for row in self.pages("/v1/admin/accounts", "accounts")]
         if "me" in found:
-            tell('warning: the account "me" is left out, since no route can name it')
+            tell('warning: The account "me" is left out, because the API reserves that id.')
         return [account for account in found if account != "me"]
 
     @property
@@ -109,13 +120,16 @@ class Target:
                 return dict(self.request("GET", "/_dev/stack"))
             except ApiFailure:
                 raise Failure(
-                    "this needs AWS access: give the deployment as --stack NAME"
+                    "This command needs AWS access to the deployment. Name it with --stack NAME."
                 ) from None
         [stack] = aws_client("cloudformation").describe_stacks(StackName=self._stack)["Stacks"]
         found = {p["ParameterKey"]: p["ParameterValue"] for p in stack.get("Parameters", [])}
         found |= {o["OutputKey"]: o["OutputValue"] for o in stack.get("Outputs", [])}
         if "ApiUrl" not in found:
-            raise Failure(f"the stack {self._stack} has no ApiUrl: it is {stack['StackStatus']}")
+            raise Failure(
+                f"The stack {self._stack} has no ApiUrl output, and its status is"
+                f" {stack['StackStatus']}. Check that it is a fully deployed Tokentill stack."
+            )
         return found | {"StackName": stack["StackName"]}
 
     @cached_property
@@ -140,7 +154,10 @@ def _answer(reply: httpx.Response) -> Any:
             return body
         message = "\n  ".join(body.get("problems") or [body["error"]["message"]])
     except (ValueError, KeyError, TypeError, AttributeError):
-        message = f"{reply.url.host} answered {reply.status_code}, and not as Tokentill does"
+        message = (
+            f"{reply.url.host} answered {reply.status_code}, but not in Tokentill's format."
+            " Check the address, and any gateway or proxy in front of it."
+        )
     if reply.status_code >= 500 and (request_id := reply.headers.get("X-Request-Id")):
         message += f" (In the logs: {request_id})"
     raise ApiFailure(message, reply.status_code)

@@ -31,7 +31,10 @@ class BalanceOptions:
 class Balances:
     def __init__(self, sheet: Sheet, catalog: Catalog, options: BalanceOptions) -> None:
         if options.money and catalog.unit.price is None:
-            raise Failure("--money needs a catalog whose unit has a price")
+            raise Failure(
+                "--money cannot turn money into units, because the catalog's unit has no price."
+                " Set unit.price in the catalog, or give the balances in units."
+            )
         self._catalog, self._options, self._delimiter = catalog, options, sheet.delimiter
         self._mark = options.mark or evident_mark(line.cells["balance"] for line in sheet.lines)
         self.rounded_count = 0
@@ -39,7 +42,9 @@ class Balances:
 
     def read(self, line: Line) -> int:
         if not line.cells["balance"]:
-            raise ValueError(f'"{line.cells["account"]}" has no balance')
+            raise ValueError(
+                f'"{line.cells["account"]}" has no balance. Write 0, or remove the line.'
+            )
         what = f'the balance "{line.cells["balance"]}"'
         number = self._number(what, line.cells["balance"])
         if number.currency:
@@ -52,11 +57,11 @@ class Balances:
         if number.may_be_cut and not self._options.exact_exponents:
             raise ValueError(
                 f"the spreadsheet may have rounded {what}. Format the column as numbers,"
-                " or give --exact-exponents"
+                " or give --exact-exponents."
             )
         amount = self._units(what, number)
         if abs(amount) > MAX_AMOUNT:
-            raise ValueError(f"{what} is over 10^12")
+            raise ValueError(f"{what} is over 10^12 units, the most allowed. Check the number.")
         return amount
 
     def _check_headings(self, sheet: Sheet) -> None:
@@ -71,7 +76,7 @@ class Balances:
     def _check_money(self, what: str, named: str, other_way: str = "") -> None:
         check_currency(what, named, self._catalog.currency)
         if not self._options.money:
-            raise ValueError(f"{what} is money. Give --money{other_way}")
+            raise ValueError(f"{what} is money. Give --money{other_way}.")
 
     def _number(self, what: str, text: str) -> Number:
         mark = self._mark
@@ -80,10 +85,12 @@ class Balances:
         found = readings(text)
         numbers = {n.value: n for reading, n in found.items() if mark in (None, reading)}
         if not numbers:
-            hint = f" with a decimal {mark}. See --decimal" if found else ""
+            hint = ". Correct the cell."
+            if found:
+                hint = f" with a decimal {mark}. Correct the cell, or set the mark with --decimal."
             raise ValueError(f"{what} is not a number{hint}")
         if len(numbers) > 1:
-            raise ValueError(f"{what} is ambiguous. Give --decimal point or --decimal comma")
+            raise ValueError(f"{what} is ambiguous. Give --decimal point or --decimal comma.")
         return numbers.popitem()[1]
 
     def _units(self, what: str, number: Number) -> int:
@@ -95,7 +102,7 @@ class Balances:
             hint = ". If it is money, give --money" if unit.price and not money else ""
             raise ValueError(
                 f"{what} is not a whole number of {unit.name}."
-                f" Give --round down, --round nearest or --round up{hint}"
+                f" Give --round down, --round nearest or --round up{hint}."
             )
         self.rounded_count += 1
         return rounded(amount, self._options.rounding)

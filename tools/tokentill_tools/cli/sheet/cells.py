@@ -36,7 +36,7 @@ def read_sheet(data: bytes, encoding: str | None, chosen: Chosen) -> Sheet:
     text = re.sub(r"\r+\n?", "\n", _decoded(data, encoding)).rstrip("\x1a\0")
     text = re.sub("(?m)^\ufeff+", "", text)
     if not text.strip():
-        raise Failure("the file is empty")
+        raise Failure("The file is empty. Start it with the header account,balance.")
     delimiter, rows, start = _find_header(text, chosen)
     number, header = rows[start]
     try:
@@ -44,10 +44,10 @@ def read_sheet(data: bytes, encoding: str | None, chosen: Chosen) -> Sheet:
     except ValueError as error:
         raise Failure(printable(f"line {number}: {error}")) from None
     if rows[-1][1]:
-        raise Failure(f"line {rows[-1][0]}: a quotation mark is never closed")
+        raise Failure(f"line {rows[-1][0]}: a quotation mark is never closed. Close or remove it.")
     lines = [_line(at, row, header, found) for at, row in rows[start + 1 :] if any(row)]
     if not lines:
-        raise Failure("the file has a header and no accounts")
+        raise Failure("The file has a header and no accounts. Add a line for each account.")
     return Sheet(
         delimiter,
         [(at, " ".join(row).strip()) for at, row in rows[:start]],
@@ -74,11 +74,13 @@ def _find_header(text: str, chosen: Chosen) -> tuple[str, _Rows, int]:
 
 def _decoded(data: bytes, encoding: str | None) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Failure("this is a workbook: save the sheet as CSV")
+        raise Failure("The file is a workbook, which cannot be read. Save the sheet as CSV.")
     try:
         return data.decode(encoding or unicode_encoding(data))
     except LookupError:
-        raise Failure(f"there is no encoding {encoding}") from None
+        raise Failure(
+            f"There is no encoding {encoding}. Give --encoding a name such as utf-8 or cp1251."
+        ) from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     # Western text has an accent here and there. Runs of them, or UTF-8 as well, are something else.
@@ -86,9 +88,12 @@ def _decoded(data: bytes, encoding: str | None) -> str:
     has_utf8 = not data.decode("utf-8", errors="ignore").isascii()
     if encoding or has_utf8 or re.search(r"[^\x00-\x7f]{3}|[\ufffd\0]", text):
         raise Failure(
-            f"line {line}: cannot tell the encoding. Save it as UTF-8, or give --encoding"
+            f"line {line}: cannot tell the encoding. Save the file as UTF-8, or give --encoding."
         )
-    tell(f"note: line {line} is not UTF-8, so the file is read as Windows-1252. See --encoding.")
+    tell(
+        f"note: line {line} is not UTF-8, so the file is read as Windows-1252."
+        " If it is in another encoding, give --encoding."
+    )
     return text
 
 
@@ -99,7 +104,9 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield start, [_text(cell) for cell in row]
             start = reader.line_num + 1
     except csv.Error as error:
-        raise Failure(f"line {start}: {error}") from None
+        raise Failure(
+            f"line {start}: this is not valid CSV ({error}). Save the sheet as CSV again."
+        ) from None
 
 
 def _text(cell: str) -> str:
@@ -114,7 +121,10 @@ def _line(number: int, row: list[str], header: list[str], found: dict[str, int])
     named = max(index for index, cell in enumerate(header) if cell) + 1
     problem = None
     if any(row[named:]) or len(row) > len(header):
-        problem = "has more cells than the header. Is a number's separator unquoted?"
+        problem = (
+            "the line has more cells than the header."
+            " If a cell contains the separator, as 1,234 may, put it in quotation marks."
+        )
     elif row[: len(header)] == header:
-        problem = "repeats the header"
+        problem = "the line repeats the header. Remove it."
     return Line(number, cells, problem)

@@ -28,10 +28,10 @@ def parse_chosen(options: Sequence[str]) -> Chosen:
         if not equals or column not in _NAMES or (column in _required({}) and not heading):
             raise Failure(
                 f"--column {option}: give one of {', '.join(_NAMES)}, then = and the file's"
-                " name for it, such as --column balance=tokenCredits"
+                " name for it, such as --column balance=tokenCredits."
             )
         if chosen.setdefault(column, heading) != heading:
-            raise Failure(f"--column names two columns for {column}")
+            raise Failure(f"--column names two columns for {column}. Give only one.")
     return chosen
 
 
@@ -73,10 +73,10 @@ def columns(header: Sequence[str], chosen: Chosen) -> dict[str, int]:
             )
     if problems:
         shown = ", ".join(header)[:300]
-        raise ValueError(f'the header "{shown}" has {". It has ".join(problems)}')
+        raise ValueError(f'the header "{shown}" has {". It has ".join(problems)}.')
     settled = {column: index for column, (index,) in found.items()}
     if len(set(settled.values())) < len(settled):
-        raise ValueError("--column gives one column two meanings")
+        raise ValueError("--column gives one column two meanings. Name a different one for each.")
     return settled
 
 

@@ -64,7 +64,10 @@ def check_currency(what: str, named: str, currency: str) -> None:
     codes = _SIGNS.get(sign, sign).split()
     if currency not in codes:
         meaning = f" ({' or '.join(codes[:2])})" if sign in _SIGNS and len(codes) < 4 else ""
-        raise ValueError(f"{what} is in {named}{meaning}, and the catalog's currency is {currency}")
+        raise ValueError(
+            f"{what} is in {named}{meaning}, but the catalog's currency is {currency}."
+            f" Convert it to {currency} first."
+        )
 
 
 def _sign(text: str) -> str:

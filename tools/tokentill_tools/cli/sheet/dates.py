@@ -39,7 +39,9 @@ def parse_zone(name: str | None) -> tzinfo | None:
     try:
         return None if name is None else UTC if name.upper() == "UTC" else ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise Failure(f"--timezone {name}: give a name such as UTC or Europe/Berlin") from None
+        raise Failure(
+            f"--timezone {name} is unknown. Give a zone such as UTC or Europe/Berlin."
+        ) from None
 
 
 class Dates:
@@ -78,28 +80,32 @@ class Dates:
         if re.fullmatch(r"\d{4}-w\d\d-\d", text):
             with suppress(ValueError):
                 return date.fromisoformat(text.upper())
-        raise ValueError("is not a date. It must be written as 2027-01-31, or in a form like it")
+        raise ValueError("is not a date. Write it in a form such as 2027-01-31.")
 
     def _settled(self, found: dict[DateOrder, date], possible: set[DateOrder]) -> date:
         if self._order:
             if self._order not in found:
-                raise ValueError(f"is not a date with --date-order {self._order}")
+                raise ValueError(
+                    f"is not a date with --date-order {self._order}. Change the date or the option."
+                )
             return found[self._order]
         days = {order: day for order, day in found.items() if order in possible} or found
         if len(set(days.values())) > 1:
             choices = " or ".join(f"--date-order {order} for {day}" for order, day in days.items())
-            raise ValueError(f"is ambiguous. Give {choices}")
+            raise ValueError(f"is ambiguous. Give {choices}.")
         return next(iter(days.values()))
 
     def _in_zone(self, moment: datetime) -> datetime:
         has_time = moment.time() != time()
         if has_time and self._zone is None:
             raise ValueError(
-                "has a time and no offset. Give --timezone, such as UTC or Europe/Berlin"
+                "has a time and no offset. Give --timezone, such as UTC or Europe/Berlin."
             )
         moment = moment.replace(tzinfo=self._zone or UTC)
         if has_time and moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise ValueError(f"falls in a change of the clocks in {self._zone}. Write its offset")
+            raise ValueError(
+                f"falls in a clock change in {self._zone}. Add its offset, such as +02:00."
+            )
         return moment
 
 
@@ -135,4 +141,4 @@ def _time(clock: re.Match[str]) -> time:
         if 1 <= hour <= 12:
             hour = hour % 12 + 12 * (clock["half"] == "pm")
             return time.fromisoformat(f"{hour:02}:{clock['rest']}{offset}")
-    raise ValueError("has a time that no clock shows")
+    raise ValueError("has a time that no clock shows. Write it in a form such as 13:30.")

@@ -20,11 +20,11 @@ def read_id(cell: str) -> str:
     if _ROUNDED.fullmatch(cell):
         raise ValueError(
             f"the spreadsheet has rounded the account id to {cell}."
-            f" If that is the id, write '{cell}'"
+            f" If that is the id, write '{cell}'. If not, export the column as text."
         )
     if _NO_ACCOUNT.fullmatch(cell) or cell == "'me'":
         hint = "" if cell.strip("'") == "me" else f", or write '{cell}' if it is one"
-        raise ValueError(f'"{cell}" is not taken for an account. Remove the line{hint}')
+        raise ValueError(f'"{cell}" is not taken for an account. Remove the line{hint}.')
     is_enclosed = _has_apostrophes(cell) and _needs_apostrophes(cell)
     return checked_id("account", cell[1:-1] if is_enclosed else cell)
 

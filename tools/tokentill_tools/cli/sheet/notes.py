@@ -10,16 +10,16 @@ from tokentill_tools.cli.sheet.columns import ACCOUNT_COLUMNS
 
 def notes(sheet: Sheet, catalog: Catalog) -> Iterator[str]:
     if sheet.unread:
-        yield f"these columns are not read: {', '.join(sheet.unread)}. See --column."
+        yield f"these columns are not read: {', '.join(sheet.unread)}. To use one, give --column."
     ids = ((line.number, line.cells["account"]) for line in sheet.lines)
     if number := next((n for n, text in ids if not unicodedata.is_normalized("NFC", text)), None):
         yield (
-            f"line {number}: the id has an accent stored apart from its letter. It is kept so,"
-            " and is another account than the one that is typed the usual way."
+            f"line {number}: the id has an accent that is stored apart from its letter."
+            " It is imported as it is, so it will not match the same id typed the usual way."
         )
     is_export = set(sheet.header.cells.values()) == set(ACCOUNT_COLUMNS)
     if is_export and any(plan.allowance for plan in catalog.plans.values()):
         yield (
-            "an exported balance includes what was left of the allowance,"
-            " and is granted on top of the allowance here."
+            "an exported balance includes what was left of the plan's allowance."
+            " The import grants all of it on top of the allowance that the account gets here."
         )

@@ -42,11 +42,13 @@ def parse_rows(
         try:
             row = _row(line, catalog, balances.read(line), dates)
             if (first := rows.setdefault(row.account, row)) is not row:
-                raise ValueError(f"the account {row.account} is on line {first.line} too")
+                raise ValueError(
+                    f"the account {row.account} is on line {first.line} too. Merge the two lines."
+                )
         except (ValueError, Refusal) as error:
             problems.append(printable(f"line {line.number}: {line.problem or error}"))
     if problems:
-        raise Failure(listed("nothing was imported", problems))
+        raise Failure(listed("Nothing was imported. Fix these lines and run it again", problems))
     if count := balances.rounded_count:
         tell(f"note: --round {options.rounding} changes {count:,} of {len(rows):,} balances.")
     return list(rows.values())
@@ -61,7 +63,7 @@ def _row(line: Line, catalog: Catalog, balance: int, dates: Dates) -> Row:
         alike = [name for name in catalog.plans if name.casefold() == plan.casefold()]
         if len(alike) != 1:
             raise ValueError(
-                f'there is no plan "{plan}". The catalog has {", ".join(catalog.plans)}'
+                f'there is no plan "{plan}". Use one of these: {", ".join(catalog.plans)}.'
             )
         plan = alike[0]
     try:
@@ -76,7 +78,7 @@ def _expiry(text: str | None, balance: int, dates: Dates) -> str | None:
     if not text:
         return None
     if balance < 0:
-        raise ValueError("a negative balance cannot expire")
+        raise ValueError("a negative balance cannot expire. Empty its expires_at cell.")
     try:
         return dates.read(text)
     except ValueError as error:

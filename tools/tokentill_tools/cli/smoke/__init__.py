@@ -45,7 +45,7 @@ _STEPS = (
 def smoke(
     url: Url = None, key: AdminKey = None, stack: StackName = None, as_json: AsJson = False
 ) -> None:
-    """Prove a deployment from outside, on a throwaway account. It moves no live money."""
+    """Test a deployment from outside, on a throwaway account. It moves no real money."""
     trial, results = Trial(Target(url, key, stack)), []
     for step in _STEPS:
         started = time.monotonic()
@@ -64,6 +64,8 @@ def smoke(
     failed = [str(result["check"]) for result in results if result["status"] == "failed"]
     if as_json:
         print_json({"ok": not failed, "account": trial.account_id, "checks": results})
+    elif failed:
+        tell(f"These checks failed: {', '.join(failed)}. Each line above says what to look at.")
     else:
-        tell(f"Failed: {', '.join(failed)}." if failed else "Passed.")
+        tell("The smoke test passed.")
     raise typer.Exit(1 if failed else 0)
