@@ -13,7 +13,7 @@ from functools import cache
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any, Self
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import botocore.session
 from botocore.config import Config
@@ -97,6 +97,12 @@ class Emulator:
 
     def empty(self) -> None:
         self._own_route("POST", "/_ministack/reset")
+
+    def waiting_in(self, queue_url: str) -> list[str]:
+        """The bodies of a queue's messages. Unlike receiving them, this counts as no try."""
+        path = f"/_ministack/sqs/messages?{urlencode({'QueueUrl': queue_url})}"
+        messages = self._own_route("GET", path)["messages"][AWS_ACCOUNT][REGION][queue_url]
+        return [message["Body"] for message in messages]
 
     def _own_route(self, method: str, path: str) -> Any:
         with closing(HTTPConnection(urlsplit(self.endpoint).netloc, timeout=30)) as connection:

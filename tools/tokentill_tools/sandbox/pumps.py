@@ -8,6 +8,7 @@ from typing import Any
 from tokentill.runtime.wiring import LambdaEvent
 from tokentill_tools.sandbox.emulator import REGION
 from tokentill_tools.sandbox.functions import Function
+from tokentill_tools.sandbox.stream import StreamReader
 
 log = logging.getLogger(__name__)
 
@@ -69,25 +70,21 @@ class StreamPump:
         function: Function,
         give_up: Callable[[str], object],
     ) -> None:
-        self._streams = streams
+        self._stream = StreamReader(streams, trigger["Stream"])
         self._trigger = trigger
         self._give_up = give_up
         self._patterns = [json.loads(f["Pattern"]) for f in trigger["FilterCriteria"]["Filters"]]
         self.function = function
         self._pending: list[LambdaEvent] = []
         self._tries = 0
-        arn = trigger["Stream"]
-        [shard] = streams.describe_stream(StreamArn=arn)["StreamDescription"]["Shards"]
-        self._iterator = streams.get_shard_iterator(
-            StreamArn=arn, ShardId=shard["ShardId"], ShardIteratorType=trigger["StartingPosition"]
-        )["ShardIterator"]
 
     def pump(self) -> bool:
         """Delivers one batch. All from the first failed record on is delivered again."""
         if not self._pending and not self._fetch():
             return False
-        numbers = [record["dynamodb"]["SequenceNumber"] for record in self._pending]
-        failed = _failures(self.function, self._pending, numbers) if numbers else set()
+        batch = self._pending[: self._trigger["BatchSize"]]
+        numbers = [record["dynamodb"]["SequenceNumber"] for record in batch]
+        failed = _failures(self.function, batch, numbers) if numbers else set()
         done = min((numbers.index(number) for number in failed), default=len(numbers))
         self._tries = 0 if done else self._tries + 1
         if failed and self._tries > self._trigger["MaximumRetryAttempts"]:
@@ -96,19 +93,25 @@ class StreamPump:
         self._pending = self._pending[done:]
         return True
 
+    def backlog(self) -> list[LambdaEvent]:
+        """The records that have yet to be delivered."""
+        while self._fetch():
+            pass
+        return list(self._pending)
+
+    def resume(self, backlog: list[LambdaEvent]) -> None:
+        self._pending = list(backlog)
+
     def _fetch(self) -> bool:
-        page = self._streams.get_records(
-            ShardIterator=self._iterator, Limit=self._trigger["BatchSize"]
-        )
-        self._iterator, self._tries = page["NextShardIterator"], 0
-        for record in page["Records"]:
+        records = self._stream.read(self._trigger["BatchSize"])
+        for record in records:
             change = record["dynamodb"]
             change["ApproximateCreationDateTime"] = change[
                 "ApproximateCreationDateTime"
             ].timestamp()
             if any(_matches(pattern, record) for pattern in self._patterns):
                 self._pending.append({**record, "eventSourceARN": self._trigger["Stream"]})
-        return bool(page["Records"])
+        return bool(records)
 
 
 def _matches(pattern: Any, value: Any) -> bool:

@@ -46,9 +46,17 @@ def seed(stack: Stack) -> dict[str, str]:
         stack.clock.stopped_at = stopped_at
     seeder.renew()
     stack.run_schedules()
-    day = {"ttl_seconds": 86_400}
+    return billing_links(stack)
+
+
+def billing_links(stack: Stack) -> dict[str, str]:
+    """For the made-up accounts that exist."""
+    seeder = _Seeder(stack, stack.operator.catalogs.get().in_force(stack.clock()).catalog)
+    paths = {customer.id: f"/v1/accounts/{customer.id}" for customer in _CUSTOMERS}
     return {
-        c.id: seeder.send("POST", f"/v1/accounts/{c.id}/sessions", day)["url"] for c in _CUSTOMERS
+        name: seeder.send("POST", f"{path}/sessions", {"ttl_seconds": 86_400})["url"]
+        for name, path in paths.items()
+        if "error" not in seeder.send("GET", f"{path}/balance")
     }
 
 

@@ -5,13 +5,14 @@ import secrets
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
 from aws_lambda_powertools import Logger
 
 from tokentill.base.times import DAY, HOUR, MINUTE, iso
+from tokentill.ledger.core.records import Role
 from tokentill.runtime.secrets import STRIPE_KEY, STRIPE_WEBHOOK_SECRET, write_secret
 from tokentill.runtime.wiring import LambdaEvent, Runtime
 from tokentill.store.cache import Cache
@@ -43,8 +44,14 @@ class Stack:
         client_for: ClientFor | None = None,
         stripe_key: str | None = None,
         stripe_webhook_secret: str | None = None,
+        name: str | None = None,
+        items: Iterable[Any] = (),
+        stripe_port: int = 0,
     ) -> None:
-        """`stripe_key` is None for the stand-in, a test key for Stripe, or "" for neither."""
+        """`stripe_key` is None for the stand-in, a test key for Stripe, or "" for neither.
+
+        `name`, `items` and `stripe_port` are those of an earlier stack that this one carries on.
+        """
         self._settings: list[dict[str, str]] = []
         self._endpoint = endpoint
         self.clock = SandboxClock(now)
@@ -53,7 +60,7 @@ class Stack:
         self._client_for = client_for or (lambda _, service: self.client(service))
         self._pumping = threading.Lock()
 
-        prefix = f"tokentill-{secrets.token_hex(4)}"
+        prefix = name or f"tokentill-{secrets.token_hex(4)}"
         self.names = {
             "AWS::StackName": prefix,
             "AWS::Region": REGION,
@@ -67,7 +74,7 @@ class Stack:
             "MailFrom": f"billing@{prefix}.example",
             **parameters,
         }
-        create_resources(self.client, prefix, self.names)
+        create_resources(self.client, prefix, self.names, items)
         self.outbox = Outbox(self.client, endpoint, self.names)
         self.metrics: deque[str] = deque(maxlen=1000)
         self.functions = {f.name: f for f in load_functions(self.names, self._runtime)}
@@ -85,21 +92,26 @@ class Stack:
                 self.pumps.append(
                     StreamPump(self.client("dynamodbstreams"), trigger, function, give_up)
                 )
-        self._last_runs = {index: self.clock() for index, _ in enumerate(self._schedules())}
+        self.last_runs = {index: self.clock() for index, _ in enumerate(self._schedules())}
 
         self.operator = self._runtime(None, dict(self.functions["admin"].runtime.settings))
-        self.admin_key, _ = self.operator.keys.create("admin", admin_key, label="sandbox")
+        self.admin_key = self.ensure_key("admin", admin_key)
 
         self.stripe: StandIn | None = None
         webhook_secret = stripe_webhook_secret or f"whsec_{secrets.token_hex(16)}"
         if stripe_key is None:
-            self.stripe = StandIn(self.clock, self.gateway.handle, webhook_secret)
+            self.stripe = StandIn(self.clock, self.gateway.handle, webhook_secret, stripe_port)
             self.pumps.append(self.stripe.webhooks)
             for settings in self._settings:
                 settings["STRIPE_API_BASE"] = self.stripe.url
         if stripe_key != "":
             write_secret(self.operator, STRIPE_KEY, stripe_key or StandIn.KEY)
             write_secret(self.operator, STRIPE_WEBHOOK_SECRET, webhook_secret)
+
+    def ensure_key(self, role: Role, secret: str | None) -> str:
+        if secret and (known := self.operator.keys.find(secret)) and known.role == role:
+            return secret
+        return self.operator.keys.create(role, secret, label="sandbox")[0]
 
     def description(self) -> dict[str, str]:
         """What CloudFormation would say of it, for the commands that need more than the API."""
@@ -148,9 +160,9 @@ class Stack:
         """While the clock runs, each schedule fires at its rate."""
         now, ran = self.clock(), False
         for index, (function, trigger) in enumerate(self._schedules()):
-            due = self._last_runs[index] + _rate(trigger["ScheduleExpression"])
+            due = self.last_runs[index] + _rate(trigger["ScheduleExpression"])
             if self.clock.stopped_at is None and due <= now:
-                self._last_runs[index], ran = now, True
+                self.last_runs[index], ran = now, True
                 function(self._scheduled_event())
         return ran
 

@@ -1,10 +1,11 @@
 """The stand-in's HTTP face: authentication, parameter checks and idempotency keys."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from tokentill.base.times import Clock
+from tokentill_tools.sandbox import plain_data
 from tokentill_tools.sandbox.gateway import Reply, Request, json_reply, path_pattern
 from tokentill_tools.sandbox.server import Server
 from tokentill_tools.sandbox.stripe import pages
@@ -14,6 +15,7 @@ from tokentill_tools.sandbox.stripe.state import API_VERSION, Object, State, Str
 from tokentill_tools.sandbox.stripe.webhooks import Webhooks
 
 _KEY_LIFE_SECONDS = 24 * 3600
+_NOT_KEPT = ("url", "lock", "_clock")
 _PATTERNS = [(path_pattern(key), *route) for key, route in ROUTES.items()]
 
 # Tests put one around the execution of a request, to fail before it or after it.
@@ -30,8 +32,14 @@ class _Remembered:
 class StandIn:
     KEY = "sk_test_sandbox"
 
-    def __init__(self, clock: Clock, deliver: Callable[[Request], Reply], secret: str) -> None:
-        self._server = Server()
+    def __init__(
+        self, clock: Clock, deliver: Callable[[Request], Reply], secret: str, port: int = 0
+    ) -> None:
+        """It takes a free port if `port` is taken."""
+        try:
+            self._server = Server(port)
+        except OSError:
+            self._server = Server()
         self.url = self._server.url
         self.state = State(clock, self.url, secret)
         self.webhooks = Webhooks(self.state, deliver)
@@ -42,6 +50,28 @@ class StandIn:
 
     def close(self) -> None:
         self._server.__exit__()
+
+    def dump(self) -> bytes:
+        with self.state.lock:
+            fields = {name: v for name, v in vars(self.state).items() if name not in _NOT_KEPT}
+            keys = {
+                key: (first.request, first.at, vars(first.reply))
+                for key, first in list(self._keys.items())
+                if first.reply
+            }
+            return plain_data.encode((fields, keys))
+
+    def load(self, dumped: bytes, moved: Mapping[str, str]) -> None:
+        """`moved` has the new origin for each old one, so that an open checkout still works."""
+        fields, keys = plain_data.decode(dumped)
+        vars(self.state).update(fields)
+        for key, (request, at, reply) in keys.items():
+            self._keys[key] = _Remembered(request, at, Reply(**reply))
+        for found in self.state.objects.values():
+            for name, value in found.items():
+                for old, new in moved.items():
+                    if isinstance(value, str) and value.startswith(f"{old}/"):
+                        found[name] = new + value.removeprefix(old)
 
     def handle(self, request: Request) -> Reply | None:
         try:
