@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 import pytest
@@ -110,7 +111,8 @@ def test_run_out_buy_carry_on_and_recharge():
 
         assert (charge("a", 500_000).status_code, charge("b", 1).status_code) == (200, 402)
         page = http.post(f"{ada}/checkout", json={"package_id": "pack_20"}).json()["checkout_url"]
-        assert http.post(page, data={"choice": "ok"}).headers["Location"] == f"{dev.url}/billing"
+        landing = http.post(page, data={"choice": "ok"}).headers["Location"]
+        assert re.fullmatch(rf"{re.escape(dev.url)}/billing#checkout=tt_checkout_\w{{48}}", landing)
         assert charge("b", 1).status_code == 200
         http.patch(f"{ada}/auto-recharge", json={"enabled": True})
         charge("c", 149_999)
