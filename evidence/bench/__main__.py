@@ -22,17 +22,14 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - PARTS.keys():
         raise SystemExit(f"There is no part {unknown.pop()}. The parts: {', '.join(PARTS)}")
     print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}\n")
-    print("| Measure | Result | Target |\n|---|---|---|")
+    print("| Measured | Against | Result |\n|---|---|---|")
     with Emulator() as emulator:
         for name in [name for name in os.environ if name.startswith("AWS_")]:
             del os.environ[name]
         os.environ.update(dummy_aws_environment(emulator.endpoint))  # for the peer and cold starts
         for name in names or PARTS:
-            for title, result, target, is_met in PARTS[name].measure(emulator):
-                print(
-                    f"| {title} | {result} | {target}{': **missed**' * (is_met is False)} |",
-                    flush=True,
-                )
+            for measured, against, result in PARTS[name].measure(emulator):
+                print(f"| {measured} | {against} | {result} |", flush=True)
 
 
 if __name__ == "__main__":

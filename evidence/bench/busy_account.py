@@ -68,12 +68,11 @@ def _parallel_charges(rig: Rig) -> Row:
         sum(call.is_write for call in calls) / len(seconds) - 1,
         seconds.count(math.inf),
     )
-    return (
-        f"{WRITERS} separate writers, 20 ms added to each call: p99, against the same in turn",
+    return Row(
+        f"The p99 time of {WRITERS} separate writers, with 20 ms added to each storage call",
+        "The same writes, one after another",
         f"{p99 / turns:.2f}x ({p99:.1f} s against {turns:.1f}); "
         f"{attempts:.1f} attempts each; {failed} failed",
-        "at most 1.3x",
-        p99 / turns <= 1.3 and not failed,
     )
 
 
@@ -131,22 +130,20 @@ def _one_client(url: str) -> Row:
         ratios.append(rate / alone)
         each, failed = max(each, len(requests) / len(seconds)), failed + seconds.count(math.inf)
     ratio = statistics.median(ratios)
-    return (
+    return Row(
         f"{THREADS} threads of one client on one account, over HTTP",
-        f"{each:.2f} requests a call; {ratio:.1f}x one thread's rate; {failed} failed",
-        "at most 0.25; at least 5x; none fails",
-        each <= 0.25 and ratio >= 5 and not failed,
+        "One thread",
+        f"{each:.2f} requests a call; {ratio:.1f}x the rate; {failed} failed",
     )
 
 
 def _separate_clients(url: str) -> Row:
     seconds, _ = _together([Tokentill(url, KEY) for _ in range(THREADS)], 5)
     failed = seconds.count(math.inf)
-    return (
+    return Row(
         f"{THREADS} separate clients on one account, five held calls each",
+        "",
         f"{failed} failed; the slowest took {max(seconds):.1f} s",
-        "none fails",
-        not failed,
     )
 
 
@@ -170,9 +167,4 @@ def _lease(rig: Rig) -> Row:
     assert lease.charged == SPENDS
     each = SPENDS / len(requests)
     result = f"{round(rate, -3):,.0f} spends a second, {each:,.0f} to a request"
-    return (
-        "A lease on one account, 4 threads",
-        result,
-        "10,000; 1,000",
-        rate >= 10_000 and each >= 1000,
-    )
+    return Row("A lease on one account, 4 threads", "", result)

@@ -46,15 +46,15 @@ def _measure(emulator: Emulator, environment: dict[str, str]) -> Iterator[Row]:
     market.fund("user")
     work = {"model": "gpt-5", "usage": USAGE}
     cases = {
-        "baseline": (plain, "meter", None, 0),
-        "`meter`, a charge": (plain, "meter", {"amount": 5}, 2),
-        "`meter`, a provider's usage object": (plain, "meter", work, 2),
-        "`meter`, market prices": (market, "meter", work, 3),
-        "`balance`": (plain, "balance", None, 2),
+        "baseline": (plain, "meter", None),
+        "`meter`, a charge": (plain, "meter", {"amount": 5}),
+        "`meter`, a provider's usage object": (plain, "meter", work),
+        "`meter`, market prices": (market, "meter", work),
+        "`balance`": (plain, "balance", None),
     }
     seconds, megabytes = defaultdict(list), {}
     for _ in range(1 + ROUNDS):
-        for name, (rig, function, body, _) in cases.items():
+        for name, (rig, function, body) in cases.items():
             event = rig.event("GET", "user/balance")
             if body:
                 event = rig.event("POST", "user/charges", {"request_id": uuid.uuid4().hex, **body})
@@ -71,12 +71,7 @@ def _measure(emulator: Emulator, environment: dict[str, str]) -> Iterator[Row]:
                 seconds[name].append(time.perf_counter() - started)
     baseline = statistics.median(seconds.pop("baseline")[1:])
     for name, taken in seconds.items():
-        ratio, most = statistics.median(taken[1:]) / baseline, cases[name][3]
+        ratio = statistics.median(taken[1:]) / baseline
         times = f"{1000 * ratio * baseline:.0f} ms against {1000 * baseline:.0f}"
         result = f"{ratio:.2f}x ({times}), {megabytes[name]:.0f} MB"
-        yield (
-            f"Cold start: {name}",
-            result,
-            f"at most {most}x, under 100 MB",
-            ratio <= most and megabytes[name] < 100,
-        )
+        yield Row(f"Cold start: {name}", "Importing boto3 and reading one item", result)

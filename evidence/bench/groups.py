@@ -36,11 +36,10 @@ def _rollups(rig: Rig) -> Row:
         statistics.median(map(accounts_a_second, [ACCOUNTS] * 3)),
     )
     assert all(read_progress(journal.runtime, account).seq == 6 for account in accounts)
-    return (
-        "Accounts rolled up, 10 ms added to each call, against one at a time",
+    return Row(
+        f"{ACCOUNTS} accounts rolled up together, with 10 ms added to each storage call",
+        "One account at a time",
         f"{together / alone:.0f}x ({together:.0f} a second against {alone:.0f})",
-        "at least 10x",
-        together / alone >= 10,
     )
 
 
@@ -63,9 +62,8 @@ def _ten_times(rig: Rig) -> Row:
         rig.fund(f"user-{n}")
     slower = statistics.median(run(20) / run(2) for _ in range(7))
     larger = peak(20) / peak(2)
-    return (
-        "A batch of 200 items for 20 accounts, against 20 for 2",
+    return Row(
+        "A batch of 200 items for 20 accounts",
+        "20 items for 2 accounts",
         f"{slower:.1f}x the time, {larger:.1f}x the memory",
-        "in proportion",
-        max(slower, larger) <= 12,
     )

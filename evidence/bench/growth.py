@@ -65,31 +65,30 @@ def _rows(endpoint: str) -> list[Row]:
 
     usual = parse(read_catalog_text("token-budget"))
     pairs = {
-        f"200 events after {_VERSIONS:,} catalog versions, against one": (
+        (f"200 events after {_VERSIONS:,} catalog versions", "After one version"): (
             batch(old, "job_1"),
             batch(rig, "job_1"),
         ),
-        f"200 unknown operations among {_OPERATIONS:,}, against known ones": (
+        (f"200 unknown operations among {_OPERATIONS:,}", "Known operations"): (
             batch(rig, "jbo_{}"),
             batch(rig, "job_{}"),
         ),
-        "256 slashes against five wildcards, against a plain name": (
+        ("Matching 256 slashes to five wildcards", "A plain name"): (
             check("/s" + "/" * 254),
             check("job_1"),
         ),
-        "Refusing a dotted key of 78 KB, against reading a preset": (
+        ("Refusing a dotted key of 78 KB", "Reading a preset"): (
             parse("a." * 39_000 + "a = 1"),
             usual,
         ),
-        "Refusing 40,000 hex digits, against reading a preset": (
+        ("Refusing 40,000 hex digits", "Reading a preset"): (
             parse("a = 0x" + "f" * 40_000),
             usual,
         ),
     }
     rows: list[Row] = []
-    for title, pair in pairs.items():
+    for (title, against), pair in pairs.items():
         large, ordinary = (min(timeit.repeat(run, number=1, repeat=4)) * 1000 for run in pair)
-        rows.append(
-            (title, f"{large / ordinary:.1f}x ({large:.1f} ms against {ordinary:.1f})", "", None)
-        )
+        result = f"{large / ordinary:.1f}x ({large:.1f} ms against {ordinary:.1f})"
+        rows.append(Row(title, against, result))
     return rows

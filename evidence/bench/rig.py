@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from tokentill.base.times import parse_time
 from tokentill.runtime.wiring import LambdaEvent
@@ -23,8 +23,11 @@ USAGE = {
     "total_tokens": 1210,
 }
 
-# (what is measured, the result, the target, whether it is met; None where there is no target)
-Row = tuple[str, str, str, bool | None]
+
+class Row(NamedTuple):
+    measured: str
+    against: str  # empty where the result stands alone
+    result: str
 
 
 @dataclass

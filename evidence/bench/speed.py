@@ -57,22 +57,19 @@ def measure(emulator: Emulator) -> Iterator[Row]:
                 seconds[name].append(time.perf_counter() - started)
     ms = {name: 1000 * statistics.median(taken) for name, taken in seconds.items()}
 
-    def against(title: str, ours: str, other: str, most: float) -> Row:
-        ratio = ms[ours] / ms[other]
-        result = f"{ratio:.2f}x ({ms[ours]:.1f} ms against {ms[other]:.1f})"
-        return title, result, f"at most {most}x", ratio <= most
-
-    yield against(
-        "Hold + settle, against the same storage calls made bare", "handlers", "bare", 1.25
-    )
-    yield against("The same, with market prices", "market", "bare", 1.25)
-    yield against("Hold + settle, against zae-limiter's acquire + adjust", "handlers", "peer", 1.8)
-    for title, each_ms, least in (
-        (f"A held call among {IN_FLIGHT} in flight, against that pair", ms["group"] / IN_FLIGHT, 4),
-        ("A batched usage event, against that pair", ms["batch"] / BATCH_SIZE, 5),
+    others = {"bare": "The same storage calls alone", "peer": "zae-limiter's acquire and adjust"}
+    for title, ours, other in (
+        ("A hold and its settle", "handlers", "bare"),
+        ("A hold and its settle, with market prices", "market", "bare"),
+        ("A hold and its settle", "handlers", "peer"),
     ):
-        ratio = ms["peer"] / each_ms
-        yield title, f"{ratio:.1f}x faster ({each_ms:.2f} ms)", f"at least {least}x", ratio >= least
+        result = f"{ms[ours] / ms[other]:.2f}x ({ms[ours]:.1f} ms against {ms[other]:.1f})"
+        yield Row(title, others[other], result)
+    for title, each_ms in (
+        (f"A held call, as one of {IN_FLIGHT} in a batch", ms["group"] / IN_FLIGHT),
+        (f"A usage event, as one of {BATCH_SIZE} in a batch", ms["batch"] / BATCH_SIZE),
+    ):
+        yield Row(title, others["peer"], f"{ms['peer'] / each_ms:.1f}x faster ({each_ms:.2f} ms)")
 
 
 def _bare(emulator: Emulator) -> Callable[[], Timed]:

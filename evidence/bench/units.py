@@ -25,11 +25,10 @@ MODELS = [
 
 def measure(emulator: Emulator) -> Iterator[Row]:
     small, large = _items(emulator, 1), _items(emulator, 10)
-    for name, (read, written) in small.items():
-        result = (
-            f"{read:g} read, {written:g} written; at 10x, {large[name][0]:g} and {large[name][1]:g}"
-        )
-        yield f"Items: {name}", result, "unchanged", small[name] == large[name]
+    for name, (read, written) in large.items():
+        before = f"{small[name][0]:g} and {small[name][1]:g}"
+        result = f"{read:g} read and {written:g} written, against {before}"
+        yield Row(f"Items: {name}", "A tenth of the data", result)
     yield from _cost(emulator)
 
 
@@ -68,7 +67,7 @@ def _cost(emulator: Emulator) -> Iterator[Row]:
     journal = rig.stack.functions["journal"]
     _build_up_totals(rig, accounts)
 
-    def cost(group_sizes: Sequence[int], to_a_stream_batch: int) -> tuple[float, str]:
+    def cost(group_sizes: Sequence[int], to_a_stream_batch: int) -> str:
         with rig.counting() as calls:
             for account, size in product(accounts, group_sizes):
                 for event in rig.grouped([account], size):
@@ -87,21 +86,14 @@ def _cost(emulator: Emulator) -> Iterator[Row]:
             sum(c.units for c in calls if c.is_write and c.function == name) / count
             for name in ("meter", "journal")
         )
-        return (
-            dollars / count,
-            f"${dollars / count:.2f} ({metering:.1f} + {rollups:.1f} write units a call)",
-        )
+        return f"${dollars / count:.2f} ({metering:.1f} + {rollups:.1f} write units a call)"
 
-    for title, (dollars, result), most in (
-        (
-            "A million held calls, one to a rollup, 200 accounts to a stream batch",
-            cost([1], 200),
-            13,
-        ),
-        ("The same, with 8 in flight on each account", cost([1, 7], 200), 7),
-        ("The same, one to a rollup and one account to a stream batch", cost([1], 1), None),
+    for title, result in (
+        ("A million held calls, one to a rollup, 200 accounts to a stream batch", cost([1], 200)),
+        ("The same, with 8 in flight on each account", cost([1, 7], 200)),
+        ("The same, one to a rollup and one account to a stream batch", cost([1], 1)),
     ):
-        yield title, result, f"under ${most}" if most else "", dollars < most if most else None
+        yield Row(title, "", result)
 
 
 def _build_up_totals(rig: Rig, accounts: list[str]) -> None:

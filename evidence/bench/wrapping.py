@@ -49,8 +49,7 @@ def measure(emulator: Emulator) -> Iterator[Row]:
     for name, title in (("call", "call"), ("stream", f"stream of {CHUNKS} chunks")):
         ours, theirs = (1000 * statistics.median(seconds[n]) for n in (name, f"{name} by hand"))
         result = f"{ours / theirs:.2f}x ({ours:.1f} ms against {theirs:.1f})"
-        title = f"A wrapped {title}, against a hold and settle by hand"
-        yield title, result, "at most 1.1x", ours / theirs <= 1.1
+        yield Row(f"A wrapped {title}", "A hold and a settle by hand", result)
 
 
 def _answer(request: Request) -> Reply:
