@@ -1,10 +1,12 @@
 // Bills that are on their way, and those that got no answer. A timer tries the latter again.
 
 import { Unavailable } from "./errors.js";
-import { sleep } from "./wire.js";
+import type { Outage } from "./outage.js";
+import { later, sleep, type Timer } from "./time.js";
 
 const PAUSE_MS = 1000;
 const MOST_ROUNDS = 20;
+const MOST_AT_ONCE = 200;
 
 interface Owed {
   /** It counts once, however often it is repeated. */
@@ -12,21 +14,28 @@ interface Owed {
   describe(): string;
 }
 
-/** A timer that does not keep the process alive. */
-function later(ms: number, work: () => void): ReturnType<typeof setTimeout> {
-  const timer = setTimeout(work, ms);
-  (timer as { unref?: () => void }).unref?.();
-  return timer;
-}
-
 export class Backlog {
   readonly #underWay = new Set<Promise<unknown>>();
   readonly #waiting = new Set<Owed>();
+  readonly #chores = new Set<() => Promise<unknown>>();
+  #promised = 0;
   #round: Promise<void> | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
+
+  constructor(
+    private readonly outage: Outage,
+    private readonly most = 10_000,
+  ) {}
 
   get size(): number {
     return this.#waiting.size;
+  }
+
+  /** Keeps room for a bill to come, until the function that it returns is called. None if full. */
+  keepRoom(): (() => void) | undefined {
+    if (this.size + this.#promised >= this.most) return undefined;
+    this.#promised++;
+    return () => void this.#promised--;
   }
 
   /** Never rejects: the caller has been served, and no trouble with the bill takes that away. */
@@ -50,14 +59,14 @@ export class Backlog {
   }
 
   add(owed: Owed): void {
-    if (!this.#waiting.has(owed)) {
-      console.warn(`Tokentill did not answer. This bill waits until it does: ${owed.describe()}`);
-    }
     this.#waiting.add(owed);
-    this.#timer ??= later(PAUSE_MS, () => {
-      this.#timer = undefined;
-      void this.#sendAll();
-    });
+    this.#schedule();
+  }
+
+  /** Something to do when the service answers again. It is no bill, and its refusal is no news. */
+  addChore(chore: () => Promise<unknown>): void {
+    if (this.#chores.size < this.most) this.#chores.add(chore);
+    this.#schedule();
   }
 
   async flush(patienceMs: number): Promise<boolean> {
@@ -68,19 +77,40 @@ export class Backlog {
     }
     const giveUpAt = Date.now() + patienceMs;
     for (;;) {
-      await this.#sendAll();
+      if (this.#hasWork && (await this.outage.isOver())) await this.#sendAll();
       if (!this.size || Date.now() >= giveUpAt) return !this.size;
       await sleep(Math.min(PAUSE_MS, giveUpAt - Date.now()));
     }
   }
 
+  get #hasWork(): boolean {
+    return this.size + this.#chores.size > 0;
+  }
+
+  #schedule(): void {
+    if (!this.#hasWork) return;
+    this.#timer ??= later(PAUSE_MS, () => {
+      this.#timer = undefined;
+      if (this.outage.isOn) this.#schedule();
+      else void this.#sendAll();
+    });
+  }
+
   #sendAll(): Promise<void> {
-    return (this.#round ??= Promise.all([...this.#waiting].map((owed) => this.#try(owed))).then(
-      () => {
-        this.#round = undefined;
-        for (const owed of this.#waiting) this.add(owed);
-      },
-    ));
+    return (this.#round ??= this.#tryEach().then(() => {
+      this.#round = undefined;
+      this.#schedule();
+    }));
+  }
+
+  async #tryEach(): Promise<void> {
+    const tries = [
+      ...Array.from(this.#waiting, (owed) => () => this.#try(owed)),
+      ...Array.from(this.#chores, (chore) => () => this.#do(chore)),
+    ];
+    while (tries.length && !this.outage.isOn) {
+      await Promise.all(tries.splice(0, MOST_AT_ONCE).map((one) => one()));
+    }
   }
 
   async #try(owed: Owed): Promise<void> {
@@ -88,8 +118,14 @@ export class Backlog {
       await owed.send();
     } catch (error) {
       if (error instanceof Unavailable) return this.add(owed);
-      console.error(`Tokentill could not bill this: ${owed.describe()}`, error);
+      const next = "Mend the cause below, and then send it yourself";
+      console.error(`Tokentill could not bill this. ${next}: ${owed.describe()}`, error);
     }
     this.#waiting.delete(owed);
+  }
+
+  async #do(chore: () => Promise<unknown>): Promise<void> {
+    const outcome = await chore().catch((error: unknown) => error);
+    if (!(outcome instanceof Unavailable)) this.#chores.delete(chore);
   }
 }

@@ -1,22 +1,30 @@
 import type * as api from "./api.js";
 import { Backlog } from "./backlog.js";
 import { Hold } from "./hold.js";
-import type { Payer } from "./metering/admission.js";
+import { RefusedCaps } from "./metering/caps.js";
 import { type FetchOptions, meteredFetch } from "./metering/fetch.js";
+import type { Payer } from "./metering/options.js";
 import { type Gated, Routes, withAnId } from "./routes.js";
-import type { Call } from "./wire.js";
+import type { ClientOptions } from "./wire.js";
 
 export type HoldOptions = Gated<api.HoldBody>;
 
 export class Tokentill extends Routes {
   /** @internal */
-  readonly bills = new Backlog();
+  readonly bills: Backlog;
+  /** @internal */
+  readonly refusedCaps = new RefusedCaps();
+
+  constructor(options: ClientOptions) {
+    super(options);
+    this.bills = new Backlog(this.wire.outage, options.maxBacklog);
+  }
 
   /** Reserves the most that the work may cost, or throws `Refused`. */
-  async hold(account: string, { waitForRechargeMs, ...work }: HoldOptions): Promise<Hold> {
-    const [path, body] = [["accounts", account, "holds"], withAnId(work)];
-    const call: Call = { method: "POST", path, body, action: "hold" };
-    const answer = await this.wire.gated<api.Held>(call, waitForRechargeMs);
+  async hold(account: string, options: HoldOptions): Promise<Hold> {
+    const { waitForFundsMs, waitForRechargeMs, ...work } = options;
+    const body = withAnId(work);
+    const answer = await this.holdAsItIs(account, body, { waitForFundsMs, waitForRechargeMs });
     return new Hold(this, this.bills, account, body, answer);
   }
 

@@ -65,7 +65,35 @@ export class Refused extends TokentillError {
   override name = "Refused";
 }
 
-export class InsufficientCredits extends Refused {
+export interface PaymentLinkOptions {
+  /** Where the user is led back to. Its origin must be one that the deployment allows. */
+  returnUrl?: string | undefined;
+  /** For a member's refusal: gives the owner's billing page. Check who is asking first. */
+  asOwner?: boolean | undefined;
+}
+
+type LinkMaker = (options: PaymentLinkOptions) => Promise<string>;
+
+/** A refusal that paying would lift. */
+export class Payable extends Refused {
+  #makeLink: LinkMaker | undefined;
+
+  /** A short-lived link at which the user who was refused can pay. */
+  async paymentLink(options: PaymentLinkOptions = {}): Promise<string> {
+    if (this.#makeLink) return this.#makeLink(options);
+    const message =
+      "This refusal was not made by a Tokentill client in this process, so its account is not " +
+      "known. Use the url of till.session(account) instead.";
+    throw new TokentillError(message, "no_payment_link");
+  }
+
+  /** @internal */
+  linkBy(maker: LinkMaker): void {
+    this.#makeLink = maker;
+  }
+}
+
+export class InsufficientCredits extends Payable {
   override name = "InsufficientCredits";
   declare readonly currentBalance: number;
   declare readonly available: number;
@@ -75,9 +103,11 @@ export class InsufficientCredits extends Refused {
   declare readonly upgradeUrl: string | null;
   declare readonly refillUrl: string | null;
   declare readonly rechargePending: boolean;
+  /** Set if nothing else is in the way, so that asking again later may pass. */
+  declare readonly waitingFor?: "holds" | "recharge";
 }
 
-export class PlanRequired extends Refused {
+export class PlanRequired extends Payable {
   override name = "PlanRequired";
   declare readonly plan: string;
   declare readonly upgradeUrl: string | null;
@@ -89,6 +119,8 @@ export class LimitExceeded extends Refused {
   override name = "LimitExceeded";
   declare readonly limit: string;
   declare readonly resetsAt: string | null;
+  /** Set if nothing else is in the way, so that asking again later may pass. */
+  declare readonly waitingFor?: "holds" | "recharge";
 }
 
 export class RateLimited extends LimitExceeded {
@@ -117,14 +149,40 @@ const BY_STATUS: Record<number, typeof TokentillError> = {
 export function errorFrom(status: number, body: unknown): TokentillError {
   const { error, ...details } = isObject(body) ? body : {};
   const code = firstText(error, "code") ?? "";
-  const message = firstText(error, "message") ?? `The service answered ${status}.`;
+  const message = firstText(error, "message") ?? unexplained(status);
   const Kind =
     BY_CODE.get(code) ?? BY_STATUS[status] ?? (status >= 500 ? Unavailable : TokentillError);
   return new Kind(message, code, status, toCamel(details) as Json);
 }
 
+function unexplained(status: number): string {
+  const isPassing = status >= 500 || status === 429;
+  const next = isPassing
+    ? "The service may be down or overloaded, so try again shortly."
+    : "Check the client's url, and that the server is as new as this client.";
+  return `Tokentill's address answered ${status}, but not in the service's own words. ${next}`;
+}
+
 export function invalid(field: string, problem: string): InvalidRequest {
   return new InvalidRequest(`${field}: ${problem}`, "invalid_request", 400, { field });
+}
+
+// A provider's library keeps only the status, headers and body of a response. A header of ours names
+// the error that the response was made from, which knows its client and account.
+const TICKET = "x-tokentill-error";
+const MOST_HANDED_OVER = 5000;
+const handedOver = new Map<string, TokentillError>();
+
+/** The error as a response to a provider's library, from whose exception `errorBehind` gets it. */
+export function handOver(error: TokentillError): Response {
+  const [response, ticket] = [
+    error.toResponse(),
+    crypto.getRandomValues(new Uint32Array(4)).join(),
+  ];
+  response.headers.set(TICKET, ticket);
+  handedOver.set(ticket, error);
+  if (handedOver.size > MOST_HANDED_OVER) handedOver.delete(handedOver.keys().next().value!);
+  return response;
 }
 
 /** Tokentill's own error, if that is what a provider's library or the AI SDK has thrown. */
@@ -138,10 +196,11 @@ export function errorBehind(error: unknown): TokentillError | undefined {
       const { code, message, ...details } = own;
       delete details.type;
       const status = Number(get(error, "status") ?? get(error, "statusCode"));
+      const given = get(error, "headers") ?? get(error, "responseHeaders");
+      const headers = new Headers(given as HeadersInit);
       const found = errorFrom(status, { ...details, error: { code, message } });
-      const headers = get(error, "headers") ?? get(error, "responseHeaders");
-      found.retryAfter = retryAfterIn(new Headers(headers as HeadersInit));
-      return found;
+      found.retryAfter = retryAfterIn(headers);
+      return handedOver.get(headers.get(TICKET) ?? "") ?? found;
     }
     error = get(error, "lastError") ?? get(error, "cause");
   }

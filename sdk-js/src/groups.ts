@@ -1,5 +1,6 @@
 // One request in flight for each account. Whatever arrives meanwhile goes in the next, as a batch.
 
+import type { Patience } from "./outage.js";
 import { get, items } from "./plain.js";
 
 export interface Reply {
@@ -11,10 +12,18 @@ export interface Reply {
 /** An error stands for no answer. */
 export type Outcome = Reply | Error;
 
+/** The service is alive, if only to refuse. A gateway's 5xx has no code of ours. */
+export function isAnAnswer(outcome: Outcome): boolean {
+  if (outcome instanceof Error) return false;
+  return outcome.status < 500 || get(outcome.body, "error.code") !== undefined;
+}
+
 export interface Item {
   account: string;
   json: string;
   isUsage: boolean;
+  /** Once this is over, the item is not sent. */
+  patience: Patience;
   /** Sends it on its own route. */
   alone(): Promise<Outcome>;
 }
@@ -51,6 +60,11 @@ export class Groups {
     });
   }
 
+  /** After an outage, new calls do not queue behind a request that was lost in it. */
+  startAfresh(): void {
+    this.#lanes.clear();
+  }
+
   async #drain(account: string, waiting: Waiter[]): Promise<void> {
     this.#lanes.set(account, waiting);
     while (waiting.length) {
@@ -63,8 +77,13 @@ export class Groups {
       if (first instanceof Error && first.name === "TimeoutError") {
         for (const { answer } of waiting.splice(0)) answer(first);
       }
+      for (const waiter of waiting.splice(0)) {
+        if (waiter.item.patience.isOver) continue;
+        if (first && isAnAnswer(first)) waiter.item.patience.renew();
+        waiting.push(waiter);
+      }
     }
-    this.#lanes.delete(account);
+    if (this.#lanes.get(account) === waiting) this.#lanes.delete(account);
   }
 
   /** An item with no outcome is to go alone. */

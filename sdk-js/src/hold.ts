@@ -32,7 +32,8 @@ interface Ending {
   again: () => Promise<unknown>;
 }
 
-const READ_TOO_LATE = "The hold has ended. Read its stream within withHold, or use hold.";
+const READ_TOO_LATE =
+  "This Tokentill hold has ended, so its stream can no longer be billed. Read the stream inside withHold, or use till.hold.";
 
 export class Hold implements AsyncDisposable {
   readonly requestId: string;
@@ -50,6 +51,7 @@ export class Hold implements AsyncDisposable {
   readonly #backlog: Backlog;
   readonly #body: Json;
   #added: Json[] = [];
+  #sent: Json | undefined;
   #ending: Ending | undefined;
   #stream: { meter: StreamMeter; close(): Promise<unknown> } | undefined;
 
@@ -72,9 +74,15 @@ export class Hold implements AsyncDisposable {
 
   /** Counts one response of several. They are settled together, even if the block fails. */
   add(work: Work<api.Line> | AiResponse | BatchResult): void {
-    if (this.#ending) throw new Error("The hold is not open.");
+    if (this.#ending)
+      throw new Error(
+        "This Tokentill hold is not open any more. Call add before settle or release.",
+      );
     const line = workBody(work);
-    if (!Object.keys(line).length) throw new TypeError("add takes a response, or its usage.");
+    if (!Object.keys(line).length)
+      throw new TypeError(
+        "Tokentill's hold.add was given nothing to bill. Pass a response, or its usage.",
+      );
     this.#added.push(line);
   }
 
@@ -82,7 +90,7 @@ export class Hold implements AsyncDisposable {
   settle(work: Settlement | AiResponse | BatchResult = {}): Promise<Answer<api.Charged>> {
     let body: Json | undefined;
     return this.#end(async () => {
-      body ??= settleBody(this.#body, this.#added, settlementBody(work));
+      this.#sent = body ??= settleBody(this.#body, this.#added, settlementBody(work));
       return (this.charge = await this.#routes.settleAsItIs(this.account, this.requestId, body));
     });
   }
@@ -95,7 +103,9 @@ export class Hold implements AsyncDisposable {
   /** Yields the chunks, and then settles. If it is not the `last` turn, it is added. */
   stream<T>(chunks: AsyncIterable<T>, { last = true } = {}): AsyncIterableIterator<T> {
     if (this.#ending || this.#stream) {
-      throw new Error("A hold meters one stream at a time, and settles unless `last` is false.");
+      throw new Error(
+        "This Tokentill hold has ended, or is reading another stream. To read several, take them one at a time and pass { last: false } for all but the last.",
+      );
     }
     const [meter, source] = [new StreamMeter(), chunks[Symbol.asyncIterator]()];
     const close = async () => {
@@ -153,7 +163,8 @@ export class Hold implements AsyncDisposable {
     if (!this.#ending) this.#countTheStream(hasFailed);
     void stream?.close();
     const [used, hold] = [this.#added, this.#body];
-    const describe = () => JSON.stringify({ account: this.account, hold, used });
+    const describe = () =>
+      JSON.stringify({ account: this.account, hold, used, settle: this.#sent });
     if (this.#ending) return this.#mend(this.#ending, describe);
     const owed = {
       send: () => (used.length ? this.#settleWhatWasSeen() : this.release()),
@@ -166,7 +177,10 @@ export class Hold implements AsyncDisposable {
       if (error instanceof Unavailable) this.#backlog.add(owed);
       throw error;
     }
-    if (!used.length) console.warn("A hold was left unsettled, so Tokentill released it.");
+    if (!used.length)
+      console.warn(
+        "A hold was left unsettled, so Tokentill released it and billed nothing. Call hold.settle or hold.add to bill the work.",
+      );
   }
 
   /** The user's own settle or release may have failed. */

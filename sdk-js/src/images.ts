@@ -45,6 +45,31 @@ export function listedImages(holder: unknown): number | undefined {
   return undefined;
 }
 
+/** An image endpoint's response that has no image, as when the provider filtered them all. */
+export function listsNoImage(holder: unknown): boolean {
+  const isEmpty = (list: unknown) => Array.isArray(list) && !list.length;
+  return (
+    listedImages(holder) === 0 || Object.keys(LISTS).some((name) => isEmpty(get(holder, name)))
+  );
+}
+
+/** Why a model's answer ended, if this is the whole of it or its last chunk. */
+export function endingOf(holder: unknown): string | undefined {
+  const [first = holder] = items(holder, "candidates", "choices");
+  const reason = firstText(first, "finishReason", "finishReason.unified", "finish_reason");
+  return reason ?? firstText(holder, "promptFeedback.blockReason");
+}
+
+/** It answers with text or images, as Gemini's do. The others' images may come as links. */
+export const mayDraw = (model: unknown) => /(?<!gpt-)image/i.test(String(model));
+
+export function hasImageTokens(usage: unknown): boolean {
+  const drawn = items(usage, "candidatesTokensDetails", "raw.candidatesTokensDetails");
+  const atAGateway = "completion_tokens_details.image_tokens";
+  if (get(usage, atAGateway) || get(usage, `raw.${atAGateway}`)) return true;
+  return drawn.some((part) => get(part, "modality") === "IMAGE" && get(part, "tokenCount"));
+}
+
 /** Gemini's drafts, which it makes while it thinks, are not a part of its answer. */
 function isAnImage(part: unknown): boolean {
   if (THOUGHT.some((path) => get(part, path) === true)) return false;

@@ -8,6 +8,8 @@ export {
   InvalidRequest,
   LimitExceeded,
   NotFound,
+  Payable,
+  type PaymentLinkOptions,
   PlanRequired,
   RateLimited,
   Refused,
@@ -16,7 +18,7 @@ export {
   Unavailable,
 } from "./errors.js";
 export type { Hold } from "./hold.js";
-export type { MeteringOptions, Payer } from "./metering/admission.js";
 export type { FetchOptions } from "./metering/fetch.js";
+export type { MeteringOptions, Payer } from "./metering/options.js";
 export type { Skipped } from "./routes.js";
 export type { Answer, ClientOptions } from "./wire.js";

@@ -2,13 +2,18 @@
 
 import type * as api from "./api.js";
 import type { BatchResult } from "./batches.js";
-import { invalid, TokentillError } from "./errors.js";
+import { invalid, Payable, TokentillError } from "./errors.js";
 import { howManyFit } from "./groups.js";
+import { paymentLink, type Shop } from "./payment-link.js";
 import { firstText, type Json } from "./plain.js";
+import { asJson, type Call, newRequestId } from "./requests.js";
 import { NO_USAGE_IN_BATCH, unbilled, type Work, workBody } from "./usage.js";
-import { type Answer, asJson, type Call, type ClientOptions, newRequestId, Wire } from "./wire.js";
+import { type Circumstances, WaitingRoom, type Waits } from "./waiting.js";
+import { type Answer, type ClientOptions, Wire } from "./wire.js";
 
-export type Gated<Body> = Work<Body> & { waitForRechargeMs?: number | undefined };
+export type Gated<Body> = Work<Body> & Waits;
+/** How a hold is asked for. */
+export type HoldManner = Waits & Circumstances & Pick<Call, "patienceMs" | "followsOthers">;
 export type Settlement = Work<Omit<api.SettleBody, "lines" | "requestId">> & {
   lines?: (Work<api.Line> | BatchResult)[] | undefined;
 };
@@ -56,31 +61,70 @@ export function withAnId(work: object): Json {
 
 export class Routes {
   /** @internal */
-  protected readonly wire: Wire;
+  readonly wire: Wire;
+  readonly #room: WaitingRoom;
 
   constructor(options: ClientOptions) {
     this.wire = new Wire(options);
+    this.#room = new WaitingRoom(options.waitForRechargeMs);
   }
 
   #get<T>(path: string[], query?: object) {
     return this.wire.call<T>({ method: "GET", path: ["accounts", ...path], query });
   }
 
-  #send<T>(method: Call["method"], path: string[], body?: object, action?: Call["action"]) {
-    return this.wire.call<T>({ method, path: ["accounts", ...path], body, action });
+  async #send<T>(method: Call["method"], path: string[], body?: object, more?: Partial<Call>) {
+    const [account = ""] = path;
+    try {
+      return await this.wire.call<T>({ method, path: ["accounts", ...path], body, ...more });
+    } catch (error) {
+      if (error instanceof Payable) this.#letPay(error, account, body);
+      throw error;
+    }
+  }
+
+  #letPay(refusal: Payable, account: string, request: object | undefined): void {
+    const shop: Shop = {
+      session: (body) => this.session(account, body),
+      keys: () => this.keys(account),
+      offers: () => this.#get<api.Packages>([account, "packages"]),
+      checkout: (body) => this.checkout(account, body),
+    };
+    refusal.linkBy((options) => paymentLink(shop, refusal, request, options));
+  }
+
+  async #endHold<T>(account: string, requestId: string, action: "settle" | "release", body = {}) {
+    const path = [account, "holds", requestId, action];
+    const answer = await this.#send<T>("POST", path, { ...body, requestId }, { action });
+    this.#room.wake(account);
+    return answer;
+  }
+
+  /** Opens the account if it is new, and gives its balance. Settings left out are kept. */
+  openAccount(account: string, settings: api.SignUpBody = {}) {
+    return this.#send<api.Balance>("POST", [account], settings);
   }
 
   // Metering
 
   /** Throws `Refused` unless this would pass. With no work: is anything left? */
   async check(account: string, work: Work<api.HoldBody> = {}) {
-    return this.#send<api.Allowed>("POST", [account, "check"], workBody(work), "check");
+    return this.#send<api.Allowed>("POST", [account, "check"], workBody(work), { action: "check" });
   }
 
-  async charge(account: string, { waitForRechargeMs, ...work }: Gated<api.ChargeBody>) {
-    const path = ["accounts", account, "charges"];
-    const call: Call = { method: "POST", path, body: withAnId(work), action: "charge" };
-    return this.wire.gated<api.Charged>(call, waitForRechargeMs);
+  async charge(account: string, options: Gated<api.ChargeBody>) {
+    const { waitForFundsMs, waitForRechargeMs, ...work } = options;
+    const [path, body] = [[account, "charges"], withAnId(work)];
+    const send = () => this.#send<api.Charged>("POST", path, body, { action: "charge" });
+    return this.#room.ask(account, send, { waitForFundsMs, waitForRechargeMs });
+  }
+
+  /** @internal */
+  holdAsItIs(account: string, body: Json, manner: HoldManner) {
+    const { patienceMs, followsOthers } = manner;
+    const more = { action: "hold", patienceMs, followsOthers } as const;
+    const send = () => this.#send<api.Held>("POST", [account, "holds"], body, more);
+    return this.#room.ask(account, send, manner, manner);
   }
 
   /** Settles a hold by its id, such as one that another process took. */
@@ -90,18 +134,16 @@ export class Routes {
 
   /** @internal */
   settleAsItIs(account: string, requestId: string, body: Json) {
-    const path = [account, "holds", requestId, "settle"];
-    return this.#send<api.Charged>("POST", path, { ...body, requestId }, "settle");
+    return this.#endHold<api.Charged>(account, requestId, "settle", body);
   }
 
   release(account: string, requestId: string) {
-    const path = [account, "holds", requestId, "release"];
-    return this.#send<api.Released>("POST", path, { requestId }, "release");
+    return this.#endHold<api.Released>(account, requestId, "release");
   }
 
   refund(account: string, requestId: string, body: Omit<api.RefundBody, "requestId"> = {}) {
     const path = [account, "charges", requestId, "refund"];
-    return this.#send<api.Refunded>("POST", path, body, "refund");
+    return this.#send<api.Refunded>("POST", path, body, { action: "refund" });
   }
 
   /**
@@ -123,7 +165,9 @@ export class Routes {
       const body = { events: rest.slice(0, howManyFit(texts)) };
       const action = body.events.length === 1 ? "usage" : undefined;
       try {
-        const answer = await this.#send<api.UsageResults>("POST", [account, "usage"], body, action);
+        const answer = await this.#send<api.UsageResults>("POST", [account, "usage"], body, {
+          action,
+        });
         recorded.push(...answer.results);
       } catch (error) {
         if (error instanceof TokentillError) error.details.events = rest;
@@ -185,7 +229,8 @@ export class Routes {
 
   /** `url` is `checkoutUrl`, under the name that sessions and the portal give theirs. */
   async checkout(account: string, body: api.CheckoutBody) {
-    const answer = await this.#send<api.Checkout>("POST", [account, "checkout"], body);
+    const more = { patienceMs: Infinity }; // it may wait for Stripe to charge a card
+    const answer = await this.#send<api.Checkout>("POST", [account, "checkout"], body, more);
     return Object.assign(answer, { url: answer.checkoutUrl });
   }
 

@@ -2,9 +2,13 @@
 
 import {
   addMade,
+  endingOf,
+  hasImageTokens,
   howMany,
   imageToolModel,
+  listsNoImage,
   type Made,
+  mayDraw,
   ownImages,
   ranCode,
   toolImages,
@@ -22,7 +26,11 @@ import {
 export class Signs {
   /** The model of the hosted tool that makes images. */
   toolModel: string | undefined;
+  /** The model that was asked for, where the response may not name it. */
+  askedModel: string | undefined;
   handovers: Handover[] = [];
+  #listsNoImage = false;
+  #ending: string | undefined;
   #refusal: Refusal | undefined;
   #ranCode = false;
   readonly #queries = new Set<unknown>(); // Gemini's searches
@@ -42,6 +50,8 @@ export class Signs {
     addMade(this.#images, ownImages(holder));
     addMade(this.#toolImages, toolImages(holder));
     this.#ranCode ||= ranCode(holder);
+    this.#listsNoImage ||= listsNoImage(holder);
+    this.#ending = endingOf(holder) ?? this.#ending;
     this.toolModel ??= imageToolModel(holder);
     this.handovers.push(...handoversIn(holder));
     this.#refused(refusalIn(holder));
@@ -52,18 +62,30 @@ export class Signs {
     addMade(this.#images, later.#images);
     addMade(this.#toolImages, later.#toolImages);
     this.#ranCode ||= later.#ranCode;
+    this.#listsNoImage ||= later.#listsNoImage;
+    this.#ending = later.#ending ?? this.#ending;
     this.toolModel ??= later.toolModel;
     this.handovers.push(...later.handovers);
     this.#refused(later.#refusal);
   }
 
   /** The usage, with these in it. What it states already is not counted again. */
-  addedTo(usage: Json): Json {
-    const marked = this.#marked(usage, usage);
+  addedTo(usage: Json, model?: unknown): Json {
+    const none = this.#drewNothing(usage, model) && { images: 0 };
+    const marked = this.#marked({ ...none, ...usage }, usage);
     // The service reads a framework's `raw` in place of its summary.
-    if (isObject(usage.raw)) marked.raw = this.#marked(usage.raw, usage);
+    if (isObject(usage.raw)) marked.raw = this.#marked({ ...none, ...usage.raw }, usage);
     if (this.#queries.size) marked.web_searches = this.#queries.size;
     return marked;
+  }
+
+  /** With no count, the service would take an image model's tokens for one image. */
+  #drewNothing(usage: Json, model: unknown): boolean {
+    if (howMany(this.#images)) return false;
+    if (this.#listsNoImage) return true;
+    if (!this.#ending || ![model, this.askedModel].some(mayDraw)) return false;
+    // An image that was paid for and not blocked was in a chunk that we were not shown.
+    return !(/^stop$/i.test(this.#ending) && hasImageTokens(usage));
   }
 
   #refused(refusal: Refusal | undefined): void {
@@ -79,7 +101,8 @@ export class Signs {
     const ofXai = "server_side_tool_usage_details.image_generation_calls"; // it counts them itself
     if (get(whole, ofXai) || get(whole, `raw.${ofXai}`)) return usage;
     const stated = get(usage, "tool_usage.image_gen") as Json | undefined;
-    const images = atLeast(this.#toolImages, "tool_usage.image_gen.images");
+    const allFailed = this.#toolImages.listed === 0 ? 0 : undefined;
+    const images = atLeast(this.#toolImages, "tool_usage.image_gen.images") ?? allFailed;
     if (images || stated) {
       const image_gen = present({ model: this.toolModel, ...present(stated ?? {}), images });
       usage.tool_usage = { ...(usage.tool_usage as Json), image_gen };

@@ -44,13 +44,16 @@ const OF_A_RESULT = ["object", "embedding", "embeddings", "usageMetadata", "outp
 const MAY_BE_TEXT =
   /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used|^stop_reason|^category|^rough_estimate)$/i;
 
-export const NO_USAGE_IN_BATCH = "the batch or its line has none, and does not say that it failed";
+export const NO_USAGE_IN_BATCH =
+  "the batch or its line has none, and does not say that it failed. Record it once it has finished";
 
 function fieldsOf(work: object): Json {
-  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work);
+  // A hold's `choices` is a number, and a response's is a list.
+  const isAField = (name: string) => name === "choices" && !Array.isArray(get(work, name));
+  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work && !isAField(name));
   const body: Json = isAResponse || isOfABatch(work) ? { usage: work } : present({ ...work });
   const stranger = Object.keys(body).find((name) => !OF_WORK.includes(name));
-  if (stranger) throw invalid(stranger, "is not a field of this request");
+  if (stranger) throw invalid(stranger, "is not a field of this request. Names are in camelCase");
   return body;
 }
 
@@ -87,7 +90,8 @@ export function workBody(work: object): Json {
 
 /** The caller's `model` wins over the response's, and the response's tier over theirs. */
 export function workOf(found: Findings, given: Json = {}): Json & { usage: Json } {
-  const usage = withoutContent(found.signs.addedTo(found.usage ?? {}), "") as Json;
+  const signed = found.signs.addedTo(found.usage ?? {}, given.model ?? found.model);
+  const usage = withoutContent(signed, "") as Json;
   const serviceTier = given.serviceTier === "batch" ? undefined : found.serviceTier;
   return { ...present({ model: found.model }), ...given, ...present({ serviceTier }), usage };
 }
@@ -182,7 +186,10 @@ function withoutContent(value: unknown, name: string): unknown {
 function asUsage(source: unknown): Json {
   const isAStream = isObject(source) && Symbol.asyncIterator in source;
   if (!isObject(source) || isAStream || [...CONTENT, ...USAGE, "ok"].some((n) => n in source)) {
-    throw invalid("usage", "the response has none. For a stream, use hold.stream()");
+    throw invalid(
+      "usage",
+      "the response has none. Pass the provider's whole response, or use hold.stream() for a stream",
+    );
   }
   const span = Object.entries(awaited(source)).filter(([n]) => n.startsWith("gen_ai.usage."));
   return span.length ? Object.fromEntries(span) : source;

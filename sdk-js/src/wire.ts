@@ -1,17 +1,14 @@
 // One request, sent until it has an answer.
 
-import {
-  Conflict,
-  errorFrom,
-  InsufficientCredits,
-  invalid,
-  retryAfterIn,
-  TokentillError,
-  Unavailable,
-} from "./errors.js";
-import { Groups, type Outcome } from "./groups.js";
-import { snake, toCamel, toSnake } from "./names.js";
-import { firstText, isObject, items, parsed, present } from "./plain.js";
+import { BillLog, isABill } from "./bill-log.js";
+import { Conflict, errorFrom, retryAfterIn, TokentillError, Unavailable } from "./errors.js";
+import { Groups, isAnAnswer, type Outcome } from "./groups.js";
+import { toCamel } from "./names.js";
+import { UnknownFields, without } from "./older-servers.js";
+import { Outage, Patience } from "./outage.js";
+import { firstText, isObject, items, parsed } from "./plain.js";
+import { addressOf, asJson, type Call } from "./requests.js";
+import { after, sleep, whicheverComesFirst } from "./time.js";
 
 export interface ClientOptions {
   url: string;
@@ -20,8 +17,10 @@ export interface ClientOptions {
   timeoutMs?: number | undefined;
   /** From the first failure. 10,000. */
   retryForMs?: number | undefined;
-  /** How long a 402 waits for a pending recharge. 0. */
+  /** How long a 402 waits for a pending recharge. 0, and 60,000 for a metered call. */
   waitForRechargeMs?: number | undefined;
+  /** With `failOpen`: how many bills may wait before calls are refused again. 10,000. */
+  maxBacklog?: number | undefined;
   /** A user's JWT, to go with an app's key. */
   userToken?: string | undefined;
   groupCalls?: boolean | undefined;
@@ -31,60 +30,42 @@ export interface ClientOptions {
 /** `replayed` is true if the service had answered this request id before. */
 export type Answer<T> = T & { readonly replayed: boolean };
 
-export interface Call {
-  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
-  /** Under /v1. */
-  path: string[];
-  body?: object | undefined;
-  query?: object | undefined;
-  /** Its name in a batch, if it may go in one. */
-  action?: "check" | "charge" | "hold" | "settle" | "release" | "refund" | "usage" | undefined;
-  isRepeatable?: boolean | undefined;
-}
-
-const RECHARGE_POLL_MS = 500;
-const MANGLED = /[/?#%\\]|^\.+$/;
-const NAMED_BY: Record<string, string> = {
-  accounts: "account",
-  holds: "request_id",
-  charges: "request_id",
-  members: "member",
-  keys: "key_id",
-};
-
-/** Short, since a live hold's is kept in its account's item. */
-export function newRequestId(): string {
-  const bytes = crypto.getRandomValues(new Uint8Array(10));
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
-}
-
-export const sleep = (ms: number) => new Promise((wake) => setTimeout(wake, ms));
-
-/** JSON would turn NaN into null, which the service takes for a cost that was left out. */
-export function asJson(body: unknown): string {
-  return JSON.stringify(toSnake(body), (name, value: unknown) => {
-    if (typeof value === "number" && !Number.isFinite(value)) {
-      throw invalid(name, `must be a number, and is ${value}`);
-    }
-    return value;
-  });
-}
+// The service takes up to 10 s to say that an account is busy, which must not pass for an outage.
+const PATIENCE_MS = 13_000;
+/** How long a finished answer is kept back for its bill. A bill that takes longer is logged. */
+export const BILL_PATIENCE_MS = 3000;
 
 export class Wire {
   readonly retryForMs: number;
+  readonly log = new BillLog();
+  readonly outage = new Outage(
+    (timeoutMs) => this.#send("POST", "quote", '{"amount":1}', timeoutMs),
+    () => this.#groups.startAfresh(),
+  );
   readonly #options: ClientOptions;
   readonly #headers: Record<string, string>;
+  readonly #patienceMs: number;
   readonly #groups = new Groups((json) => this.#send("POST", "batch", json));
+  readonly #unknown = new UnknownFields();
 
   constructor(options: ClientOptions) {
     const key = typeof options.key === "string" ? options.key.trim() : "";
     if (!/^https?:\/\//.test(options.url)) {
-      throw new TypeError("url must start with http:// or https://");
+      throw new TypeError("Tokentill's url must start with http:// or https://. Is it set?");
     }
-    if (!/^[ -~]+$/.test(key)) throw new TypeError("key must be a Tokentill key");
-    if (!/^[ -~]*$/.test(options.userToken ?? "")) throw new TypeError("userToken must be a JWT");
+    if (!/^[ -~]+$/.test(key)) {
+      throw new TypeError(
+        "Tokentill's key must be given, such as the service key that `tokentill dev` prints.",
+      );
+    }
+    if (!/^[ -~]*$/.test(options.userToken ?? "")) {
+      throw new TypeError("Tokentill's userToken must be the signed-in user's JWT, on one line.");
+    }
     this.#options = { ...options, url: options.url.replace(/\/+$/, "") };
     this.retryForMs = options.retryForMs ?? 10_000;
+    // A caller who sets either limit gets all of it.
+    const { timeoutMs = 0, retryForMs = 0 } = options;
+    this.#patienceMs = Math.max(PATIENCE_MS, timeoutMs + retryForMs);
     this.#headers = {
       "content-type": "application/json",
       authorization: `Bearer ${options.userToken || key}`,
@@ -92,41 +73,69 @@ export class Wire {
     };
   }
 
-  /** A retry sends the same bytes, and so the same request id. */
   async call<T>(call: Call): Promise<Answer<T>> {
+    const route = call.path.at(-1) ?? "";
+    const dropped = this.#unknown.of(route);
+    for (;;) {
+      const outcome = await this.#persist({ ...call, body: without(dropped, call.body) as object });
+      if (!(outcome instanceof TokentillError)) return outcome as Answer<T>;
+      const field = this.#unknown.learn(route, outcome);
+      if (field && !dropped.includes(field)) dropped.push(field);
+      else throw Object.assign(outcome, { requestId: firstText(call.body, "requestId") });
+    }
+  }
+
+  /** The answer or the error, within the call's patience. */
+  async #persist(call: Call): Promise<object> {
     const send = this.#sender(call);
+    const onTrouble = () => isABill(call) && this.log.write(call);
+    if (this.outage.isOn) {
+      onTrouble();
+      if (!(await this.outage.isOver())) return noAnswer("it is still down");
+    }
+    const patience = new Patience(call.patienceMs ?? this.#patienceMs);
+    const slow = isABill(call) ? after(BILL_PATIENCE_MS, onTrouble) : undefined;
+    const giveUpToo = () => void this.outage.isOver().then((isOver) => isOver || patience.end());
+    const stopFollowing = call.followsOthers ? this.outage.onBegin(giveUpToo) : undefined;
+    try {
+      return await this.#retry(call, () => send(patience), patience, onTrouble);
+    } finally {
+      patience.end();
+      clearTimeout(slow);
+      stopFollowing?.();
+    }
+  }
+
+  /** A retry sends the same bytes, and so the same request id. */
+  async #retry(
+    call: Call,
+    send: () => Promise<Outcome>,
+    patience: Patience,
+    onTrouble: () => unknown,
+  ): Promise<object> {
     let giveUpAt: number | undefined;
     for (let pause = 20; ; pause = Math.min(2 * pause, 1000)) {
-      const outcome = read(await send());
-      if (!(outcome instanceof TokentillError)) return outcome as Answer<T>;
-      outcome.requestId = firstText(call.body, "requestId");
+      const reply = await Promise.race([send(), patience.over]);
+      const outcome = reply ? read(reply) : noAnswer("it timed out");
+      if (!(outcome instanceof Unavailable)) return outcome;
+      onTrouble();
+      const isAlive = reply && isAnAnswer(reply);
+      if (isAlive) patience.renew();
       giveUpAt ??= Date.now() + this.retryForMs;
-      const left = giveUpAt - Date.now();
-      if (!(outcome instanceof Unavailable) || call.isRepeatable === false || left <= 0) {
-        throw outcome;
+      const left = call.isRepeatable === false || patience.isOver ? 0 : giveUpAt - Date.now();
+      if (left > 0) {
+        const asked = Math.max(1000 * (outcome.retryAfter ?? 0), pause);
+        const ms = Math.min(left, asked * (0.5 + Math.random()));
+        await (isAlive ? sleep(ms) : whicheverComesFirst(patience.over, undefined, ms));
+        if (isAlive) patience.renew();
+        if (!patience.isOver) continue;
       }
-      const asked = Math.max(1000 * (outcome.retryAfter ?? 0), pause);
-      await sleep(Math.min(left, asked * (0.5 + Math.random())));
+      if (!isAlive) this.outage.begin();
+      return outcome;
     }
   }
 
-  /** A refusal is not remembered, so the same request can wait out a pending recharge. */
-  async gated<T>(call: Call, waitMs = this.#options.waitForRechargeMs ?? 0): Promise<Answer<T>> {
-    const giveUpAt = Date.now() + waitMs;
-    for (;;) {
-      try {
-        return await this.call<T>(call);
-      } catch (error) {
-        const left = giveUpAt - Date.now();
-        if (!(error instanceof InsufficientCredits && error.rechargePending && left > 0)) {
-          throw error;
-        }
-        await sleep(Math.min(left, RECHARGE_POLL_MS));
-      }
-    }
-  }
-
-  #sender({ method, path, query, body, action }: Call): () => Promise<Outcome> {
+  #sender({ method, path, query, body, action }: Call): (patience: Patience) => Promise<Outcome> {
     const [address, json] = [addressOf(path, query), body && asJson(body)];
     const alone = () => this.#send(method, address, json);
     if (!action || this.#options.groupCalls === false) return alone;
@@ -135,13 +144,18 @@ export class Wire {
     const head = asJson({ action, account, requestId }).slice(0, -1);
     const content = isUsage ? asJson(items(body, "events")[0]) : json;
     const grouped = { account, isUsage, alone, json: `${head},"body":${content}}` };
-    return () => this.#groups.send(grouped);
+    return (patience) => this.#groups.send({ ...grouped, patience });
   }
 
-  async #send(method: string, address: string, body: string | undefined): Promise<Outcome> {
-    const { url, fetch: send = fetch, timeoutMs = 15_000 } = this.#options;
+  async #send(
+    method: string,
+    address: string,
+    body: string | undefined,
+    timeoutMs = this.#options.timeoutMs ?? 15_000,
+  ): Promise<Outcome> {
+    const { url, fetch: send = fetch } = this.#options;
     const limit = new AbortController();
-    const timer = setTimeout(() => limit.abort(), timeoutMs);
+    const timer = after(timeoutMs, () => limit.abort());
     try {
       const response = await send(`${url}/v1/${address}`, {
         method,
@@ -151,7 +165,9 @@ export class Wire {
         signal: limit.signal,
       });
       const { status, headers } = response;
-      return { status, headers, body: parsed(await response.text()) };
+      const reply = { status, headers, body: parsed(await response.text()) };
+      if (isAnAnswer(reply)) this.outage.end();
+      return reply;
     } catch (cause) {
       const name = limit.signal.aborted ? "TimeoutError" : "NetworkError";
       return Object.assign(new Error("No answer", { cause }), { name });
@@ -161,27 +177,15 @@ export class Wire {
   }
 }
 
-/** API Gateway decodes a path before routing it, so some ids have to go in the query. */
-function addressOf(path: string[], query: object = {}): string {
-  const given = Object.entries(present(query)).map(([name, v]) => [snake(name), String(v)]);
-  const segments = path.map((segment, index) => {
-    const name = index % 2 ? NAMED_BY[path[index - 1] ?? ""] : undefined;
-    // Or `undefined` would be an account, and be given a free allowance.
-    if (typeof segment !== "string" || !/^\P{Surrogate}+$/u.test(segment)) {
-      throw invalid(name ?? "id", "must be text, and not empty");
-    }
-    if (!name || !MANGLED.test(segment)) return encodeURIComponent(segment);
-    given.push([name, segment]);
-    return name === "account" ? "me" : "-";
-  });
-  const search = new URLSearchParams(given).toString().replaceAll("+", "%20");
-  return segments.join("/") + (search && `?${search}`);
+export function noAnswer(why: string): Unavailable {
+  const next = "Check that the service is running at the client's url, and try again.";
+  return new Unavailable(`Tokentill did not answer: ${why}. ${next}`, "unreachable");
 }
 
 function read(reply: Outcome): object {
   if (reply instanceof Error) {
-    const error = new Unavailable(`Tokentill did not answer: ${reply.name}`, "unreachable");
-    return Object.assign(error, { cause: reply.cause });
+    const why = reply.name === "TimeoutError" ? "it timed out" : "the connection failed";
+    return Object.assign(noAnswer(why), { cause: reply.cause });
   }
   const { status, headers, body } = reply;
   if (headers.has("hold-released")) {

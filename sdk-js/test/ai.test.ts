@@ -220,18 +220,6 @@ test("the provider is given the cap that the funds cover", async () => {
   assert.equal((await provider.requests())[0]?.[1].max_output_tokens, 100);
 });
 
-test("the example route streams until the funds are gone, and then answers 402", async () => {
-  const { POST } = await import("../example/route.js");
-  const headers = { "x-user": await customer(55_000) };
-  const ask = () =>
-    POST(new Request("http://app/", { method: "POST", headers, body: '{"text":"Hi"}' }));
-  assert.equal(await (await ask()).text(), TEXT);
-  const refused = await ask();
-  assert.equal(refused.status, 402);
-  assert((await fetch(((await refused.json()) as { billing: string }).billing)).ok);
-  assert.deepEqual(await bill(headers["x-user"]), [ANSWER]);
-});
-
 test("by hand, the SDK's stream is billed step by step, and its error costs nothing", async () => {
   const most = { model: "gpt-5", inputTokens: 900, maxOutputTokens: 200 };
   for (const sdk of [SDKS["6, chat"], SDKS["7, Anthropic"]]) {

@@ -1,31 +1,20 @@
 // One request to a provider, from its hold to its bill.
 
 import type * as api from "../api.js";
-import type { Tokentill } from "../client.js";
-import { InvalidRequest } from "../errors.js";
 import { settleBody } from "../lines.js";
 import { firstText, get, type Json } from "../plain.js";
 import { Signs } from "../signs.js";
 import { StreamMeter } from "../streams.js";
-import type { Admission, Ask, MeteringOptions } from "./admission.js";
+import { type Signal, whicheverComesFirst } from "../time.js";
+import { BILL_PATIENCE_MS } from "../wire.js";
+import type { Admission, Ask } from "./admission.js";
+import { sendBill } from "./billing.js";
+import { isAboutTheCap, type Objection } from "./caps.js";
+import type { MeteringOptions } from "./options.js";
+import type { Till } from "./till.js";
 
-export type Signal = AbortSignal | null | undefined;
-
-const PATIENCE_MS = 3000; // for a bill, before the caller has its response all the same
-
-function whicheverComesFirst(work: Promise<unknown>, signal: Signal, ms?: number): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = ms === undefined ? undefined : setTimeout(done, ms);
-    function done() {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", done);
-      resolve();
-    }
-    signal?.addEventListener("abort", done);
-    if (signal?.aborted) done();
-    work.then(done, done);
-  });
-}
+// A reader may stop at one of these, without waiting for the stream to close.
+const LAST_EVENTS = /^(response\.(completed|incomplete)|(transcript\.text|speech\.audio)\.done)$/;
 
 /** The libraries time out by an abort like any other, so its moment may be all that tells. */
 export function hasTimedOut(signal: Signal, dueAt: number): boolean {
@@ -45,24 +34,24 @@ export class MeteredCall {
   isComplete = false;
 
   private constructor(
-    private readonly till: Tokentill,
+    private readonly till: Till,
     readonly ask: Ask,
     private readonly admission: Admission,
-    private readonly onCharge: MeteringOptions["onCharge"],
+    private readonly options: MeteringOptions,
     private readonly hasFinished: () => void,
   ) {}
 
   /** An abort does not wait for the hold, which is released when it comes. */
   static async begin(
-    till: Tokentill,
+    till: Till,
     ask: Ask,
     admitting: Promise<Admission>,
-    { onCharge }: MeteringOptions,
+    options: MeteringOptions,
     signal: Signal,
   ): Promise<MeteredCall> {
     const hasFinished = till.bills.expectUntil();
     const opening = admitting.then(
-      (own) => new MeteredCall(till, { ...ask, ...own.measure }, own, onCharge, hasFinished),
+      (own) => new MeteredCall(till, { ...ask, ...own.measure }, own, options, hasFinished),
     );
     opening.catch(hasFinished);
     await whicheverComesFirst(opening, signal);
@@ -71,9 +60,25 @@ export class MeteredCall {
     throw signal.reason;
   }
 
-  /** What the request's cap must become, to keep within the hold. */
-  get newCap(): number | undefined {
-    return this.admission.newCap;
+  /**
+   * Sends the request with the cap that keeps it within the hold, or none if its own does. If the
+   * provider finds our cap too large for the model, it is sent once more without.
+   */
+  async withinTheCap<T>(
+    seller: string,
+    send: (cap: number | undefined) => PromiseLike<T>,
+    objectionIn: (outcome: unknown) => Objection | undefined | Promise<Objection | undefined>,
+  ): Promise<T> {
+    const [{ newCap }, { refusedCaps }] = [this.admission, this.till];
+    if (newCap === undefined || this.ask.cap !== undefined) return send(newCap);
+    const model = `${seller} ${this.ask.model}`;
+    if (refusedCaps.has(model, newCap)) return send(undefined);
+    const first = Promise.resolve(send(newCap));
+    const objection = await first.then(objectionIn, objectionIn);
+    if (!objection || !isAboutTheCap(newCap, objection)) return first;
+    const second = await send(undefined);
+    if (!(await objectionIn(second))) refusedCaps.add(model, newCap, objection);
+    return second;
   }
 
   see(chunk: unknown): void {
@@ -81,6 +86,7 @@ export class MeteredCall {
     this.#meter.see(chunk);
     if (kind === "error" || kind === "response.failed" || get(chunk, "error")) this.failed();
     else if (kind === "message_stop") this.ended();
+    else if (LAST_EVENTS.test(kind ?? "") && this.#meter.hasCounts) this.ended();
   }
 
   /** What to bill where the provider's own usage is missing or cannot be read. */
@@ -121,28 +127,24 @@ export class MeteredCall {
 
   /** Waits for the bill, but not until the caller's own time is up. */
   finish(signal?: Signal, dueAt = Infinity): Promise<void> {
-    const billing = () => this.#bill().finally(this.hasFinished);
-    const patience = Math.max(0, Math.min(PATIENCE_MS, (dueAt - Date.now()) / 2));
-    this.#finishing ??= whicheverComesFirst(billing(), undefined, patience);
+    const { isHeld } = this.admission;
+    const isInVain = !isHeld || (this.options.failOpen && this.till.wire.outage.isOn);
+    const patience = isInVain ? 0 : Math.min(BILL_PATIENCE_MS, (dueAt - Date.now()) / 2);
+    this.#finishing ??= whicheverComesFirst(this.#bill(), undefined, Math.max(0, patience));
     return whicheverComesFirst(this.#finishing, signal);
   }
 
   async #bill(): Promise<void> {
-    const [{ hold }, bills] = [this.admission, await this.#bills()];
-    const { account, requestId } = hold;
-    const send = async () => {
-      if (!bills.length) return hold.release();
-      for (const work of bills) {
-        try {
-          return this.#tell(await this.till.settleAsItIs(account, requestId, work));
-        } catch (error) {
-          if (!(error instanceof InvalidRequest) || work === bills.at(-1)) throw error;
-          console.warn(`Tokentill refused a usage, and bills the next best: ${error.message}`);
-        }
-      }
-    };
-    const describe = () => JSON.stringify({ account, requestId, work: bills[0] });
-    await this.till.bills.send({ send, describe });
+    const { account, requestId, leaveRoom } = this.admission;
+    try {
+      await sendBill(this.till, this.admission, await this.#bills(), (own) => this.#tell(own));
+    } catch (error) {
+      const which = `${account}'s call ${requestId} to ${this.ask.model}`;
+      console.error(`Tokentill could not work out the bill of ${which}. Charge it by hand.`, error);
+    } finally {
+      leaveRoom?.();
+      this.hasFinished();
+    }
   }
 
   /** What was used, and then what stands in if that cannot be priced. Empty for nothing. */
@@ -151,6 +153,7 @@ export class MeteredCall {
     const [meter, { signs }] = [this.#meter, this.#meter];
     if (!signs.hasImages) signs.add(this.retold);
     signs.toolModel ??= imageToolModel;
+    signs.askedModel = this.ask.model;
     if (this.#hasFailed && !meter.hasWorked && !this.#hasOutput) return [];
     const most = (this.admission.newCap ?? cap ?? 0) * choices;
     const stated = settleBody({}, meter.turns(inputTokens, most), {});
@@ -170,14 +173,37 @@ export class MeteredCall {
         { usage: { ...(stated.usage as Json), images: usage.images } },
       );
     }
-    if (meter.hasCounts) return [stated, ...reported, counted];
+    const guesses = [counted, ...this.#measuredOtherwise()];
+    if (meter.hasCounts) return [stated, ...reported, ...guesses];
     // With no counts, what is stated is a guess from text, which suits only a text's tokens.
-    return [...reported, ...(units || beside || this.#estimate ? [] : [stated]), counted];
+    return [...reported, ...(units || beside || this.#estimate ? [] : [stated]), ...guesses];
+  }
+
+  /** With no hold, nothing has told which of its two measures the catalog has a price for. */
+  #measuredOtherwise(): Json[] {
+    const { otherwise } = this.ask;
+    if (this.admission.isHeld || !otherwise) return [];
+    const { inputTokens, cap = 0, choices = 1, units, beside, rough } = otherwise;
+    const tokens = this.#meter.guess(inputTokens, cap * choices);
+    const usage = units ?? {
+      ...tokens,
+      output_tokens: tokens.output_tokens || cap * choices,
+      ...beside,
+    };
+    return [
+      {
+        usage: { ...usage, rough_estimate: rough },
+        estimated: Boolean(rough || !units) || undefined,
+      },
+    ];
   }
 
   #tell(charge: api.Charged): void {
-    new Promise((resolve) => resolve(this.onCharge?.(charge))).catch((error: unknown) =>
-      console.error("Tokentill's onCharge threw", error),
+    new Promise((resolve) => resolve(this.options.onCharge?.(charge))).catch((error: unknown) =>
+      console.error(
+        "The onCharge function that you gave Tokentill threw. The call was billed.",
+        error,
+      ),
     );
   }
 }

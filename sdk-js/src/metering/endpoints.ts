@@ -21,8 +21,10 @@ export interface HttpAsk extends Ask {
 type Reading = Omit<HttpAsk, "model">;
 type Reader = (model: string, body: Json) => Reading | Promise<Reading>;
 
-function cannotMeter(what: string): InvalidRequest {
-  const message = `Tokentill cannot meter ${what}. It was not sent.`;
+const BY_HAND = "Send it through an unmetered client, inside till.withHold.";
+
+export function cannotMeter(what: string, next = BY_HAND): InvalidRequest {
+  const message = `Tokentill cannot meter ${what}, so it was not sent. ${next}`;
   return new InvalidRequest(message, "cannot_meter", 400);
 }
 
@@ -97,12 +99,17 @@ export function isFree(method: string, path: string, also: readonly RegExp[] = [
 /** Throws for a request whose bill would not be in its response. */
 export async function askOf({ hostname, pathname }: URL, body: unknown): Promise<HttpAsk> {
   const read = ENDPOINTS.find(([pattern]) => pattern.test(pathname))?.[1];
-  if (!read) throw cannotMeter(`a request to ${pathname.slice(0, 200)}`);
-  if (!isObject(body)) throw cannotMeter("a request whose body it cannot read");
+  if (!read)
+    throw cannotMeter(
+      `a request to ${pathname.slice(0, 200)}`,
+      `If it costs nothing, add its path to the "free" option. Otherwise: ${BY_HAND}`,
+    );
+  if (!isObject(body))
+    throw cannotMeter("a request whose body it cannot read", "Send JSON or a form.");
   if (body.background) throw cannotMeter("work that runs in the background");
   const named = (/\/deployments\/([^/]+)\//.exec(pathname) ?? IN_GOOGLES_PATH.exec(pathname))?.[1];
   const model = named ? decodeURIComponent(named) : firstText(body, "model");
-  if (!model) throw cannotMeter("a request that names no model");
+  if (!model) throw cannotMeter("a request that names no model", "Give it a `model`.");
   const labels = present({
     provider: sellerAt(hostname),
     residency: /^(\w+)\.api\.openai\.com$/.exec(hostname)?.[1],

@@ -1,14 +1,17 @@
 // A `fetch` that meters what another one sends.
 
-import type { Tokentill } from "../client.js";
-import { TokentillError } from "../errors.js";
-import { type Json, parsed } from "../plain.js";
-import { admit, type MeteringOptions, type Payer } from "./admission.js";
+import { handOver, TokentillError } from "../errors.js";
+import { get, type Json, parsed } from "../plain.js";
+import { waitingFor } from "../waiting.js";
+import { admit } from "./admission.js";
 import { MeteredCall } from "./call.js";
+import type { Objection } from "./caps.js";
 import { askOf, type HttpAsk, isFree } from "./endpoints.js";
 import { attemptStream, type Finisher } from "./finishing.js";
+import type { MeteringOptions, Payer } from "./options.js";
 import { passOn } from "./responses.js";
 import { asksForEvents } from "./speech.js";
+import type { Till } from "./till.js";
 
 export interface FetchOptions extends MeteringOptions {
   /** What sends the provider's requests. */
@@ -22,7 +25,7 @@ export interface FetchOptions extends MeteringOptions {
 // Metering twice would bill twice, so a metered fetch that is given as `fetch` gives up its own.
 const INNER = new WeakMap<typeof fetch, typeof fetch>();
 
-export function meteredFetch(till: Tokentill, payer: Payer, given: FetchOptions): typeof fetch {
+export function meteredFetch(till: Till, payer: Payer, given: FetchOptions): typeof fetch {
   const { fetch: outer = globalThis.fetch, free, timeoutMs = 600_000, ...options } = given;
   const send = INNER.get(outer) ?? outer;
 
@@ -45,22 +48,25 @@ export function meteredFetch(till: Tokentill, payer: Payer, given: FetchOptions)
     try {
       ask = await askOf(url, body);
       if (isFixed) ask = { ...ask, leastCap: undefined, hidesUsage: false };
-      call = await MeteredCall.begin(till, ask, admit(till, payer, options, ask), options, signal);
+      const admitting = admit(till, payer, options, ask, signal);
+      call = await MeteredCall.begin(till, ask, admitting, options, signal);
       ask = { ...ask, ...call.ask };
     } catch (error) {
-      // A response, since the libraries take an exception for a lost connection and retry.
-      if (error instanceof TokentillError) return error.toResponse();
+      if (error instanceof TokentillError) return refuse(error, headers);
       throw error;
     } finally {
       hasFinished();
     }
 
-    const changed = isFixed ? undefined : changedBody(body as Json, ask, call.newCap);
-    if (changed) headers.delete("content-length");
-    const content = changed ?? (typeof init?.body === "string" ? init.body : bytes);
+    const original = typeof init?.body === "string" ? init.body : bytes;
     const exchange = async (finisher?: Finisher) => {
-      const sent = { ...init, method, headers, signal: finisher?.signal ?? signal, body: content };
-      const response = await send(url.href, sent);
+      const sendWith = (cap: number | undefined) => {
+        const changed = isFixed ? undefined : changedBody(body as Json, ask, cap);
+        if (changed) headers.delete("content-length");
+        const own = { method, headers, signal: finisher?.signal ?? signal };
+        return send(url.href, { ...init, ...own, body: changed ?? original });
+      };
+      const response = await call.withinTheCap(url.host, sendWith, objectionIn);
       return passOn(response, { call, ask, body: body as Json, signal, dueAt, finisher });
     };
     const isStream = ask.isStream || (ask.makes === "speech" && !ask.units);
@@ -68,6 +74,31 @@ export function meteredFetch(till: Tokentill, payer: Payer, given: FetchOptions)
   };
   INNER.set(metered, send);
   return metered;
+}
+
+/**
+ * Most libraries take an exception for a lost connection and retry, and obey `x-should-retry`. The
+ * AI SDK does neither: it retries a 429 or a 5xx, each with a new wait, and lets an exception out.
+ */
+function refuse(error: TokentillError, ofTheRequest: Headers): Response {
+  const hasWaited =
+    error.status === 429 ? waitingFor(error) : error.status < 400 || error.status >= 500;
+  if (!(hasWaited && /\bai-sdk\b/.test(ofTheRequest.get("user-agent") ?? "")))
+    return handOver(error);
+  delete error.cause; // it retries an exception too if a network's error lies behind it
+  throw error;
+}
+
+async function objectionIn(outcome: unknown): Promise<Objection | undefined> {
+  if (get(outcome, "ok") !== false) return undefined;
+  const response = outcome as Response; // perhaps of another library's class
+  return {
+    status: response.status,
+    text: await response
+      .clone()
+      .text()
+      .catch(() => ""),
+  };
 }
 
 /** Of a form, each text field and each file. */

@@ -1,23 +1,23 @@
 // Going on with a stream that its caller has left, since the provider's usage comes at its end.
 
-import type { MeteringOptions } from "./admission.js";
-import { hasTimedOut, type MeteredCall, type Signal } from "./call.js";
+import { after, type Signal, type Timer } from "../time.js";
+import { hasTimedOut, type MeteredCall } from "./call.js";
+import type { MeteringOptions } from "./options.js";
 
 const FINISH_WITHIN_MS = 600_000; // under a hold's default life
-const LONGEST_TIMER_MS = 2 ** 31 - 1; // a longer one fires at once
 
 /** The provider's request has this signal in place of the caller's. */
 export class Finisher {
   readonly #controller = new AbortController();
   readonly signal = this.#controller.signal;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
 
   constructor(private readonly withinMs: number) {}
 
   /** The caller has left, and the time begins to run. */
   start(): void {
     if (this.signal.aborted) return;
-    this.#timer ??= setTimeout(() => this.stop(), Math.min(this.withinMs, LONGEST_TIMER_MS));
+    this.#timer ??= after(this.withinMs, () => this.stop());
   }
 
   stop(reason?: unknown): void {

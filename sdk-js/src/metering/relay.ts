@@ -1,6 +1,7 @@
 // Passing a provider's stream on, so that its call is billed however the reading ends.
 
-import type { MeteredCall, Signal } from "./call.js";
+import type { Signal } from "../time.js";
+import type { MeteredCall } from "./call.js";
 import type { Finisher } from "./finishing.js";
 
 export interface Tap<T> {

@@ -1,7 +1,8 @@
 // Handing a provider's response to the caller, and showing it to the call on the way.
 
 import { firstText, get, items, type Json, parsed } from "../plain.js";
-import type { MeteredCall, Signal } from "./call.js";
+import type { Signal } from "../time.js";
+import type { MeteredCall } from "./call.js";
 import type { HttpAsk } from "./endpoints.js";
 import { eventTap, withoutUsage } from "./events.js";
 import type { Finisher } from "./finishing.js";
