@@ -68,6 +68,12 @@ def ai_credits():
         yield address
 
 
+@pytest.fixture(scope="module")
+def token_budget():
+    with serving("token-budget") as address:
+        yield address
+
+
 @pytest.fixture
 def run(request, provider):
     """Against the sandbox that the test names, or else the shared one."""
@@ -92,13 +98,22 @@ def run(request, provider):
     return run
 
 
-SANDBOXES = {"test": "sandbox", "wallet": "dollar_wallet", "credits": "ai_credits"}  # by folder
+SANDBOXES = {  # by folder
+    "test": "sandbox",
+    "wallet": "dollar_wallet",
+    "credits": "ai_credits",
+    "budget": "token_budget",
+}
 
 
 @pytest.mark.parametrize(
     ("run", "path"),
     [
-        pytest.param(SANDBOXES[path.parent.name], path.relative_to(PACKAGE), id=path.stem)
+        pytest.param(
+            SANDBOXES[path.parent.name],
+            path.relative_to(PACKAGE),
+            id=f"{path.parent.name}/{path.stem}",
+        )
         for path in sorted(PACKAGE.glob("test/**/*.test.ts"))
     ],
     indirect=["run"],
@@ -197,7 +212,10 @@ def test_the_readme_runs_on_the_packed_package_outside_the_checkout(run, till, t
     till.grant("user_42", 10**6)
     run("node", "readme.js", cwd=tmp_path)
     costs = [entry.cost for entry in till.transactions("user_42", reason="debit").transactions]
-    assert (costs[::-1], till.balance("user_42").held) == ([10_000, 5, *[10_000] * 6], 0)
+    assert (costs[::-1], till.balance("user_42").held) == (
+        [*[10_000] * 3, 800, 10_000, 5, *[10_000] * 4],
+        0,
+    )
 
 
 def test_the_lock_file_has_no_download_addresses():
