@@ -93,7 +93,7 @@ class Link:
                 elif step.within is None or is_nested:
                     outcome = self._exchange(step, in_lanes=not is_nested)
                 else:
-                    outcome = self._exchange_in_time(step, step.within)
+                    outcome = self._exchange_in_time(step._replace(within=None), step.within)
         except StopIteration as stop:
             result: T = stop.value
             return result
@@ -115,7 +115,7 @@ class Link:
             elif step.within is None:
                 outcome = await self._aexchange(step, in_lanes)
             else:
-                outcome = await self._aexchange_in_time(step, step.within)
+                outcome = await self._aexchange_in_time(step._replace(within=None), step.within)
 
     def in_the_background(self, steps: Steps[None]) -> None:
         """For steps that nothing depends on, and that may outlive the client's connections."""

@@ -20,7 +20,7 @@ def metered_google(client: Any, metering: Metering) -> Any:
     if api._async_httpx_client is None or api._use_google_auth_sync():
         raise TypeError(
             "Tokentill cannot meter a google-genai client that does not send through httpx, as "
-            "with a client certificate. Give it httpx_client and httpx_async_client in http_options."
+            "with a client certificate. Set httpx_client and httpx_async_client in http_options."
         )
     metering = replace(metering, past_the_retries=_not_retried_by_google)
     kind: type = type(api)
