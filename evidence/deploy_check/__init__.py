@@ -1,1 +1,1 @@
-"""Builds and deploys the stack to an emulator, and uses it. docs/operating/deploy.md has what it covers."""
+"""Builds the stack, deploys it to an emulator and uses it. See docs/internals/evidence.md."""

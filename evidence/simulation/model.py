@@ -1,4 +1,4 @@
-"""The books as docs/reference/rules.md states them, for one account. It imports nothing of the service's."""
+"""One account's books, as docs/reference/rules.md has them. It imports nothing of the service."""
 
 import math
 from dataclasses import dataclass, field

@@ -99,7 +99,7 @@ def _with_user(runtime: Runtime, key: Caller, token: str) -> Caller:
 def _from_key(runtime: Runtime, secret: str, *, in_url: bool) -> Caller:
     key = runtime.keys.find(secret)
     if key is None:
-        raise Refusal("unauthorized", "The credential is wrong, expired or revoked. Get a new one.")
+        raise Refusal("unauthorized", "The credential is wrong, expired or revoked.")
     if in_url and key.role != "customer":
         raise Refusal("unauthorized", "Only a customer key may be sent as ?apiKey=. Use a header.")
     if key.member:
