@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 NODE_MODULES = sdk-js/node_modules/.package-lock.json
 COMPILE = uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: help dev example test test-integrations lint lint-js format lock openapi simulate bench deploy-check
+.PHONY: help dev example test test-long test-integrations lint lint-js format lock openapi simulate bench deploy-check
 
 dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credits" picks a preset.
 	$(BIN)/tokentill dev --demo $(ARGS)
@@ -12,8 +13,11 @@ dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credi
 example: $(VENV)/.example  ## Run the chat example against the sandbox and a mock provider.
 	$(BIN)/python examples/chat/demo.py --tokentill $(BIN)/tokentill $(ARGS)
 
-test: $(VENV)/.dev  ## Run the tests. ARGS goes to pytest.
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+test: $(VENV)/.dev  ## Run the tests, but for the long ones. ARGS goes to pytest.
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/.dev  ## Run the long generated tests, and the rest of the browser tests.
+	$(PYTEST) -m long $(ARGS)
 
 test-integrations: $(VENV)/.run $(VENV)-integrations/.done $(NODE_MODULES)  ## Test the clients with the real AI libraries. Needs Node.
 	npm --prefix sdk-js run --silent build:test

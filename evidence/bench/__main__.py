@@ -4,7 +4,16 @@ import os
 import platform
 import sys
 
-from evidence.bench import busy_account, cold_start, groups, growth, speed, units, wrapping
+from evidence.bench import (
+    busy_account,
+    cold_start,
+    groups,
+    growth,
+    speed,
+    typescript,
+    units,
+    wrapping,
+)
 from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
 
 PARTS = {
@@ -15,6 +24,7 @@ PARTS = {
     "units": units,
     "growth": growth,
     "wrap": wrapping,
+    "typescript": typescript,
 }
 
 

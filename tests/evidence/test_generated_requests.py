@@ -16,7 +16,11 @@ SHORT_PATHS = "^/api/|^/v1/balance"
 
 @pytest.mark.parametrize(
     ("preset", "role"),
-    [("token-budget", "admin"), ("dollar-wallet", "admin"), ("token-budget", "customer")],
+    [
+        ("token-budget", "customer"),
+        pytest.param("token-budget", "admin", marks=pytest.mark.long),
+        pytest.param("dollar-wallet", "admin", marks=pytest.mark.long),
+    ],
 )
 def test_no_500_and_no_answer_outside_the_schema(tmp_path, preset, role):
     with sandbox("--catalog", preset) as dev, dev.client() as http:

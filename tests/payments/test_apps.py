@@ -5,6 +5,7 @@ import httpx
 import pytest
 
 from tests.support.aws import Crash
+from tests.support.marks import sampled
 from tests.support.stripe import server_error
 from tokentill.payments import client
 from tokentill.payments.payouts import pay_app
@@ -197,7 +198,7 @@ def test_an_apps_key_spends_its_developers_wallet_or_its_users_and_no_other(depl
     assert send("me/charges", issuer.token(exp=1), **work) == 401
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", sampled(range(6)))
 def test_earned_is_what_was_paid_out_plus_what_is_owed(till, seed):
     """The model: each account makes one purchase, and earns a sixth of what it spends of it."""
     chance = random.Random(seed)

@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from tests.support.marks import sampled
 from tokentill.payments.events import EVENT_TYPES
 
 
@@ -46,7 +47,7 @@ STORIES = {
 }
 
 
-@pytest.mark.parametrize("name", STORIES)
+@pytest.mark.parametrize("name", sampled(STORIES))
 def test_every_order(shop, name):
     prelude, story, balance = STORIES[name]
 

@@ -3,6 +3,8 @@ import io
 import random
 from collections import Counter
 
+import pytest
+
 from tests.support.aws import fail_with, lose_reply
 from tests.support.service import tokens
 from tokentill.reports import rollups
@@ -100,6 +102,7 @@ def test_a_day_keeps_a_bounded_number_of_labels_and_an_exact_total(till):
     assert (days["2026-01-15"], len(models), models["(other)"]) == (200, rollups.MAX_LABELS + 1, 50)
 
 
+@pytest.mark.long
 def test_a_usage_read_takes_the_same_items_at_1000_and_10000_calls_a_day(till):
     accounts = {calls: till.account(f"a{calls}", unlimited=True) for calls in (1000, 10_000)}
     for day in range(30):

@@ -25,6 +25,7 @@ def buy(page, choice="Pay"):
     page.get_by_role("button", name=choice, exact=True).click()
 
 
+@pytest.mark.quick
 def test_an_empty_account_is_prompted_and_buys_a_pack(page, site):
     ada = site().account()
     ada.charge(50_000)

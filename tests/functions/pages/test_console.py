@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.service import tokens
@@ -11,6 +12,7 @@ def sign_in(page, till):
     page.keyboard.press("Enter")
 
 
+@pytest.mark.quick
 def test_find_an_account_edit_a_limit_grant_and_audit(page, site):
     till = site("llm-credits")
     account = till.account(ODD_ID)

@@ -15,6 +15,7 @@ product_url = "https://example.com/app"
 """
 
 
+@pytest.mark.quick
 def test_plans_packs_and_the_brand(page, site):
     page.goto(site(read_catalog_text("token-budget") + BRAND).url + "/pricing")
     expect(card(page, "Plans")).to_contain_text("From $1,499 a month")

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from tests.support.marks import sampled
 from tests.support.sandbox import sandbox
 from tokentill.store.catalogs import preset_names
 from tokentill_tools.sandbox.seed import seed
@@ -21,7 +22,7 @@ def test_pages_have_a_strict_policy_and_serve_nothing_but_their_files(till):
     ]
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", sampled(preset_names()))
 def test_the_demo_data_is_a_month_of_sound_books(deploy, preset):
     till = deploy(preset)
     before = till.stack.clock()
