@@ -218,6 +218,11 @@ class Connection(BaseHTTPRequestHandler):
             self.server.go_on.wait(30)
         if turn.says("fail"):
             return self.send_whole(500, {"error": {"code": 500, "message": "Broken"}}, turn)
+        cap = re.search(r'"max\w+okens": (\d+)', json.dumps(body))
+        if cap and int(cap[1]) > (self.server.most_tokens or int(cap[1])):
+            message = f"max_tokens is too large: {cap[1]}."
+            error = {"message": message, "error": {"code": 400, "message": message}}
+            return self.send_whole(400, error, turn)
         if self.server.script:
             return self.send_scripted(body, turn)
         answer = next(route for pattern, route in ROUTES.items() if re.search(pattern, path))
@@ -308,7 +313,7 @@ class Provider(ThreadingHTTPServer):
 
     def reset(self):
         self.requests, self.go_on, self.was_left = [], threading.Event(), threading.Event()
-        self.script = None
+        self.script, self.most_tokens = None, None
 
     def answers(self, whole, events=()):
         """With these, whatever it is asked."""

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
@@ -35,6 +36,9 @@ def proxy(sandbox, provider_server, tmp_path_factory):
             model("draw", "openai/gpt-image-1", "/v1"),
             model("hear", "openai/whisper-1", "/v1"),
             model("speak", "openai/gpt-4o-mini-tts", "/v1"),
+            model("small", "openai/gpt-5-small", "/v1")
+            | {"model_info": {"max_output_tokens": 2000}},
+            model("private", "openai/llama-of-our-own", "/v1"),
             model("best", "openai/o3-pro", "/v1"),
             model("sort", "cohere/rerank-v3.5", ""),
             model("sort-by-tokens", "voyage/rerank-2.5", "/v1"),
@@ -119,6 +123,25 @@ def test_a_reader_who_leaves_is_billed_an_estimate(proxy, provider, ada, kind):
     assert sum(ada.once_settled().estimate) > 0
 
 
+def test_a_funded_callers_parallel_requests_wait_for_each_other(proxy, till):
+    low = Customer(till, funds=250_000)  # one hold is for over 200,000
+    create = through(proxy, low.id).client.chat.completions.create
+    list(ThreadPoolExecutor(3).map(lambda _: create(**HI), range(3)))
+    assert low.once_settled().bill == [10_000] * 3
+
+
+def test_no_cap_is_sent_that_is_too_large_for_its_model(proxy, provider, till):
+    customer = Customer(till, plan="brief")
+    create = through(proxy, customer.id).client.chat.completions.create
+    create(**HI), create(**HI | {"model": "small"})
+    provider.most_tokens = 2000  # of a model that LiteLLM does not know, so the first call fails
+    with pytest.raises(openai.BadRequestError, match="too large"):
+        create(**HI | {"model": "private"})
+    create(**HI | {"model": "private"})
+    caps = [body.get("max_completion_tokens") for _, body in provider.requests]
+    assert caps == [3000, None, 3000, None]
+
+
 def test_an_alias_is_priced_as_its_model(proxy, ada):
     client = through(proxy, ada.id).client
     client.chat.completions.create(**HI)
@@ -141,7 +164,7 @@ def test_a_caller_cannot_choose_the_payer_or_slip_past_the_bill(proxy, till, ada
 
 def test_what_cannot_be_billed_is_not_sent(proxy, provider, ada):
     client = through(proxy, ada.id).client
-    with pytest.raises(openai.PermissionDeniedError, match="nobody who could pay"):
+    with pytest.raises(openai.PermissionDeniedError, match="no account to charge"):
         through(proxy, "nobody").run("ask", "Hi")
     with pytest.raises(openai.BadRequestError, match="cannot meter"):
         client.chat.completions.create(**HI, extra_headers={"x-litellm-disable-callbacks": "all"})

@@ -24,3 +24,8 @@ def provider():
     """Options that point a provider's SDK at the loopback server."""
     with Server() as server:
         yield {"base_url": server.start(providers.answer).url, "api_key": "dummy", "max_retries": 0}
+
+
+@pytest.fixture(params=[False, True], ids=["blocking", "async"])
+def is_async(request):
+    return request.param

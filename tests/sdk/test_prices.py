@@ -53,7 +53,8 @@ class Shop:
 
     def _answer(self, request):
         self.sent.append(request)
-        if b'"stream":true' in request.content or ":stream" in request.url.path:
+        is_spoken = self._events and b'"stream_format":"sse"' in request.content
+        if is_spoken or b'"stream":true' in request.content or ":stream" in request.url.path:
             texts = (f"event: {e.get('type')}\ndata: {json.dumps(e)}\n\n" for e in self._events)
             headers = {"content-type": "text/event-stream"}
             return httpx2.Response(200, headers=headers, content=map(str.encode, texts))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Protocol
 
 from tokentill_client import _process
+from tokentill_client._bill_log import log_lost
 from tokentill_client._errands import Errands
 from tokentill_client._errors import Unavailable
 from tokentill_client._process import log
@@ -26,14 +27,6 @@ class Owed(Protocol):
 
     def _log_once(self) -> None:
         """The process may be killed before the bill is sent, and then the log is all there is."""
-
-
-def log_unsent(description: str) -> None:
-    log.warning("Tokentill has not taken this bill yet, so it is logged in full: %s", description)
-
-
-def log_lost(description: str) -> None:
-    log.exception("Tokentill refused this bill. Mend the cause and send it again: %s", description)
 
 
 class Backlog:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Unpack
 
-from tokentill_client._backlog import log_unsent
+from tokentill_client._bill_log import describe_bill, log_unsent
 from tokentill_client._errors import Conflict, InvalidRequest, Refused, TokentillError, Unavailable
 from tokentill_client._operations import operation
 from tokentill_client._paths import MAX_LINES, account_path, as_json
@@ -189,7 +189,9 @@ class HoldBook:
         return self._as_a_settle(self._streamed(meter) if meter and meter.has_begun else {})
 
     def _describe(self) -> str:
-        return describe_bill(self.account, self._body, self._used())
+        return describe_bill(
+            self.account, self._body, self._used() | {"request_id": self.request_id}
+        )
 
     def _log_once(self) -> None:
         if not self._is_logged and self._used():
@@ -197,19 +199,6 @@ class HoldBook:
             log_unsent(self._describe())
 
 
-def describe_bill(account: str, hold: Mapping[str, Any], used: Mapping[str, Any]) -> str:
-    """Its `event` is what `settle` takes, and what `record_usage` takes if nothing was held."""
-    left_out = _OF_A_HOLD_ALONE if used else ()
-    labels = {name: value for name, value in hold.items() if name not in left_out}
-    if "lines" in used:  # they take the rest from the hold
-        labels = {"request_id": hold["request_id"]}
-    return as_json({"account": account, "event": labels | dict(used)}).decode()
-
-
-_OF_A_HOLD_ALONE = (
-    *("amount", "usage", "input_tokens", "max_output_tokens"),
-    *("ttl_seconds", "partial", "can_wait", "uncapped", "choices"),
-)
 _OF_ONE_RESPONSE = ("usage", "amount", "model", "service_tier", "batch", "residency", "estimated")
 
 

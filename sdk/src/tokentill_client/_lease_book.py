@@ -4,9 +4,8 @@ import time
 from functools import partial
 from typing import Any
 
-from tokentill_client._backlog import log_unsent
+from tokentill_client._bill_log import describe_bill, log_unsent
 from tokentill_client._errors import InsufficientCredits, InvalidRequest, LimitExceeded
-from tokentill_client._hold_book import describe_bill
 from tokentill_client._paths import MAX_LINES, account_path, new_request_id
 from tokentill_client._results import Charge, Held, Result
 from tokentill_client._steps import Steps
@@ -144,8 +143,9 @@ class LeaseBook:
 
     def _log_once(self) -> None:
         if self._hold and self._unsent and self._lines and self._logged != self._hold.request_id:
-            self._logged, used = self._hold.request_id, {"lines": self._unsent[0]["lines"]}
-            log_unsent(describe_bill(self._account, {"request_id": self._logged}, used))
+            self._logged = self._hold.request_id
+            hold = self._labels | {"request_id": self._logged}
+            log_unsent(describe_bill(self._account, hold, self._unsent[0]))
 
     def _hold_body(self, size: int) -> dict[str, Any]:
         own = {"request_id": new_request_id(), "amount": size, "ttl_seconds": self._ttl_seconds}

@@ -179,11 +179,14 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         if (own := self._calls.get(_mark(parameters))) is None:
             return
         found, logged = look_at(response_obj), kwargs.get("standard_logging_object")
+        is_cut_short = False
+        if kwargs.get("stream") and kwargs.get("call_type") == "anthropic_messages":
+            # LiteLLM reports these from another task, maybe before it notes that the reader left.
+            await own.witness.caught_up()
+            is_cut_short = not own.witness.saw_the_bill
         if _is_claude(kwargs) and not kwargs.get("cache_hit"):
             if not kwargs.get("stream"):
                 own.witness.see_whole(kwargs.get("original_response"))
-            elif kwargs.get("call_type") == "anthropic_messages":
-                await own.witness.caught_up()
             found.usage = own.witness.usage() or found.usage
         if (call := self._take(parameters)) is None:
             return
@@ -194,7 +197,8 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         _show(call, response_obj)
         if found.usage and any(found.usage.values()):
             has_left = any(get(parameters, f"{name}.client_disconnected") for name in _METADATA)
-            work = found.work({"estimated": True} if has_left or own.witness.was_left else {})
+            is_cut_short = is_cut_short or has_left or own.witness.was_left
+            work = found.work({"estimated": True} if is_cut_short else {})
             if model := first_text(logged, "model"):
                 work["model"] = _with_its_seller(model, get(logged, "custom_llm_provider"))
             call.was_reported(work | {"provider": "litellm"})
@@ -276,21 +280,27 @@ def _own_metadata(data: dict[str, Any]) -> dict[str, Any]:
     raise cannot_meter("this route of LiteLLM's", _OTHER_ROUTE)
 
 
+def _deployments(alias: str, key: Any) -> list[Any]:
+    router = getattr(sys.modules.get("litellm.proxy.proxy_server"), "llm_router", None)
+    return list((router and router.get_model_list(alias, get(key, "team_id"))) or ())
+
+
+def _model_of(deployment: object) -> str | None:
+    return first_text(deployment, "model_info.base_model", "litellm_params.model")
+
+
 def _deployed_as(alias: str, key: Any) -> Iterator[str]:
     """A request names the proxy's alias, and the price is the model's."""
-    router = getattr(sys.modules.get("litellm.proxy.proxy_server"), "llm_router", None)
-    for found in (router and router.get_model_list(alias, get(key, "team_id"))) or ():
-        if model := first_text(found, "model_info.base_model", "litellm_params.model"):
-            yield model
+    return filter(None, map(_model_of, _deployments(alias, key)))
 
 
 def _within_the_models_limit(cap: int, alias: str, key: Any) -> int | None:
     """A provider refuses a cap that is over its model's limit, and such a model needs none."""
     limits: list[int | None] = []
-    for model in dict.fromkeys(_deployed_as(alias, key)) or [alias]:
-        limits.append(None)
+    for found in _deployments(alias, key) or [{"litellm_params": {"model": alias}}]:
+        limits.append(get(found, "model_info.max_output_tokens"))
         with suppress(Exception):  # LiteLLM does not know the model
-            limits[-1] = get_model_info(model).get("max_output_tokens")
+            limits[-1] = limits[-1] or get_model_info(_model_of(found)).get("max_output_tokens")
     if all(limit and limit <= cap for limit in limits):
         return None
     return min([cap, *filter(None, limits)])

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from tokentill_client._backlog import log_lost, log_unsent
+from tokentill_client._bill_log import describe_bill, log_lost, log_unsent
 from tokentill_client._errands import Errands
 from tokentill_client._errors import (
     InvalidRequest,
@@ -14,7 +14,7 @@ from tokentill_client._errors import (
     Unavailable,
     error_from,
 )
-from tokentill_client._hold_book import HoldBook, describe_bill
+from tokentill_client._hold_book import HoldBook
 from tokentill_client._outputs import image_tool_model
 from tokentill_client._paths import account_path
 from tokentill_client._plain import get
@@ -265,7 +265,7 @@ class MeteredCall:
                 raise
         path = account_path(self._hold.account, "usage")
         named = {"model": self._hold._body["model"]}
-        events = [{"request_id": self._hold.request_id} | self._labels | named | work]
+        events = [self._as_an_event(work)]
         [result] = (
             yield from self._hold._wire.call(Result, "POST", path, {"events": events})
         ).results
@@ -275,8 +275,16 @@ class MeteredCall:
             raise error_from(400, result)
         return Charge(result)
 
+    def _as_an_event(self, work: dict[str, Any]) -> dict[str, Any]:
+        own = {name: self._hold._body[name] for name in ("request_id", "model")}
+        return self._labels | own | work
+
     def _describe(self) -> str:
-        return describe_bill(self._hold.account, self._hold._body, next(iter(self._bills()), {}))
+        hold, work = self._hold, next(iter(self._bills()), {})
+        event = self._as_an_event(work) if self._stage == "unheld" else None
+        return describe_bill(
+            hold.account, hold._body, work | {"request_id": hold.request_id}, event
+        )
 
     def _log_once(self) -> None:
         if not self._is_logged and self._stage != "opening" and self._bills():

@@ -22,6 +22,10 @@ class Witness:
         self._is_done = asyncio.Event()
         self.was_left = False
 
+    @property
+    def saw_the_bill(self) -> bool:
+        return self._has_the_bill
+
     def see_whole(self, text: object) -> None:
         if isinstance(text, str) and get(whole := parsed(_as_bytes(text)), "type") == "message":
             self._meter.see(whole)
