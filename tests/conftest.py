@@ -39,6 +39,7 @@ def emulator():
                 patch.delenv(name)
         for name, value in dummy_aws_environment(running.endpoint).items():
             patch.setenv(name, value)
+        patch.setenv("no_proxy", "127.0.0.1")  # or each call to Stripe searches for a proxy
         yield running
 
 

@@ -6,11 +6,14 @@ other client, and any child process, reaches the same state over loopback.
 """
 
 import asyncio
+import json
 import logging
 import os
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from importlib import import_module
 from unittest import mock
 from urllib.parse import unquote, urlencode, urlsplit
 
@@ -23,6 +26,8 @@ from tokentill_tools.sandbox.gateway import Reply, Request
 from tokentill_tools.sandbox.server import Server
 
 _SIGNED = "AWS4-HMAC-SHA256 Credential=sandbox/20260101/{}/{}/aws4_request, Signature=0"
+_BUSIEST = {"DynamoDB_20120810": "dynamodb", "AmazonSQS": "sqs"}
+_READS = {"GetItem", "BatchGetItem", "Query", "ReceiveMessage"}
 
 
 class InProcessEmulator:
@@ -38,6 +43,7 @@ class InProcessEmulator:
         self._app = _application()
         self._loop = asyncio.new_event_loop()
         self._turn = threading.Lock()
+        self._changes = Counter()
         server.start(self._answer)
         emulator.session().register("before-call", self._intercept)
         return self
@@ -47,6 +53,19 @@ class InProcessEmulator:
 
     def client(self, service):
         return emulator.local_client(service, self.endpoint)
+
+    def spare_idle_polls(self, pump):
+        """Half of a drain's calls asked a queue or a stream that nothing had been sent to."""
+        source, poll, idle_at = getattr(pump, "_url", "dynamodb"), pump.pump, None
+
+        def poll_if_changed():
+            nonlocal idle_at
+            changes = self._changes[source]
+            was_busy = changes != idle_at and poll()
+            idle_at = None if was_busy else changes
+            return was_busy
+
+        pump.pump = poll_if_changed
 
     def _intercept(self, model, params, **_):
         """In place of signing and sending, as botocore's own Stubber is."""
@@ -76,6 +95,14 @@ class InProcessEmulator:
 
     async def _serve(self, request):
         path, _, query = request.target.partition("?")
+        target, _, action = request.headers.get("x-amz-target", "").partition(".")
+        if service := _BUSIEST.get(target):  # these skip the router, which costs more than they do
+            if action not in _READS:
+                queue = service == "sqs" and json.loads(request.body).get("QueueUrl")
+                self._changes[queue or service] += 1
+            handle = import_module(f"ministack.services.{service}").handle_request
+            status, headers, body = await handle("POST", path, request.headers, request.body, {})
+            return Reply(status, {name.lower(): value for name, value in headers.items()}, body)
         scope = {
             "type": "http",
             "method": request.method,

@@ -17,6 +17,7 @@ from tokentill_tools.addresses import through_the_gateway
 from tokentill_tools.openapi import JSON, answers_of
 from tokentill_tools.sandbox import controls
 from tokentill_tools.sandbox.gateway import Request
+from tokentill_tools.sandbox.pumps import QueuePump, StreamPump
 from tokentill_tools.sandbox.serve import serving
 from tokentill_tools.sandbox.server import Server
 from tokentill_tools.sandbox.stack import Stack
@@ -65,6 +66,9 @@ class Service:
             client_for=self._client,
             stripe_key=stripe_key,
         )
+        for pump in self.stack.pumps:
+            if isinstance(pump, QueuePump | StreamPump):
+                emulator.spare_idle_polls(pump)
         self.key = self.stack.admin_key
         self.stripe = StripeControls(self)
 
