@@ -126,3 +126,12 @@ def test_a_top_up_gives_what_the_prose_says(page, heading, dollars):
     catalog = parse_new_catalog(catalog_under(text, heading))
     credits = top_up_credits(catalog, top_up_offer(catalog, catalog.plans["free"]), dollars * 100)
     assert f"${dollars} gives {credits:,}" in text
+
+
+def test_the_readme_shows_a_part_of_the_preset():
+    [shown] = (b.text for b in blocks(page_text("../README.md")) if b.language == "toml")
+    part, whole = parse_new_catalog(shown), parse_new_catalog(PRESET)
+    assert (part.unit, part.packs, part.models["*"]) == (whole.unit, whole.packs, whole.models["*"])
+    for name, plan in whole.plans.items():
+        assert plan.allowance == part.plans[name].allowance
+        assert plan.price_cents == part.plans[name].price_cents
