@@ -123,6 +123,12 @@ def test_a_reader_who_leaves_is_billed_an_estimate(proxy, provider, ada, kind):
     assert sum(ada.once_settled().estimate) > 0
 
 
+def test_another_sellers_stream_of_messages_is_exact_when_it_is_read_to_its_end(proxy, ada):
+    library = through(proxy, ada.id, libraries.Anthropic)
+    library.model = "fast"
+    assert library.run("stream", "Hi") == TEXT and ada.once_settled().bill == [10_000]
+
+
 def test_a_funded_callers_parallel_requests_wait_for_each_other(proxy, till):
     low = Customer(till, funds=250_000)  # one hold is for over 200,000
     create = through(proxy, low.id).client.chat.completions.create

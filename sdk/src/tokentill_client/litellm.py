@@ -183,7 +183,7 @@ class _PROXY_Tokentill(CustomLogger):  # type: ignore[misc]
         if kwargs.get("stream") and kwargs.get("call_type") == "anthropic_messages":
             # LiteLLM reports these from another task, maybe before it notes that the reader left.
             await own.witness.caught_up()
-            is_cut_short = not own.witness.saw_the_bill
+            is_cut_short = not own.witness.has_the_bill
         if _is_claude(kwargs) and not kwargs.get("cache_hit"):
             if not kwargs.get("stream"):
                 own.witness.see_whole(kwargs.get("original_response"))

@@ -18,18 +18,14 @@ class Witness:
 
     def __init__(self) -> None:
         self._meter = StreamMeter()
-        self._has_the_bill = False
+        self.has_the_bill = False
         self._is_done = asyncio.Event()
         self.was_left = False
-
-    @property
-    def saw_the_bill(self) -> bool:
-        return self._has_the_bill
 
     def see_whole(self, text: object) -> None:
         if isinstance(text, str) and get(whole := parsed(_as_bytes(text)), "type") == "message":
             self._meter.see(whole)
-            self._has_the_bill = True
+            self.has_the_bill = True
 
     async def relaying(self, chunks: AsyncIterable[object]) -> AsyncGenerator[object, None]:
         """What goes to the caller. On the Messages route that is Claude's events, cut anywhere."""
@@ -42,7 +38,7 @@ class Witness:
                         self._see_line(line)
                 yield chunk
         except (GeneratorExit, asyncio.CancelledError):
-            self.was_left = not self._has_the_bill
+            self.was_left = not self.has_the_bill
             raise
         finally:
             self._is_done.set()
@@ -60,7 +56,7 @@ class Witness:
 
     def usage(self) -> dict[str, Any] | None:
         """None unless a model refused, since LiteLLM's counts are right for all else."""
-        if not self._has_the_bill:
+        if not self.has_the_bill:
             return None
         usage: dict[str, Any] = self._meter.result(0, None)["usage"]
         return usage if "stop_reason" in usage or fallback_model(usage) else None
@@ -69,7 +65,7 @@ class Witness:
         if line.startswith(b"data:") and b'"content_block_delta"' not in line[:60]:
             self._meter.see(event := parsed(line[5:]))
             if get(event, "type") == "message_delta":
-                self._has_the_bill = True
+                self.has_the_bill = True
                 self._is_done.set()
 
 
