@@ -1,7 +1,9 @@
 """A chat page whose every answer is paid for from the user's Tokentill balance."""
 
+import logging
 import os
 from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +12,26 @@ from fastapi import Cookie, Depends, FastAPI, Request
 from fastapi.responses import FileResponse, JSONResponse, RedirectResponse, StreamingResponse
 from pydantic import BaseModel
 
-from tokentill_client import AsyncTokentill, Refused, error_behind
+from tokentill_client import (
+    AsyncTokentill,
+    InsufficientCredits,
+    PlanRequired,
+    Refused,
+    Unavailable,
+    error_behind,
+)
 
 till = AsyncTokentill(os.environ["TOKENTILL_URL"], os.environ["TOKENTILL_KEY"])
 client = till.wrap(openai.AsyncOpenAI())
-app = FastAPI()
+
+
+@asynccontextmanager
+async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+    yield
+    await till.close()  # sends the bills that still wait. Uvicorn comes here on SIGTERM too
+
+
+app = FastAPI(lifespan=lifespan)
 
 
 def signed_in(user: Annotated[str, Cookie()] = "user_42") -> str:
@@ -36,33 +53,45 @@ async def chat(question: Question, user: User) -> StreamingResponse:
         stream = await client.chat.completions.create(
             model="gpt-5",
             messages=[{"role": "user", "content": question.text}],
-            max_completion_tokens=1000,
             stream=True,
         )
 
     async def words() -> AsyncIterator[str]:
         async with stream:  # closes the provider's stream if the reader leaves
             async for chunk in stream:
-                yield chunk.choices[0].delta.content or ""
+                for choice in chunk.choices:
+                    yield choice.delta.content or ""
 
     return StreamingResponse(words(), media_type="text/plain")
 
 
-@app.exception_handler(openai.APIStatusError)
-async def refused(request: Request, error: openai.APIStatusError) -> JSONResponse:
-    if isinstance(refusal := error_behind(error), Refused):
-        return JSONResponse({"message": refusal.message, "billing": "/billing"}, refusal.status)
-    return JSONResponse({"message": "No answer can be had just now."}, 503)
+@app.exception_handler(openai.APIError)
+async def not_answered(request: Request, error: openai.APIError) -> JSONResponse:
+    refusal = error_behind(error)
+    if isinstance(refusal, InsufficientCredits | PlanRequired) and not refusal.waiting_for:
+        link = await refusal.payment_link(return_url=str(request.base_url))
+        return JSONResponse({"message": refusal.message, "payment_link": link}, refusal.status)
+    if isinstance(refusal, Refused):  # such as a daily limit, which paying would not lift
+        return JSONResponse({"message": refusal.message}, refusal.status)
+    logging.error("A question was not answered: %s", error)
+    return await unavailable(request, error)
+
+
+@app.exception_handler(Unavailable)
+async def unavailable(request: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"message": "Something is down. Please try again in a moment."}, 503)
 
 
 @app.get("/balance")
 async def balance(user: User) -> dict[str, str]:
-    return {"display": (await till.balance(user)).display}
+    """A new user's account is opened on the default plan. Any other is left as it is."""
+    return {"display": (await till.open_account(user)).display}
 
 
 @app.get("/billing")
-async def billing(user: User) -> RedirectResponse:
-    return RedirectResponse((await till.session(user)).url)
+async def billing(request: Request, user: User) -> RedirectResponse:
+    await till.open_account(user)
+    return RedirectResponse((await till.session(user, return_url=str(request.base_url))).url)
 
 
 @app.get("/")
