@@ -9,6 +9,7 @@ from evidence.bench import (
     cold_start,
     groups,
     growth,
+    outages,
     speed,
     typescript,
     units,
@@ -24,6 +25,7 @@ PARTS = {
     "units": units,
     "growth": growth,
     "wrap": wrapping,
+    "outages": outages,
     "typescript": typescript,
 }
 

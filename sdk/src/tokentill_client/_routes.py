@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from tokentill_client import _results as results
 from tokentill_client._batches import is_a_line
-from tokentill_client._errors import TokentillError
+from tokentill_client._errors import NotFound, TokentillError
 from tokentill_client._operations import operation
 from tokentill_client._paths import account_path, as_json, new_request_id
 from tokentill_client._results import Charge, Result
@@ -52,7 +52,17 @@ class Routes:
         self, account: str, *, email: str | None = None, timezone: str | None = None
     ) -> Steps[results.Balance]:
         """Opens it on the default plan if it is new, so it is safe to call at every sign-in."""
-        return self._post(results.Balance, account, email=email, timezone=timezone)
+        opening: Steps[results.Balance] = self._post(
+            results.Balance, account, email=email, timezone=timezone
+        )
+        try:
+            return (yield from opening)
+        except NotFound as error:
+            message = (
+                f"{error.message} Check the client's url. If it is right, your Tokentill "
+                "deployment is older than open_account: upgrade it, or use put_account."
+            )
+            raise NotFound(message, error.code, error.status) from error
 
     @operation
     def check(self, account: str, **work: Unpack[Work]) -> Steps[results.Allowed]:
