@@ -29,7 +29,7 @@ def logged_bills(text):
 
 
 def send_again(service, bill):
-    """As docs/wrapping.md says. Gives what was charged."""
+    """As docs/guides/wrapping.md says. Gives what was charged."""
     answer = service.post(bill["path"], bill["body"])
     if answer.status == 404:
         instead = bill["if_not_found"]

@@ -11,7 +11,7 @@ from tests.support.sandbox import ROOT
     [
         ("README.md", 840),
         ("sdk/README.md", 29_265),
-        ("docs/wrapping.md", 840),
+        ("docs/guides/wrapping.md", 840),
         ("docs/guides/teams.md", 5),
     ],
 )

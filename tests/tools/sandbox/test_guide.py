@@ -1,4 +1,4 @@
-"""docs/testing.md, run as a user's own project would run it."""
+"""docs/guides/testing.md, run as a user's own project would run it."""
 
 import os
 import re
@@ -14,7 +14,8 @@ from tokentill_tools.testing import SandboxError, start
 
 
 def sample(language):
-    [found] = re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs/testing.md").read_text())
+    page = (ROOT / "docs/guides/testing.md").read_text()
+    [found] = re.findall(rf"(?s)```{language}\n(.*?)```", page)
     return found
 
 
