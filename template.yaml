@@ -540,6 +540,13 @@ Resources:
             - Effect: Allow
               Action: sqs:SendMessage
               Resource: !GetAtt ErasureQueue.Arn
+            # Erasing an account closes its open checkouts.
+            - Effect: Allow
+              Action: !If [UseSsm, ssm:GetParameter, secretsmanager:GetSecretValue]
+              Resource: !If
+                - UseSsm
+                - !Sub arn:${AWS::Partition}:ssm:${AWS::Region}:${AWS::AccountId}:parameter/${AWS::StackName}/stripe-secret-key
+                - !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:/${AWS::StackName}/stripe-secret-key-??????
       Events:
         Erasures:
           Type: SQS

@@ -30,7 +30,7 @@ def tour(till):
     ada.buy("thousand")
     assert len(ada.payments) == 2
     assert ada.get("/members").ok["members"] == []
-    till.account("idle").charge(1).ok
+    till.account("idle").buy("thousand")
 
     app = "/v1/admin/apps/chess"
     till.request("PUT", app, {"markup_percent": "20"}).ok

@@ -48,6 +48,11 @@ def erase(runtime: Runtime, account_id: str, admin_id: str) -> Erased:
     is_unfinished = state.seq and state.finished_at is None
     is_news = not (is_unfinished or is_recent) or books.account.seq > state.seq
 
+    if is_news and books.account.stripe_customer and not books.account.subscription:
+        from tokentill.payments.checkout import expire_open_checkouts  # only this needs Stripe
+
+        expire_open_checkouts(runtime, books)
+
     def change(books: Books) -> int:
         keys = runtime.keys.by_ids(list(books.account.keys))
         rules.erase_account(books, keys, admin_id, is_news=is_news)

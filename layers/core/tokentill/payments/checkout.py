@@ -116,6 +116,16 @@ def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> 
     return {"checkout_url": session["url"], "session_id": session["id"]}
 
 
+def expire_open_checkouts(runtime: Runtime, books: Books) -> None:
+    if (customer := books.account.stripe_customer) is None:
+        return
+    stripe = Stripe(runtime)
+    with suppress(Rejected):  # the customer has been deleted
+        opened = list(stripe.each("v1.checkout.sessions.list", customer=customer, status="open"))
+        for session in filter(stripe.tag_of, opened):
+            _expire(stripe, session)
+
+
 def open_portal(runtime: Runtime, books: Books, return_url: str) -> Link:
     if books.account.stripe_customer is None:
         message = "The account has not bought anything yet. Open a checkout first."
