@@ -125,7 +125,8 @@ def test_one_bad_record_neither_blocks_the_rest_nor_is_lost(till):
     ada, bob, records = till.account("ada"), till.account("bob"), record_stream(till)
     ada.charge(5)
     bob.charge(7)
-    till.aws.inject("transact_write_items", fail_with("AccessDeniedException"), function="journal")
+    denied = fail_with("AccessDeniedException")  # for the two together, and then for ada's alone
+    till.aws.inject("transact_write_items", denied, times=2, function="journal")
     assert till.stack.pump() and till.get("/v1/admin/stats")["spent"] == 7
     till.drain()
     assert till.get("/v1/admin/stats")["spent"] == 12

@@ -99,16 +99,16 @@ class _Follower:
             raise Again  # the account's item can reach the stream before its entries show
 
     def _commit(self, group: list[Stretch], shard: int) -> None:
-        """A failure does not say whose it is, so one account at a time is set aside."""
-        while group:
-            try:
-                commit_group(self._runtime, group, shard)
-                return
-            except Exception as error:
+        """A failure does not say whose it is, so the group is halved until it does."""
+        try:
+            commit_group(self._runtime, group, shard)
+        except Exception as error:
+            if len(group) == 1 or isinstance(error, Refusal):  # busy is busy for all
                 self._runtime.logger.exception("A rollup failed")
-                count = len(group) if isinstance(error, Refusal) else 1  # busy is busy for all
-                self._failed.update(stretch.account_id for stretch in group[:count])
-                group = group[count:]
+                self._failed.update(stretch.account_id for stretch in group)
+                return
+            self._commit(group[: len(group) // 2], shard)
+            self._commit(group[len(group) // 2 :], shard)
 
     def _measure(self, stretch: Stretch) -> None:
         for entry in stretch.entries:

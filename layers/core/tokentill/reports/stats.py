@@ -7,6 +7,8 @@ from functools import reduce
 from operator import or_
 from typing import Literal
 
+from pydantic import ValidationError
+
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, to_datetime, utc_day
 from tokentill.base.values import decimal_text
@@ -187,11 +189,15 @@ def _top_customers(
     seen: Counter[str] = Counter()
     for parts in (parts for day, parts in days.items() if first <= day):
         seen.update(reduce(or_, (Counter(part.top) for part in parts)))  # each one's latest
-    exact = ranked(
-        {account: day.total}
-        for account, _ in seen.most_common(2 * TOP_CUSTOMERS)
-        for day in rolled_up_days(runtime, account, first, last).values()
-    )
+    totals = {}
+    for account, spent in seen.most_common(2 * TOP_CUSTOMERS):
+        try:
+            own = rolled_up_days(runtime, account, first, last).values()
+            totals[account] = _sum(day.total for day in own)
+        except ValidationError:  # one damaged account must not take everybody's totals away
+            runtime.logger.exception("An account's rollups could not be read")
+            totals[account] = Subtotal(spent)
+    exact = ranked([totals])
     return [{"account": a, "spent": t.cost, "calls": t.calls} for a, t in exact[:TOP_CUSTOMERS]]
 
 
