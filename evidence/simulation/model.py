@@ -10,7 +10,7 @@ DAY = 86_400_000
 
 # A pot is (rank in the spending order, when it expires, what tells it from others).
 Pot = tuple[int, int, int]
-ALLOWANCE, EXPIRING, GIVEN, BOUGHT, DEBT = range(5)
+ALLOWANCE, ROLLOVER, EXPIRING, GIVEN, BOUGHT, DEBT = range(6)
 PLAIN: Pot = (GIVEN, NEVER, 0)
 Taken = list[tuple[Pot, int]]
 
@@ -21,16 +21,32 @@ def _next_month(now: int) -> int:
     return int(first.timestamp()) * 1000
 
 
+def _sum(taken: Taken) -> int:
+    return sum(size for _, size in taken)
+
+
 def _last(taken: Taken, amount: int) -> Taken:
-    """Removes the last `amount` of it."""
+    """Removes the last `amount` of it, or all."""
     removed = []
-    while amount > 0:
+    while amount > 0 and taken:
         source, size = taken.pop()
         removed.append((source, min(size, amount)))
         if size > amount:
             taken.append((source, size - amount))
         amount -= size
     return removed
+
+
+def _first(taken: Taken, amount: int) -> Taken:
+    taken.reverse()
+    removed = _last(taken, amount)
+    taken.reverse()
+    return removed
+
+
+def _join(taken: Taken, more: Taken) -> None:
+    for pot, size in more:
+        taken.append((pot, size + (taken.pop()[1] if taken and taken[-1][0] == pot else 0)))
 
 
 @dataclass
@@ -62,43 +78,41 @@ class Wallet:
     debt: int = 0
     holds: dict[str, tuple[int, int]] = field(default_factory=dict)
     charges: dict[str, Taken] = field(default_factory=dict)
-    purchases: dict[str, tuple[Pot, Taken]] = field(default_factory=dict)
+    purchases: dict[str, tuple[Pot, int]] = field(default_factory=dict)  # and what is clawed back
     _count: int = 0
-    _debts: int = 0
-    _repaid: list[tuple[int, Pot, int]] = field(default_factory=list)
-    _rooms: dict[Pot, int] = field(default_factory=dict)  # what each past month could yet carry on
-    _kept: dict[str, Taken] = field(default_factory=dict)  # expired, and waiting for a hold
+    _debt: Pot = (DEBT, NEVER, 0)
+    _granted: int = 0  # in this month
+    _covered: dict[Pot, Taken] = field(default_factory=dict)  # what others paid in a pot's place
+    _rooms: dict[int, int] = field(default_factory=dict)  # what each past month could yet carry on
+    _pinned: list[tuple[set[str], Taken]] = field(default_factory=list)  # holds, and their credit
     _fractions: dict[str, Fraction] = field(default_factory=dict)  # of the charges that stand
     _pool: Taken = field(default_factory=list)  # paid for them: their sum, rounded up
 
     def __post_init__(self) -> None:
-        self._allowance: Pot = (ALLOWANCE, _next_month(self.now), 0)
-        self._give(self._allowance, self.quota)
+        self._begin_month(carried=0)
 
     @property
     def balance(self) -> int:
-        kept = sum(size for taken in self._kept.values() for _, size in taken)
-        return sum(self.pots.values()) + kept - self.debt
+        return sum(self.pots.values()) + sum(_sum(taken) for _, taken in self._pinned) - self.debt
 
     @property
     def available(self) -> int:
-        return self.balance - sum(
-            amount for amount, until in self.holds.values() if until > self.now
-        )
+        return self.balance - self._held(set(self.holds))
 
     def advance(self, now: int) -> None:
         while (due := self._next_due()) <= now:
             self.now = due
-            for name in [name for name in self._kept if self.holds[name][1] <= due]:
-                self._give_back(self._kept.pop(name))
+            self._let_go()
             for pot in sorted(pot for pot in self.pots if pot[0] == EXPIRING and pot[1] <= due):
-                self._expire(pot, sparing=0)
-            if self._allowance[1] <= due:
-                carried = self._expire(self._allowance, sparing=self.rollover_cap)
+                if self.pots[pot]:
+                    self._pin()
+                del self.pots[pot]
+            if self._month_end <= due:
+                self._pin()
+                left = sum(self.pots.pop((kind, due, 0)) for kind in (ALLOWANCE, ROLLOVER))
                 self._rooms = dict([*self._rooms.items()][-2:])  # a refund comes within 36 days
-                self._rooms[self._allowance] = self.rollover_cap - carried
-                self._allowance = (ALLOWANCE, _next_month(due), 0)
-                self._give(self._allowance, carried + self.quota)
+                self._rooms[due] = max(0, self.rollover_cap - left)
+                self._begin_month(min(left, self.rollover_cap))
         self.now = now
 
     def grant(self, amount: int, expires_at: int | None) -> None:
@@ -110,100 +124,159 @@ class Wallet:
         return math.ceil(so_far + cost) - math.ceil(so_far)
 
     def charge(self, name: str, cost: Fraction | int) -> int:
-        amount = self.due(cost)
-        kept = self._kept.get(name, [])
-        used = _last(kept, min(amount, sum(size for _, size in kept)))
-        self.charges[name] = used + self._take(amount - sum(size for _, size in used))
+        amount, held = self.due(cost), self._held({name})
+        self.holds.pop(name, None)
+        own = next((taken for names, taken in self._pinned if name in names), [])
+        used = _first(own, min(amount, held))
+        self.charges[name] = used + self._spend(amount - _sum(used))
         if cost % 1:
             self._fractions[name] = Fraction(cost % 1)
-        for pot, size in _last(self.charges[name], amount - math.floor(cost)):
-            is_the_same = self._pool and self._pool[-1][0] == pot
-            self._pool.append((pot, size + (self._pool.pop()[1] if is_the_same else 0)))
+        _join(self._pool, _last(self.charges[name], amount - math.floor(cost)))
         self._pool = self._pool[-6:]
-        self.release(name)
+        self._let_go()
         return amount
 
     def release(self, name: str) -> None:
         self.holds.pop(name, None)
-        self._give_back(self._kept.pop(name, []))
+        self._let_go()
 
     def refund(self, name: str) -> None:
         freed = -self.due(-self._fractions.get(name, Fraction()))
         self._fractions.pop(name, None)
-        remembered = min(freed, sum(size for _, size in self._pool))
-        pooled = [*_last(self._pool, remembered), (PLAIN, freed - remembered)]
-        self._give_back(self.charges.pop(name) + pooled)
+        pooled = _last(self._pool, freed)
+        self._give_back([*self.charges.pop(name), *pooled, (PLAIN, freed - _sum(pooled))])
 
     def buy(self, name: str, credits: int) -> None:
         self._count += 1
-        self.purchases[name] = ((BOUGHT, NEVER, self._count), [])
+        self.purchases[name] = ((BOUGHT, NEVER, self._count), 0)
         self._give(self.purchases[name][0], credits)
 
     def claw_back_in_all(self, name: str, amount: int) -> None:
-        pot, taken = self.purchases[name]
-        excess = sum(size for _, size in taken) - amount
-        if excess < 0:
-            taken += self._take(-excess, first=pot)
-        self._give_back(_last(taken, excess))
+        pot, so_far = self.purchases[name]
+        self.purchases[name] = pot, amount
+        if amount <= so_far:
+            self._give_back([(pot, so_far - amount)])
+            return
+        self._pin()
+        spent = amount - so_far - _sum(self._draw(amount - so_far, [pot]))
+        own = (ALLOWANCE, self._month_end, 0)
+        taken = self._draw(spent, [own, (ROLLOVER, self._month_end, 0)])
+        rest = self._owe(self._draw(spent - _sum(taken)), spent - _sum(taken))
+        used_up = self._granted - _sum(taken) - _sum(self._covered.get(own, []))
+        self._cover(own, in_its_place := _first(rest, used_up))
+        self._cover(pot, [t for t in (*taken, (own, _sum(in_its_place)), *rest) if t[1]])
+
+    def _begin_month(self, carried: int) -> None:
+        self._month_end, self._granted = _next_month(self.now), self.quota + carried
+        self.pots[ALLOWANCE, self._month_end, 0] = 0
+        self._give((ROLLOVER, self._month_end, 0), carried)
+        self._give((ALLOWANCE, self._month_end, 0), self.quota)
+
+    def _heir(self, month: Pot) -> Pot:
+        return ROLLOVER, _next_month(month[1]), 0
 
     def _next_due(self) -> int:
-        return min([*(pot[1] for pot in self.pots), *(self.holds[name][1] for name in self._kept)])
+        ends = (self.holds[n][1] for names, _ in self._pinned for n in names if n in self.holds)
+        return min([*(pot[1] for pot in self.pots), *(end for end in ends if end > self.now)])
 
-    def _expire(self, pot: Pot, sparing: int) -> int:
-        """Returns what is spared. Holds stand in a row along the pots, and keep their ground."""
-        start = sum(amount for other, amount in self.pots.items() if other < pot)
-        spared = min(sparing, self.pots[pot])
-        end, reached = start + self.pots.pop(pot) - spared, 0
-        for name, (amount, until) in self.holds.items():
-            if until > self.now:
-                wanted = amount - sum(size for _, size in self._kept.get(name, []))
-                if (size := min(end, reached + wanted) - max(start, reached)) > 0:
-                    self._kept.setdefault(name, []).append((pot, size))
-                reached += wanted
-        return spared
+    def _held(self, names: set[str]) -> int:
+        live = (self.holds[name] for name in names if name in self.holds)
+        return sum(amount for amount, until in live if until > self.now)
 
-    def _draw(self, amount: int, first: Pot | None = None) -> Taken:
+    def _pin(self) -> None:
+        pinned = {name for names, _ in self._pinned for name in names}
+        if fresh := {name for name in self.holds.keys() - pinned if self._held({name})}:
+            if not self._pinned or any(
+                pot[1] <= self.now and pot not in self.pots for pot, _ in self._pinned[-1][1]
+            ):
+                self._pinned.append((set(), []))
+            self._pinned[-1][0].update(fresh)
+        self._top_up()
+
+    def _top_up(self) -> None:
+        for names, taken in self._pinned:
+            _join(taken, self._draw(self._held(names) - _sum(taken)))
+
+    def _let_go(self) -> None:
+        for names, taken in self._pinned:
+            self._give_back(_last(taken, _sum(taken) - self._held(names)))
+        self._pinned = [(names, taken) for names, taken in self._pinned if self._held(names)]
+
+    def _draw(self, amount: int, pots: list[Pot] | None = None) -> Taken:
         taken = []
-        for pot in sorted(self.pots, key=lambda pot: (pot != first, pot)):
-            if share := min(amount, self.pots[pot]):
+        for pot in pots or sorted(self.pots):
+            if (share := min(amount, self.pots[pot])) > 0:
                 self.pots[pot] -= share
                 amount -= share
                 taken.append((pot, share))
         return taken
 
-    def _take(self, amount: int, first: Pot | None = None) -> Taken:
-        taken = self._draw(amount, first)
-        if short := amount - sum(size for _, size in taken):
-            self._debts += not self.debt
+    def _spend(self, amount: int) -> Taken:
+        """Pinned holds give way in any pot that has not expired, and take what comes next."""
+        taken: Taken = []
+        for pot in sorted(self.pots):
+            taken += self._draw(amount - _sum(taken), [pot])
+            for _, pinned in self._pinned if not self._covered.get(pot) else ():
+                for index, (source, size) in reversed(list(enumerate(pinned))):
+                    rolls_here = (
+                        source[0] <= ROLLOVER
+                        and not self._covered.get((ALLOWANCE, source[1], 0))
+                        and pot == self._heir(source)
+                    )
+                    room = size if source == pot else self._rooms[source[1]] if rolls_here else 0
+                    if share := min(size, room, amount - _sum(taken)):
+                        pinned[index : index + 1] = [(source, size - share)] * (size > share)
+                        if rolls_here:
+                            self._rooms[source[1]] -= share
+                            self._granted += share
+                        _join(taken, [(pot, share)])
+        self._top_up()
+        return self._owe(taken, amount)
+
+    def _owe(self, taken: Taken, amount: int) -> Taken:
+        if short := amount - _sum(taken):
+            self._debt = (DEBT, NEVER, self._debt[2] + (not self.debt))
             self.debt += short
-            taken.append(((DEBT, NEVER, self._debts), short))
-        return taken
+        return taken + [(self._debt, short)] * bool(short)
 
     def _give(self, pot: Pot, amount: int) -> None:
+        if amount and any(left for other, left in self.pots.items() if other > pot):
+            self._pin()
         self.pots[pot] = self.pots.get(pot, 0) + amount
-        for source, size in self._draw(self.debt):
-            self.debt -= size
-            self._repaid.append((self._debts, source, size))
-        self._repaid = self._repaid[-6:]
+        self._give_back([])
+
+    def _cover(self, pot: Pot, taken: Taken) -> None:
+        """A pot remembers six sources, and the account four such pots beside its months."""
+        if not taken:
+            return
+        _join(covered := self._covered.pop(pot, []), taken)
+        covered[:-6] = [(PLAIN, _sum(covered[:-6]))] * (len(covered) > 6)
+        owing = self._debt if self.debt else None
+        others = [p for p, some in self._covered.items() if some and p[0] >= BOUGHT and p != owing]
+        for oldest in others[:-3]:
+            del self._covered[oldest]
+        self._covered[pot] = covered
 
     def _give_back(self, taken: Taken) -> None:
         for pot, amount in taken:
             self._restore(pot, amount)
-        self._give(PLAIN, 0)
+        self.debt -= _sum(repaid := self._draw(self.debt))
+        self._cover(self._debt, repaid)
 
     def _restore(self, pot: Pot, amount: int) -> None:
-        if pot[0] == DEBT:
-            cancelled = min(amount, self.debt) if pot[2] == self._debts else 0
-            self.debt, amount = self.debt - cancelled, amount - cancelled
-            for index, (number, source, size) in reversed(list(enumerate(self._repaid))):
-                if number == pot[2]:
-                    self._restore(source, share := min(size, amount))
-                    self._repaid[index], amount = (number, source, size - share), amount - share
-            self._repaid = [repaid for repaid in self._repaid if repaid[2]]
-            pot = PLAIN
-        while pot in self._rooms:
-            amount = min(amount, self._rooms[pot])
-            self._rooms[pot] -= amount
-            pot = (ALLOWANCE, _next_month(pot[1]), 0)
-        if pot[1] > self.now:
+        if pot == self._debt:
+            self.debt, amount = max(0, self.debt - amount), max(0, amount - self.debt)
+        debtor = (ALLOWANCE, pot[1], 0) if pot[0] == ROLLOVER else pot
+        covers = _last(self._covered.get(debtor, []), amount)
+        amount -= _sum(covers)
+        if pot[0] <= ROLLOVER and pot[1] in self._rooms:
+            self._rooms[pot[1]] -= (amount := min(amount, self._rooms[pot[1]]))
+            heir = self._heir(pot)
+            self._granted += amount * (heir[1] == self._month_end)
+            self._restore(heir, amount)
+        elif pot[0] == DEBT:
+            self.pots[PLAIN] = self.pots.get(PLAIN, 0) + amount
+        elif pot in self.pots or pot[1] > self.now:
             self.pots[pot] = self.pots.get(pot, 0) + amount
+        for source, size in covers:
+            self._restore(source, size)

@@ -59,8 +59,7 @@ def _keep_fraction(account: Any, carried: Any, real: Any = carry.give_back) -> A
 def _refill_unpaid() -> AbstractContextManager[Any]:
     def await_invoice(books: Any, subscription: Any) -> None:
         periods.close_period(books)
-        books.account.period.set_own(subscription.allowance)
-        moves.fill_allowance(books)
+        moves.resize(books, subscription.allowance)
         books.post_if_moved("subscription_refill")
 
     return mock.patch.object(renewals, "await_invoice", await_invoice)
@@ -82,7 +81,10 @@ def _forget_months_at_the_end() -> AbstractContextManager[Any]:
 
     def ended(books: Any, **facts: Any) -> None:
         real(books, **facts)
-        books.account.due.clear()
+        now = books.account.period.number
+        books.account.pots = [
+            p for p in books.account.pots if p.kind != "allowance" or p.number <= now
+        ]
 
     return mock.patch.object(subscriptions, "subscription_ended", ended)
 

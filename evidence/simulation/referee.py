@@ -11,6 +11,7 @@ from evidence.simulation.chaos import require
 from evidence.simulation.fake_aws import Item
 from evidence.simulation.model import DAY, NEVER, Member, Wallet
 from tokentill.base.times import SECOND
+from tokentill.ledger.core.account import Account
 
 PACK_CENTS, PACK_CREDITS = 700, 333
 DAILY, TOTAL = 150, 1500  # for each member
@@ -119,7 +120,7 @@ class Referee:
         for order in sorted(orders, key=self._place):  # as they were sent
             self._order(wallet, order)
             self._note_rooms(name)
-        stored = sum(json.loads(account["d"]["S"]).get("pots", {}).values())
+        stored = Account.model_validate_json(account["d"]["S"]).balance
         require(stored == wallet.balance, f"{name} has {stored}, and the model {wallet.balance}")
         self._note_rooms(name)
 

@@ -102,7 +102,7 @@ export type Balance = {
   billingCycleEnd: string;
   daysUntilRefill: number;
   suspended: boolean;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
   canHaveKeys: boolean;
   /** For a member's credential */
   member?: Member | undefined;
@@ -185,7 +185,7 @@ export type Charged = {
   previousBalance: number;
   currentBalance: number;
   available: number;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
   refunded?: number | undefined;
   nextHold?: Held | null | undefined;
   nextHoldError?: Error | undefined;
@@ -695,7 +695,7 @@ export type Quote = {
   /** The cost before rounding. Only with rounding = "carry" */
   exactCost?: string | undefined;
   display: string;
-  warnings?: Array<"unread_usage" | "unpriced_usage" | "rough_estimate"> | undefined;
+  warnings?: Array<"unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels"> | undefined;
 };
 
 export type RechargeBody = {

@@ -57,8 +57,8 @@ def test_a_callers_metadata_cannot_pose_as_ours(till):
 @pytest.mark.parametrize(
     ("key", "change", "found"),
     [
-        (layout.account_key("ada"), {"pots": {"c": 99}}, "balance: stored 99, journal 70"),
-        (layout.account_key("ada"), {"pots": {"c": 60, "a": 10}}, "pot a"),
+        (layout.account_key("ada"), {"pots": [["g", 0, 99]]}, "balance: stored 99, journal 70"),
+        (layout.account_key("ada"), {"pots": [["g", 0, 60], ["a", 0, 10, 10]]}, "pot a"),
         (layout.account_key("ada"), {"counters": {"total": [1, None]}}, "total use"),
         (layout.account_key("ada"), {"seq": 9}, "last entry"),
         (layout.account_key("ada"), {"seq": 2}, "last entry"),

@@ -14,7 +14,7 @@ from tokentill.pricing.costs.work import Work
 from tokentill.runtime.wiring import Runtime
 from tokentill.store import layout
 from tokentill.store.retry import Again
-from tokentill.store.table import Key, NewerFormat, Put
+from tokentill.store.table import FORMAT, Key, NewerFormat, Put
 from tokentill_tools.sandbox.resources import create_tables
 
 
@@ -58,7 +58,7 @@ def test_reads_page_through_everything(runtime):
 
 
 def test_an_item_of_a_later_format_is_not_misread(runtime):
-    runtime.table.commit([Put(A, "", 0, {"f": 2})])
+    runtime.table.commit([Put(A, "", 0, {"f": FORMAT + 1})])
     with pytest.raises(NewerFormat):
         runtime.table.get(A)
 

@@ -40,7 +40,7 @@ def test_a_trial_needs_no_card_and_ends_by_the_clock(till):
     assert started.pick("current_balance", "trial") == (300, {"plan": "pro", "ends_at": ENDS})
     assert ada.charge(operation="export").ok and till.stripe.objects("customer") == []
     till.at(ENDS)
-    assert ada.view.pick("plan", "current_balance", "trial") == ("free", 100, None)
+    assert ada.view.pick("plan", "current_balance", "trial") == ("free", 60, None)
     assert ada.charge(operation="export").status == 403 and ada.books_balance()
 
 
@@ -102,7 +102,12 @@ def test_it_loses_none_of_the_months_that_an_ended_year_paid_for(till):
     till.at("2026-02-01T00:00:00Z")
     ada = till.account()
     till.stripe.do(f"subscriptions/{ada.buy(plan='basic')['subscription_id']}/cancel")
-    assert ada.post("/trial", plan="pro")["current_balance"] == 300 + 500
+    ada.post("/trial", plan="pro").ok
+    spent = 0
+    for month in range(3, 16):
+        till.at(f"{2026 + (month - 1) // 12}-{(month - 1) % 12 + 1:02}-01T00:00:00Z")
+        spent += ada.charge(ada.balance)["charged"] - 100  # beside the default plan's
+    assert spent == 11 * 500
     assert ada.books_balance()
 
 

@@ -57,6 +57,7 @@ def test_a_refund_at_the_instant_of_expiry_has_expired(wallet):
 
 def test_with_no_room_for_its_grant_a_refund_joins_the_next_to_expire(wallet, monkeypatch):
     monkeypatch.setattr(bounds, "MAX_EXPIRING_GRANTS", 2)
+    monkeypatch.setattr(bounds, "MAX_ENDS", 2)
     ada = wallet.account()
     ada.grant(10, expires_at=SOON)
     ada.charge(10, request_id="emptied")

@@ -7,11 +7,9 @@ from typing import Any
 
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import iso
-from tokentill.ledger.core.records import Entry, Event
+from tokentill.ledger.core.records import Entry
 from tokentill.notify.mail import MAILED_EVENTS
 from tokentill.runtime.wiring import Runtime
-
-_CREDITS = ("purchase", "auto_recharge", "manual_adjustment", "reward", "clawback_reversal")
 
 
 class Outgoing(Answer):
@@ -23,7 +21,7 @@ class Outgoing(Answer):
 
 
 def events_of(stack: str, account_id: str, entry: Entry) -> Iterator[Outgoing]:
-    for index, event in enumerate([*_implied(entry), *entry.events]):
+    for index, event in enumerate(entry.all_events):
         name = f"{stack}|{account_id}|{entry.seq}|{entry.at}|{event.type}|{index}"
         yield {
             "id": f"evt_{hashlib.sha256(name.encode()).hexdigest()[:32]}",
@@ -32,16 +30,6 @@ def events_of(stack: str, account_id: str, entry: Entry) -> Iterator[Outgoing]:
             "account": account_id,
             "data": {"account": account_id, "balance": entry.balance_after, **event.data},
         }
-
-
-def _implied(entry: Entry) -> Iterator[Event]:
-    if entry.reason in _CREDITS and entry.delta > 0:
-        yield Event(type="balance.credited", data={"amount": entry.delta, "reason": entry.reason})
-    if entry.reason == "subscription_refill":
-        yield Event(type="balance.reset", data={"amount": entry.delta})
-    plans = {name: entry.details.get(name) for name in ("plan", "previous_plan")}
-    if plans["previous_plan"] not in (None, plans["plan"]):
-        yield Event(type="plan.changed", data=plans)
 
 
 def publish(runtime: Runtime, events: Sequence[Outgoing]) -> None:

@@ -33,6 +33,11 @@ _ROUGH = (
     "The cause is {name}. Its transactions say so under rough_estimate. "
     "docs/reference/usage.md says how to avoid each cause.",
 )
+_MISLABELLED = (
+    "Finished work had a wrong label",
+    "On {day}, work was billed without its {name}, which is unknown or differs from its hold's or "
+    "its key's. Its transactions have what was sent, under wrong_labels in their metadata.",
+)
 _UNMATCHED = {
     "no_plan": "None of its lines has the price of a plan, or a price of a plan's product.",
     "on_another_plan": "An admin has put the account on another plan, and Stripe still bills it.",
@@ -66,6 +71,7 @@ def report_doubts(runtime: Runtime, entries: Sequence[Entry]) -> None:
             (spend.basis.unread, _UNREAD),
             (spend.unpriced, _UNPRICED),
             ([spend.basis.rough], _ROUGH),
+            (entry.details.get("wrong_labels", ()), _MISLABELLED),
         )
         for name in filter(None, names)
     }

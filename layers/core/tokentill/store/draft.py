@@ -14,6 +14,7 @@ from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.catalog.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.codes import code_attributes
+from tokentill.store.format_1 import subscriptions as format_1
 from tokentill.store.journal import outcome_put
 from tokentill.store.keys import key_put
 from tokentill.store.payments import position_of
@@ -50,6 +51,7 @@ class Draft:
         if isinstance(first, Preparing):
             first.prepare(self.books, is_new=self.is_new)
         if stored:
+            format_1.convert_subscription(self.books)
             clock.catch_up(self.books)
         else:
             clock.open_account(self.books)
@@ -82,6 +84,7 @@ class Draft:
 
     def apply(self, command: Command[A]) -> Result[A]:
         """Any change may be the one that calls for a recharge."""
+        format_1.convert_invoices(self.books)
         result = command.execute(self.books)
         if not (result.replayed or command.only_reads):
             recharge.review(self.books)

@@ -1,6 +1,6 @@
 """Reading an account's journal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from tokentill.ledger.core.account import Account
@@ -76,3 +76,7 @@ class Journal:
     def record(self, account_id: str, request_id: str) -> Record | None:
         item = self._table.get(layout.record_key(account_id, request_key(request_id)))
         return Record.model_validate_json(item.body) if item else None
+
+    def records(self, account_id: str, names: Iterable[str]) -> dict[str, Record]:
+        items = self._table.get_many([layout.record_key(account_id, name) for name in names])
+        return {key.sk: Record.model_validate_json(item.body) for key, item in items.items()}

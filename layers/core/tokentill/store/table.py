@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from botocore.exceptions import ClientError, HTTPClientError
 from botocore.exceptions import ConnectionError as ConnectError
 
+from tokentill.store.format_1.items import converted
 from tokentill.store.retry import Again, Pacer
 
-FORMAT = 1
+FORMAT = 2
 MAX_TRANSACTION_ITEMS = 100
 MAX_BATCH_KEYS = 100
 
@@ -178,7 +179,10 @@ def _item(raw: Mapping[str, Any]) -> Item:
     values: dict[str, Any] = {
         name: int(v["N"]) if "N" in v else v.get("S", v.get("BOOL")) for name, v in raw.items()
     }
-    if values.pop("f", FORMAT) > FORMAT:
+    if (stored_format := values.pop("f", FORMAT)) > FORMAT:
         raise NewerFormat(f"This release reads storage format {FORMAT} and no later.")
     key = Key(values.pop("pk"), values.pop("sk"))
-    return Item(key, values.pop("d", ""), values.pop("v", 0), values)
+    body = values.pop("d", "")
+    return Item(
+        key, converted(*key, body) if stored_format == 1 else body, values.pop("v", 0), values
+    )

@@ -1,12 +1,11 @@
 """What time does to an account: periods, expiries and dead holds."""
 
-from tokentill.ledger.allowances import format_1, periods, plans, renewals, trials
-from tokentill.ledger.core import held_over, moves
-from tokentill.ledger.core.account import Account
+from tokentill.ledger.allowances import periods, plans, renewals, trials
+from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core.account import Account, Period
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.command import Command
-from tokentill.ledger.core.period import Period
-from tokentill.ledger.core.pots import CREDITS
+from tokentill.ledger.core.pots import Pot, plain_credit
 from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog.versions import CatalogHistory
 
@@ -34,19 +33,18 @@ def open_account(books: Books) -> None:
         books.account.price_notice = books.todays_version.number
     periods.give_quota(books)
     books.post_if_moved("signup_grant", details={"plan": books.account.plan})
-    moves.give(books, CREDITS, books.catalog.rewards.signup)
+    moves.give(books, plain_credit(), books.catalog.rewards.signup)
     books.post_if_moved("signup_grant", details={"reward": "signup"})
 
 
 def catch_up(books: Books) -> None:
     """Applies all that has fallen due, each at its own instant and under that day's catalog."""
     account, now = books.account, books.now
-    format_1.migrate_subscription(books)
     while (due := next_due(account)) <= now:
         books.now = due
         _apply_due(books, now)
     books.now = now
-    account.holds = {key: hold for key, hold in account.holds.items() if hold.expires_at > now}
+    _drop_dead_holds(books)
     account.counters = {
         name: counter
         for name, counter in account.counters.items()
@@ -63,18 +61,23 @@ def next_due(account: Account) -> int:
         account.recharge.paused_until,
         account.subscription.lapses_at if account.subscription else None,
         trials.notice_at(account),
-        *(account.holds[key].expires_at for key in account.held_over),
-        *(pot.expires_at for pot in account.expiring_pots()),
+        trials.ends_at(account),
+        *(hold.expires_at for hold in account.holds.values() if hold.pinned_in),
+        *(pot.ends for pot in account.timed_pots()),
     )
     return min(time for time in times if time is not None)
 
 
 def matters(books: Books) -> bool:
     """Whether anything will fall due that is worth writing down."""
-    account, period = books.account, books.account.period
-    has_allowance = books.quota or period.granted or account.due
+    account = books.account
+    has_pots = any(p.ends or p.paid or p in shelf.running(account) for p in _not_empty(account))
     waits = account.subscription or account.in_trial or account.recharge.paused_until
-    return bool(has_allowance or waits or account.held_over or account.expiring_pots())
+    return bool(books.period_quota or has_pots or waits or account.pinned)
+
+
+def _not_empty(account: Account) -> list[Pot]:
+    return [pot for pot in account.pots if not pot.has_ended and (pot.left or pot.paid)]
 
 
 def _apply_due(books: Books, catching_up_to: int) -> None:
@@ -83,13 +86,14 @@ def _apply_due(books: Books, catching_up_to: int) -> None:
     def has_come(time: int | None) -> bool:
         return time is not None and time <= books.now
 
-    for key in list(account.held_over):
-        if has_come(account.holds[key].expires_at):
-            held_over.let_go(books, key)
-    for pot in account.expiring_pots():
-        if has_come(pot.expires_at):
-            held_over.set_aside(books, pot, account.pots[pot])
-            books.move(pot, -account.pots.get(pot, 0))
+    _drop_dead_holds(books)
+    if has_come(trials.notice_at(account)):
+        trials.give_notice(books, catching_up_to)
+    if has_come(trials.ends_at(account)):
+        trials.end(books)
+    for pot in account.timed_pots():
+        if has_come(pot.ends):
+            moves.expire(books, pot)
     books.post_if_moved("expiry", details={"expired": "grant"})
     if has_come(period.grace_until):
         periods.end_grace(books)
@@ -97,17 +101,21 @@ def _apply_due(books: Books, catching_up_to: int) -> None:
         renewals.lapse(books, account.subscription)
     if has_come(account.recharge.paused_until):
         account.recharge.paused_reason = account.recharge.paused_until = None
-    if has_come(trials.notice_at(account)):
-        trials.give_notice(books, too_late=period.end <= catching_up_to)
     if has_come(period.end):
         _next_period(books)
+
+
+def _drop_dead_holds(books: Books) -> None:
+    account = books.account
+    account.holds = {
+        key: hold for key, hold in account.holds.items() if hold.expires_at > books.now
+    }
+    moves.unpin_the_rest(books)
 
 
 def _next_period(books: Books) -> None:
     account, period = books.account, books.account.period
     periods.end_grace(books)
-    if account.in_trial:
-        trials.end(books)
     periods.advance(books)
     subscription = account.billed_subscription
     if subscription and period.start >= subscription.paid_through:
@@ -118,18 +126,21 @@ def _next_period(books: Books) -> None:
 
 
 def _merge_entries(books: Books) -> None:
-    """Years of idleness must fit one transaction: the older entries become one per reason."""
+    """Years of idleness must fit one transaction, so the older entries become one per reason.
+
+    Each keeps the events of those that it stands for.
+    """
     older, recent = books.entries[:-4], books.entries[-4:]
     seq, balance = older[0].seq - 1, older[0].balance_after - older[0].delta
     merged = []
     for reason in sorted({entry.reason for entry in older}, reverse=True):  # refills come first
         alike = [entry for entry in older if entry.reason == reason]
-        summed: dict[str, int] = {}
-        for entry in alike:
-            for pot, amount in entry.moves.items():
-                add(summed, pot, amount)
-        details = {"merged_entries": len(alike)}
-        merged.append(Entry(at=older[-1].at, reason=reason, moves=summed, details=details))
+        entry = Entry(at=older[-1].at, reason=reason, details={"merged_entries": len(alike)})
+        for each in alike:
+            entry.events += each.all_events
+            for name, amount in each.moves.items():
+                add(entry.moves, name, amount)
+        merged.append(entry if alike[1:] else alike[0].model_copy(update={"at": entry.at}))
     books.entries = merged + recent
     for entry in books.entries:
         seq, balance = seq + 1, balance + entry.delta

@@ -1,31 +1,22 @@
 """Allowance that was paid for: giving each month when it comes, and taking it back."""
 
 from collections.abc import Mapping
+from typing import Literal
 
-from tokentill.ledger.core import held_over, moves
-from tokentill.ledger.core.account import MAX_LAPSED_PERIODS, Account
-from tokentill.ledger.core.books import Books, add
-from tokentill.ledger.core.pots import (
-    ALLOWANCE,
-    LAPSING,
-    UNSPENT,
-    WITHHELD,
-    Pot,
-    Source,
-    Takings,
-    total,
-)
+from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core.account import MAX_PAST_MONTHS
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import Claw, Pot, Taking, Takings, total
 
 Shares = Mapping[int, int]  # amounts by period number
 
 
 def give(books: Books, months: Shares, *, for_good: bool = False) -> None:
-    """A month that is still to come waits in `due`. Any other is usable now."""
-    account, period, begun = books.account, books.account.period, []
-    is_closing = period.grace_until is not None
+    """A month that is still to come waits in its pot. Any other is usable now."""
+    period, begun = books.account.period, []
     for number, amount in months.items():
-        if number > period.number or is_closing:
-            add(account.due, max(number, period.number + 1), amount)
+        if number > period.number or period.grace_until is not None:
+            shelf.month(books, max(number, period.number + 1)).paid += amount
         else:
             begun.append(amount)
     if begun:
@@ -34,84 +25,102 @@ def give(books: Books, months: Shares, *, for_good: bool = False) -> None:
 
 def give_due(books: Books) -> None:
     """What is beyond the subscription's own month was paid for by another, and outlasts it."""
-    account, subscription = books.account, books.account.subscription
-    amount, own = account.due.pop(account.period.number, 0), 0
+    account, subscription, pot = books.account, books.account.subscription, shelf.month(books)
+    amount, own, pot.paid = pot.paid, 0, 0
     if subscription and account.period.start < subscription.paid_through:
         own = min(amount, subscription.allowance)
-    if own:
-        _give_now(books, own, for_good=False)
     if amount > own:
-        _give_now(books, amount - own, for_good=True)
+        owed = min(amount - own, max(0, -pot.left))  # it has paid for an earlier month
+        pot.left += owed
+        _give_now(books, amount - own - owed, for_good=True)
+    if own:
+        _give_now(books, own, for_good=False, is_first=True)
 
 
-def take_back(books: Books, amount: int, own: Shares) -> Takings:
+def not_given(books: Books, number: int) -> int:
+    """What was paid for in a period, and has neither been spent nor can be now."""
+    pot = shelf.month(books, number)
+    return max(0, pot.unspent - pot.spendable)
+
+
+def take_back(books: Books, amount: int, own: Shares) -> list[Claw]:
     """From its own months: those not yet given, those that went unspent, and the one now running.
 
-    Then from other months not yet given, from the rest of the balance, and as debt.
+    What was spent of them is covered by other months not yet given, the balance, and debt.
     """
-    account, current = books.account, books.account.period.number
-    room, taken = dict(own), Takings()
+    current, room, taken = books.account.period.number, dict(own), list[Claw]()
+    if amount:
+        moves.pin_holds(books)
 
-    def draw(pot: Pot, number: int, most: int) -> int:
-        if size := max(0, min(amount - total(taken), most)):
-            taken.append((Source.numbered(pot, number), size))
-            add(room, number, -size)
+    def wanted(number: int) -> int:
+        return max(0, min(amount - total(taken), room.get(number, 0)))
+
+    def claw(number: int, most: int, from_left: bool = False) -> int:
+        pot, size = shelf.month(books, number), min(most, wanted(number))
+        if size > 0:
+            pot.left, pot.paid = pot.left - size * from_left, pot.paid - size * (not from_left)
+            is_ahead = number > current
+            taken.append(Claw(pot.terms(), size, "left" if from_left else _PARTS[is_ahead]))
+            room[number] -= size
         return size
 
     latest_first = sorted(own, reverse=True)
-    for n in latest_first:
-        add(account.due, n, -draw(WITHHELD, n, min(room.get(n, 0), account.due.get(n, 0))))
-    for n in latest_first:
-        is_forgotten = n <= current - MAX_LAPSED_PERIODS  # too old to tell, so it counts as unspent
-        lapsed = amount if is_forgotten else account.lapsed.get(n, 0)
-        _note_unspent(books, n, -draw(UNSPENT, n, min(room.get(n, 0), lapsed)))
-        most = max(0, min(amount - total(taken), room.get(n, 0)))
-        draw(ALLOWANCE, n, held_over.reclaim(books, Source.numbered(ALLOWANCE, n), most))
-    running = max(0, min(amount - total(taken), room.get(current, 0)))
-    taken += moves.take_from(books, running, [ALLOWANCE])
-    for n in sorted(account.due, reverse=True):
-        add(account.due, n, -draw(WITHHELD, n, account.due[n]))
-    return taken + moves.take(books, amount - total(taken))
+    for number in latest_first:
+        is_forgotten = number <= current - MAX_PAST_MONTHS  # too old to tell, so counts as unspent
+        claw(number, amount if is_forgotten else not_given(books, number))
+    for pot, size in moves.draw(shelf.running(books.account), wanted(current)):
+        taken.append(Claw(pot, size))
+        room[current] -= size
+    for number in (number for number in latest_first if number <= current):
+        pot = shelf.month(books, number)
+        spent = claw(number, amount if pot.has_ended else pot.not_given)
+        spent += claw(number, amount, from_left=True)
+        moves.cover(books, pot, _from_elsewhere(books, spent))
+    return taken + [Claw(*taking) for taking in _from_elsewhere(books, amount - total(taken))]
 
 
-def give_back(books: Books, takings: Takings) -> None:
+def give_back(books: Books, claws: list[Claw]) -> None:
     """Undoes `take_back`. What has expired meanwhile could not be used, and so is usable now."""
-    account, lapsed = books.account, dict(books.account.lapsed)
-    moves.give_back(books, [t for t in takings if t[0].pot not in (WITHHELD, UNSPENT)])
-    account.lapsed = lapsed
-    if expired := account.pots.get(LAPSING, 0):
-        books.move(LAPSING, -expired)
-        give(books, {account.period.number: expired}, for_good=True)
-    for source, amount in takings:
-        if source.pot == WITHHELD:
-            give(books, {source.number: amount})
-        elif source.pot == UNSPENT:
-            _note_unspent(books, source.number, amount)
+    account, lost = books.account, 0
+    for terms, amount, part in claws:
+        if part == "ahead":
+            give(books, {terms.number: amount})
+        elif part == "left":
+            lost += moves.give_back(books, [Taking(terms, amount)], revives=True)
+        else:
+            (pot := shelf.month(books, terms.number)).paid += amount
+            lost += moves.uncover(books, pot, revives=True)
+            if account.is_live(pot) and account.gets_what_it_paid_for and not account.period.room:
+                moves.resize(books, pot.size + amount)
+    if lost:
+        give(books, {account.period.number: lost}, for_good=True)
 
 
-def _note_unspent(books: Books, number: int, amount: int) -> None:
-    moves.note_lapsed(books, number, amount)
-    if number == books.account.period.number and _is_on_an_admins_terms(books.account):
-        books.account.period.add_paid(amount)
+_PARTS: dict[bool, Literal["unspent", "ahead"]] = {False: "unspent", True: "ahead"}
 
 
-def _is_on_an_admins_terms(account: Account) -> bool:
-    subscription = account.subscription
-    return bool(subscription and not (subscription.unpaid or account.gets_what_it_paid_for))
+def _from_elsewhere(books: Books, amount: int) -> Takings:
+    account, taken = books.account, Takings()
+    ahead = [p for p in account.pots if p.kind == "allowance" and p.number > account.period.number]
+    for pot in sorted(ahead, key=lambda pot: -pot.number):
+        if (share := min(amount - total(taken), pot.unspent)) > 0:
+            pot.left -= share
+            taken.append(Taking(pot.terms(), share))
+    return taken + moves.make_good(books, amount - total(taken))
 
 
-def _give_now(books: Books, amount: int, for_good: bool) -> None:
+def _give_now(books: Books, amount: int, for_good: bool, is_first: bool = False) -> None:
     """An admin's quota or plan stands in for what was paid for, which then counts as unspent."""
-    account, period = books.account, books.account.period
-    before = period.left
-    if _is_on_an_admins_terms(account) and not for_good:
-        period.add_paid(amount)
-        if account.billed_subscription:
-            period.set_own(account.monthly_quota or 0)
-    elif account.gets_what_it_paid_for and not for_good:
-        period.add(amount)
+    account, own = books.account, shelf.month(books)
+    is_overused = not is_first and own.unspent + total(own.covered) < 0  # under an earlier plan
+    if for_good or not account.subscription or account.subscription.unpaid or is_overused:
+        account.last_subscribed_period = own.number
+        moves.give(books, Pot("kept", own.number), amount)
+        return
+    own.paid += amount
+    if account.gets_what_it_paid_for:
+        moves.resize(books, own.size + amount)
+    elif account.billed_subscription:
+        moves.resize(books, account.monthly_quota or 0)
     else:
-        period.keep(amount)
-        account.last_subscribed_period = period.number
-    moves.give(books, ALLOWANCE, given := period.left - before)
-    moves.note_lapsed(books, period.number, max(0, amount - given))
+        own.is_unused |= own.paid == amount

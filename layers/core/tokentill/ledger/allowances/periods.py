@@ -2,19 +2,21 @@
 
 from tokentill.base.times import DAY
 from tokentill.ledger.allowances import paid
-from tokentill.ledger.core import calendar, counters, held_over, moves
+from tokentill.ledger.core import calendar, counters, moves, shelf
+from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE
+from tokentill.ledger.core.pots import Pot
 
 _HALF_MONTH = 14 * DAY  # looking from this far away finds the nearest boundary
 _ZONES = 2 * DAY  # more than a change of time zone can move a boundary
+_REFUNDABLE_PERIODS = 3  # a charge can be refunded for 36 days
 
 
 def boundary_after(books: Books, instant: int) -> int:
     account = books.account
     if account.subscription and account.subscription.anchor:
         return calendar.Months(account.subscription.anchor).end(instant)
-    if books.plan.period == "calendar":
+    if books.period_plan.period == "calendar":
         return calendar.next_month(instant, account.timezone)
     return calendar.next_anniversary(instant, account.period.anchor, account.timezone)
 
@@ -46,27 +48,45 @@ def change_timezone(books: Books, timezone: str) -> None:
     books.account.timezone = timezone
     moved = boundary_after(books, period.end - _HALF_MONTH)
     # One that is further off ends a period of an earlier plan's kind.
-    if abs(moved - period.end) < _ZONES and not books.account.in_trial:
+    if abs(moved - period.end) < _ZONES:
         move_end(books, max(moved, books.now + 1))
 
 
 def rollover_cap(books: Books) -> int:
-    return max(books.plan.rollover_cap, books.account.period.carry)
+    return max(books.period_plan.rollover_cap, shelf.month(books).rolls)
 
 
 def close_period(books: Books, replaced_by: int | None = None) -> None:
-    """Rolls over what the plan allows, and expires the rest."""
-    period, cap = books.account.period, rollover_cap(books)
-    if replaced_by is not None:
-        not_free = min(period.left, period.carried + period.kept)
-        cap = max(cap, not_free, period.left - replaced_by)
-    held_over.set_aside(books, ALLOWANCE, period.left - cap)
-    lapsing = period.roll_over(cap, replaced_by)
-    books.move(ALLOWANCE, -sum(lapsing.values()))
+    """Its pots become one, which rolls over what the plan allows, and expires the rest."""
+    account, own = books.account, shelf.month(books)
+    moves.pin_holds(books)
+    others = [pot for pot in shelf.running(account) if pot is not own]
+    if any(pot.kind == "rollover" and pot.size for pot in others):
+        own.given = max(0, own.size) + sum(pot.size for pot in others if pot.kind == "kept")
+    own.rolls, own.replaced_by = rollover_cap(books), replaced_by
+    if replaced_by is not None:  # only the free allowance makes way for what replaces it
+        own.rolls = max(own.rolls, sum(pot.size for pot in others))
+    overdrawn = min(0, own.left) if any(pot.left for pot in others) else 0
+    own.left += sum(pot.left for pot in others) - overdrawn
+    account.pots = [pot for pot in account.pots if not any(pot is other for other in others)]
+    account.period.grace_until = account.period.room = own.ends = None
+    moves.expire(books, own)
     books.post_if_moved("expiry", details={"expired": "allowance"})
-    for number, amount in lapsing.items():
-        moves.note_lapsed(books, number, amount)
-    period.grace_until = None
+    own.paid += overdrawn
+    account.pots = [pot for pot in account.pots if not pot.has_ended or _still_matters(books, pot)]
+
+
+def _still_matters(books: Books, pot: Pot) -> bool:
+    """A pot that has ended is kept while a refund could roll over, or its invoice be refunded."""
+    account = books.account
+    age = account.period.number - pot.number
+    was_paid_for = account.subscription or pot.number <= account.last_subscribed_period
+    has_room = max(0, pot.left) < pot.rolls or pot.replaced_by is not None
+    follows_paid = account.subscription or pot.number - 1 <= account.last_subscribed_period
+    if age <= _REFUNDABLE_PERIODS and (has_room or (pot.given is not None and follows_paid)):
+        return True
+    pot.left, pot.paid, pot.rolls, pot.replaced_by, pot.given = pot.unspent, 0, 0, None, None
+    return bool(pot.kind == "allowance" and (was_paid_for or pot.covered) and age < MAX_PAST_MONTHS)
 
 
 def restart(books: Books, end: int, coming: int) -> None:
@@ -83,19 +103,16 @@ def end_grace(books: Books) -> None:
 
 
 def give_quota(books: Books) -> None:
-    period = books.account.period
-    quota = period.take_paid() if books.account.gets_what_it_paid_for else books.quota or 0
-    if quota < period.own:
-        held_over.set_aside(books, ALLOWANCE, period.left)
-    period.set_own(quota)
-    moves.fill_allowance(books)
+    account, own = books.account, shelf.month(books)
+    own.is_unused &= account.billed_subscription is None
+    moves.resize(books, own.paid if account.gets_what_it_paid_for else books.period_quota)
 
 
 def refill(books: Books) -> None:
     """A subscriber gets what was paid for, and anybody else the plan's quota."""
     account, subscription = books.account, books.account.billed_subscription
+    paid.give_due(books)
     # A plan with no allowance of its own leaves nothing due, and an admin's quota may still apply.
     if subscription is None or not (subscription.allowance or account.period.awaiting_invoice):
         give_quota(books)
-    paid.give_due(books)
     books.post_if_moved("subscription_refill", details={"plan": account.plan})

@@ -10,7 +10,9 @@ def change_plan(books: Books, plan: str, **details: Any) -> None:
     """Gives the plan's full allowance, less what was already used in this period."""
     account, period = books.account, books.account.period
     periods.end_grace(books)
-    previous = move_to_plan(books, plan)
+    previous, account.plan = account.plan, plan
+    if plan != previous:
+        note_subscriber(books)
     period.awaiting_invoice &= account.billed_subscription is not None
     if not period.awaiting_invoice:
         periods.give_quota(books)
@@ -21,19 +23,10 @@ def set_terms(books: Books, plan: str, quota: int | None, admin_id: str) -> None
     """What a subscriber paid for is remembered, and comes back with its plan and no quota."""
     account = books.account
     periods.end_grace(books)
-    if account.gets_what_it_paid_for:
-        account.period.add_paid(account.period.own)
     if account.subscription and plan != account.plan:
         account.subscription.unpaid = False
     account.monthly_quota = quota
     change_plan(books, plan, admin_user_id=admin_id)
-
-
-def move_to_plan(books: Books, plan: str) -> str:
-    previous, books.account.plan = books.account.plan, plan
-    if plan != previous:
-        note_subscriber(books)
-    return previous
 
 
 def note_subscriber(books: Books) -> None:

@@ -2,10 +2,9 @@
 
 from tokentill.base.times import DAY, HOUR
 from tokentill.ledger.allowances import periods, plans
-from tokentill.ledger.core import held_over, moves
+from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import Account, Subscription
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE
 
 GRACE = 3 * DAY
 _DRAFT = 2 * HOUR  # Stripe keeps a renewal as a draft for "about an hour"
@@ -19,9 +18,13 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     subscription.lapses_at = period.start + (0 if is_ending else GRACE)
     period.grace_until = period.start if subscription.past_due else subscription.lapses_at
     most = _next_quota(books, subscription) + periods.rollover_cap(books)
-    held_over.set_aside(books, ALLOWANCE, period.left - most)
-    period.cut_to(most)
-    moves.fill_allowance(books)
+    moves.pin_holds(books)
+    own, pots = shelf.month(books), shelf.running(books.account)
+    left = sum(pot.spendable for pot in pots) or own.left
+    moves.resize(books, own.size - max(0, left - most))
+    period.room = max(0, most - left)
+    for pot in pots:
+        pot.ends = period.grace_until
     books.post_if_moved("expiry", details={"expired": "allowance"})
 
 

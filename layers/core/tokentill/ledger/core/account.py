@@ -1,21 +1,21 @@
 """An account's stored state. Every collection in it is bounded, so it can always be written."""
 
 from decimal import Decimal
-from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from pydantic import Field
 
 from tokentill.base.values import Stored, short_hash
-from tokentill.ledger.core.by_period import ByPeriod
-from tokentill.ledger.core.period import Period
-from tokentill.ledger.core.pots import ALLOWANCE, CREDITS, DEBT, Pot, Source, Takings
+from tokentill.ledger.core.pots import MONTHLY, Pot, Takings
+from tokentill.ledger.core.stored_pots import StoredPots
 from tokentill.pricing.catalog.keys import LimitName
 
 MAX_EXPIRING_GRANTS = 100
 MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are one transaction
-MAX_REPAYMENTS = 6
-MAX_LAPSED_PERIODS = 16  # a year, and the 120 days in which its payment can be disputed
+MAX_ENDS = 300  # of distinct expiries, with those that refunds bring back
+MAX_COVERS = 6  # of one pot
+MAX_COVERED_POTS = 3  # beside the newest
+MAX_PAST_MONTHS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
 MAX_CARRY_SOURCES = 6
 MAX_CUSTOMER_KEYS = 50
@@ -26,6 +26,8 @@ class Hold(NamedTuple):
     amount: int
     expires_at: int
     tallies: dict[str, int]  # what it reserves on side meters and on a key's limit
+    pinned_in: int = 0  # its group in `Account.pinned`. With 0, the pots as they are back it
+    unlimited: bool = False  # the account was when it was taken, so nothing backs it
 
 
 class Counter(NamedTuple):
@@ -33,10 +35,15 @@ class Counter(NamedTuple):
     resets_at: int | None
 
 
-class Repayment(NamedTuple):
-    debt_number: int
-    source: Source
-    amount: int
+class Period(Stored):
+    anchor: int
+    start: int
+    end: int
+    number: int = 0
+    on_time_end: int | None = None  # when it would end had its kind never changed, if sooner
+    awaiting_invoice: bool = False
+    grace_until: int | None = None  # while set, the last period's remainder is still spendable
+    room: int | None = None  # in the grace: how much more of that remainder could have stayed
 
 
 class Backing(NamedTuple):
@@ -53,7 +60,7 @@ class Subscription(Stored):
     allowance: int = 0  # what a month of `plan` was last bought for
     unlimited: bool = False  # as it was last bought
     waived: int = 0  # credited allowance that the last invoice's unlimited time stands in for
-    anchor: int | None = None  # of its months. None or 0: see `allowances.format_1`
+    anchor: int | None = None  # of its months. None or 0: see `store.format_1`
     past_due: bool = False
     lapses_at: int | None = None  # when the plan ends, unless the renewal is paid
     unpaid: bool = False  # no paid time is running, so the account is on the default plan
@@ -99,14 +106,11 @@ class Account(Stored):
     plan: str
     period: Period
     seq: int = 0  # the number of its last entry
-    pots: dict[Pot, int] = {}
+    pots: StoredPots = []
     holds: dict[str, Hold] = {}
-    held_over: dict[str, Takings] = {}  # by hold: where its part of that pot came from
+    pinned: dict[int, Takings] = {}  # what backs the holds that have outlived a change of the pots
     counters: dict[str, Counter] = {}
     debt_number: int = 0
-    repayments: list[Repayment] = []
-    due: ByPeriod = {}  # allowance that is paid for and not yet given
-    lapsed: ByPeriod = {}  # a subscriber's allowance that went unspent
     carry: int = 0  # charged and not yet used: under one unit. See `ledger.spending.carry`
     carry_sources: Takings = []  # where the units that paid for fractions came from
     unlimited_carry: int = 0  # the same, for work that nothing paid for
@@ -127,25 +131,30 @@ class Account(Stored):
     price_notice: int = 0  # the last catalog version whose rise it was told of
     stripe_customer: str | None = None
     subscription: Subscription | None = None
-    last_subscribed_period: int = (
-        -1
-    )  # the last that had paid allowance, once it has no subscription
-    trial: Literal["running", "ending", "over"] | None = None  # it lasts one period
+    last_subscribed_period: int = -1  # the last with paid allowance, once it has no subscription
+    trial: Literal["running", "ending", "over"] | None = None
+    trial_span: tuple[int, int] | None = None  # while it runs
     recharge: Recharge = Field(default_factory=Recharge)
     disputes: int = 0
-    backing: dict[Pot, Backing] = {}  # of its last purchases that have a claim on them
+    backing: dict[str, Backing] = {}  # of its last purchases that have a claim on them
 
     @property
     def balance(self) -> int:
-        return sum(self.pots.values())
+        pinned = sum(amount for takings in self.pinned.values() for _, amount in takings)
+        return pinned + sum(pot.spendable or -pot.owed for pot in self.pots)
 
     @property
     def debt(self) -> int:
-        return -self.pots.get(DEBT, 0)
+        return sum(pot.owed for pot in self.pots)
 
     @property
     def held(self) -> int:
         return sum(hold.amount for hold in self.holds.values())
+
+    @property
+    def reserved(self) -> int:
+        """What holds will take from the balance."""
+        return sum(hold.amount for hold in self.holds.values() if not hold.unlimited)
 
     @property
     def billed_subscription(self) -> Subscription | None:
@@ -160,30 +169,42 @@ class Account(Stored):
 
     @property
     def in_trial(self) -> bool:
-        return self.trial in ("running", "ending")
+        return self.trial_span is not None
+
+    @property
+    def next_refill(self) -> int:
+        """A trial's end is one, since the default plan's allowance comes back."""
+        return self.trial_span[1] if self.trial_span else self.period.end
 
     def hold_key(self, request_id: str) -> str:
         """The id behind `=`, so that it can be shown; its hash if it is long, or was stored so."""
         hashed = short_hash(request_id)
-        is_hashed = hashed in self.holds or hashed in self.held_over
-        return (
-            hashed
-            if is_hashed or len(request_id.encode()) > _LONGEST_PLAIN_ID
-            else f"={request_id}"
-        )
+        is_hashed = hashed in self.holds or len(request_id.encode()) > _LONGEST_PLAIN_ID
+        return hashed if is_hashed else f"={request_id}"
 
     def drop_key(self, key_id: str) -> bool:
         """Says whether it was live."""
         self.key_members.pop(key_id, None)
         return self.keys.pop(key_id, False) is not False
 
-    def expiring_pots(self) -> list[Pot]:
-        return sorted((pot for pot in self.pots if pot.expires_at), key=attrgetter("expires_at"))
+    def booked(self) -> dict[str, int]:
+        """The balance by the names that the journal has for its parts."""
+        parts = [(p.name, n) for p in self.pots if (n := p.spendable or -p.owed)]
+        for takings in self.pinned.values():
+            parts += [(pot.booked_as or pot.name, amount) for pot, amount in takings]
+        booked: dict[str, int] = {}
+        for name, amount in parts:
+            booked[name] = booked.get(name, 0) + amount
+        return booked
 
-    def purchased_pots(self) -> list[Pot]:
-        """Oldest first, even when a refund has refilled one that was empty."""
-        bought = (pot for pot in self.pots if pot.purchase_seq)
-        return sorted(bought, key=attrgetter("purchase_seq"))
+    def is_live(self, pot: Pot) -> bool:
+        is_ahead = pot.kind in MONTHLY and pot.number > self.period.number
+        return not (pot.has_ended or is_ahead or pot.kind == "debt")
 
-    def spending_order(self) -> list[Pot]:
-        return [ALLOWANCE, *self.expiring_pots(), CREDITS, *self.purchased_pots()]
+    def held_in(self, group: int) -> int:
+        return sum(hold.amount for hold in self.holds.values() if hold.pinned_in == group)
+
+    def timed_pots(self) -> list[Pot]:
+        """Those with an end of their own, and not their period's. The soonest is first."""
+        timed = (p for p in self.pots if p.ends and not (p.has_ended or p.kind in MONTHLY))
+        return sorted(timed, key=lambda pot: (pot.ends, pot.place))

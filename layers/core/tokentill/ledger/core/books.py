@@ -7,7 +7,6 @@ from typing import Any
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.values import MAX_BALANCE
 from tokentill.ledger.core.account import Account
-from tokentill.ledger.core.pots import Pot
 from tokentill.ledger.core.records import ApiKey, Entry, Event, Outcome, Reason, Record
 from tokentill.pricing.catalog.keys import Catalog, Plan
 from tokentill.pricing.catalog.versions import CatalogHistory, Version
@@ -32,7 +31,8 @@ class Books:
         self.entries: list[Entry] = []
         self.changed_records: set[str] = set()
         self.attachments: list[ApiKey | Outcome] = []  # stored in the same write
-        self._moves: dict[str, int] = {}
+        self.lapsing = 0  # given back to pots that have ended. It expires in the same write
+        self._booked = account.booked()
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
 
     @property
@@ -58,13 +58,26 @@ class Books:
 
     @property
     def quota(self) -> int | None:
-        """The allowance of a period; None on an unlimited plan."""
+        """What the plan gives in a period, or in its trial. None on an unlimited plan."""
         if self.account.monthly_quota is not None:
             return self.account.monthly_quota
         plan, bought = self.plan, self.account.billed_subscription
         if bought and plan.allowance is not None:
             return None if bought.unlimited else bought.allowance
         return plan.trial_quota if self.account.in_trial else plan.allowance
+
+    @property
+    def period_plan(self) -> Plan:
+        """The plan whose periods and allowance run. A trial lies on top of the default plan's."""
+        in_trial, number = self.account.in_trial, self.version.number
+        return self.catalogs.find_plan(self.default_plan, number) if in_trial else self.plan
+
+    @property
+    def period_quota(self) -> int:
+        """While a trial runs, its allowance stands in for as much of the default plan's."""
+        if self.account.in_trial and self.account.monthly_quota is None:
+            return max(0, (self.period_plan.allowance or 0) - (self.plan.trial_quota or 0))
+        return self.quota or 0
 
     @property
     def requests_per_minute(self) -> int | None:
@@ -84,7 +97,7 @@ class Books:
 
     @property
     def available(self) -> int:
-        return self.account.balance - (0 if self.unlimited else self.account.held)
+        return self.account.balance - (0 if self.unlimited else self.account.reserved)
 
     def plan_required(self, lacks: str, **details: Any) -> Denied:
         plan, url = self.account.plan, self.catalog.links.upgrade_url
@@ -95,28 +108,32 @@ class Books:
         if abs(self.account.balance + delta) > MAX_BALANCE:
             raise invalid("amount", "would take the balance past 2^53")
 
-    def move(self, pot: Pot, amount: int) -> None:
-        """Changes a pot. The next entry that is posted accounts for it."""
-        add(self.account.pots, pot, amount)
-        add(self._moves, pot, amount)
-
     def post(self, reason: Reason, **fields: Any) -> Entry:
+        """The entry accounts for whatever has happened to the pots since the last."""
+        moves, self._booked = self._changes()
         self.account.seq += 1
+        balance = sum(self._booked.values())
         entry = Entry(
             at=self.now,
             reason=reason,
             seq=self.account.seq,
-            balance_after=self.account.balance,
-            moves=self._moves,
+            balance_after=balance,
+            moves=moves,
             **fields,
         )
-        self._moves = {}
         self.entries.append(entry)
         return entry
 
     def post_if_moved(self, reason: Reason, **fields: Any) -> None:
-        if self._moves:
+        if self._changes()[0]:
             self.post(reason, **fields)
+
+    def _changes(self) -> tuple[dict[str, int], dict[str, int]]:
+        booked = self.account.booked() | ({"x": self.lapsing} if self.lapsing else {})
+        moves = dict(booked)
+        for name, amount in self._booked.items():
+            add(moves, name, -amount)
+        return moves, booked
 
     def announce(self, event_type: str, /, **data: Any) -> None:
         """The journal is the outbox: an event is stored in the write that caused it."""

@@ -1,141 +1,250 @@
-"""Taking from an account's pots and giving back to them."""
+"""All that can happen to pots: taking, giving, giving back, resizing and expiring.
 
-from collections.abc import Sequence
+Giving back undoes taking exactly, whatever has happened to the pots in between. That is why a
+refund leaves no trace, and why a hold can be pinned by taking it and released by giving it back.
+"""
+
+from collections.abc import Iterable
 
 from tokentill.ledger.core import account as bounds
-from tokentill.ledger.core.account import Repayment
-from tokentill.ledger.core.books import Books, add
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import (
-    ALLOWANCE,
-    CREDITS,
-    DEBT,
-    LAPSING,
+    MONTHLY,
     Pot,
-    Source,
+    Taking,
     Takings,
+    plain_credit,
+    remember,
+    split_off,
     total,
 )
+from tokentill.ledger.core.shelf import choose, find, month, running
 
 
-def take(books: Books, amount: int, first: Sequence[Pot] = ()) -> Takings:
-    """Takes in spending order, after the pots in `first`. A shortfall becomes debt."""
-    account = books.account
-    sources = take_from(books, amount, [*first, *account.spending_order()])
-    if shortfall := amount - total(sources):
-        if not account.debt:
-            account.debt_number += 1
-        books.move(DEBT, -shortfall)
-        sources.append((Source.numbered(DEBT, account.debt_number), shortfall))
-    return sources
+def spend(
+    books: Books,
+    amount: int,
+    model: str | None = None,
+    operation: str | None = None,
+    first: Iterable[Pot] = (),
+) -> Takings:
+    """Takes in spending order, after the pots in `first`. A shortfall becomes debt.
+
+    Holds give way, so that they never push other work onto bought credit.
+    """
+    account, taken = books.account, Takings()
+    if account.pinned:  # a pot that holds have emptied is not stored
+        find(books, Pot("rollover", account.period.number))
+        for terms, _ in (taking for takings in account.pinned.values() for taking in takings):
+            find(books, terms)
+    for pot in (*first, *choose(account, model, operation)):
+        taken += draw([pot], amount - total(taken))
+        for takings in account.pinned.values() if pot.left == 0 else ():
+            _give_way(books, takings, pot, amount - total(taken))
+            remember(taken, draw([pot], amount - total(taken)))
+    _top_up_pinned(account)
+    return taken + owe(books, amount - total(taken))
 
 
-def take_from(books: Books, amount: int, pots: Sequence[Pot]) -> Takings:
+def draw(pots: Iterable[Pot], amount: int) -> Takings:
     """Takes what these pots have, up to `amount`."""
-    account, sources = books.account, []
+    taken = []
     for pot in pots:
-        if share := min(amount, account.pots.get(pot, 0)):
-            books.move(pot, -share)
-            amount -= share
-            source = Source(pot)
-            if pot == ALLOWANCE:
-                account.period.use(share)
-                source = Source.numbered(pot, account.period.number)
-            sources.append((source, share))
-    return sources
+        if (share := min(amount, pot.spendable)) > 0:
+            pot.left, amount = pot.left - share, amount - share
+            taken.append(Taking(pot.terms(), share))
+    return taken
 
 
-def give(books: Books, pot: Pot, amount: int) -> None:
-    books.move(pot, amount)
+def owe(books: Books, amount: int) -> Takings:
+    account = books.account
+    if not amount:
+        return []
+    account.debt_number += not account.debt
+    (debt := find(books, Pot("debt", account.debt_number))).left -= amount
+    return [Taking(debt.terms(), amount)]
+
+
+def give(books: Books, terms: Pot, amount: int) -> Pot:
+    if amount and any(pot.spendable and pot.place > terms.place for pot in books.account.pots):
+        pin_holds(books)
+    pot = find(books, terms, amount)
+    pot.left += amount
+    pot.size += amount * (pot.kind in (*MONTHLY, "trial"))
     _pay_debt(books)
+    return pot
 
 
-def fill_allowance(books: Books) -> None:
-    """Brings the pot into line with a period that has been given more, or less."""
-    change = _allowance_owed(books)
-    note_lapsed(books, books.account.period.number, -change)
-    give(books, ALLOWANCE, change)
+def resize(books: Books, size: int) -> None:
+    """Sets what the running period gives of its own. What was used of it stays used."""
+    own = month(books)
+    if change := size - own.size:
+        pin_holds(books)
+        own.size, own.left = size, own.left + change
+        # Use beyond its own allowance comes out of the period's other pots, as it would have.
+        made_up = draw(running(books.account), min(-change, -own.left))
+        own.left += total(made_up)
+        uncover(books, own)
 
 
-def give_back(books: Books, sources: Takings) -> None:
-    """Returns amounts to where they came from. After posting that, call `expire_lapsing`."""
-    for source, amount in sources:
-        _return(books, source, amount)
+def expire(books: Books, pot: Pot) -> None:
+    """What it may roll over goes on into the next period, and the rest is lost."""
+    if pot.spendable:
+        pin_holds(books)
+    pot.paid, pot.size, pot.has_ended, pot.is_unused = pot.not_given, 0, True, False
+    if pot.kind == "allowance":
+        books.account.period.number += 1
+        give(books, Pot("rollover", pot.number + 1), pot.rolled)
+        _credit_the_month_before(books, pot, pot.lapsed_rollover)
+
+
+def give_back(books: Books, takings: Takings, *, revives: bool = False) -> int:
+    """Returns amounts to where they came from. After posting that, call `expire_lapsing`.
+
+    With `revives`, what could no longer be spent there is not returned. The sum of it is, instead.
+    """
+    before = books.account.balance
+    lost = sum(_return(books, terms, amount, revives) for terms, amount in takings)
     _pay_debt(books)
+    books.lapsing += 0 if revives else total(takings) - (books.account.balance - before)
+    return lost
 
 
 def expire_lapsing(books: Books, **details: str) -> None:
-    books.move(LAPSING, -books.account.pots.get(LAPSING, 0))
+    books.lapsing = 0
     books.post_if_moved("expiry", details=details)
 
 
-def note_lapsed(books: Books, period_number: int, amount: int) -> None:
-    """Remembers unspent allowance, so that refunding its invoice does not turn it into debt."""
+def make_good(books: Books, amount: int) -> Takings:
+    """Takes what a payment that has gone back had already been spent on.
+
+    The running allowance comes first. As far as that is spent too, it is overdrawn and covered in
+    its turn, so that refunding that spending still frees the credit which paid in its place.
+    """
+    account, own = books.account, month(books)
+    taken = draw((pot for pot in choose(account) if pot.kind in (*MONTHLY, "trial")), amount)
+    spent = sum(pot.size for pot in running(account)) + min(0, own.left)
+    overdrawn = max(0, min(amount - total(taken), spent - total(taken)))
+    rest = draw(choose(account), amount - total(taken))
+    rest += owe(books, amount - total(taken) - total(rest))
+    if overdrawn:
+        own.left -= overdrawn
+        cover(books, own, split_off(rest, overdrawn, end=0))
+        taken.append(Taking(own.terms(), overdrawn))
+    return taken + rest
+
+
+def cover(books: Books, pot: Pot, takings: Takings) -> None:
+    """Other pots have paid what this one lacks. They get it back as this one does."""
+    if not takings:
+        return
+    remember(pot.covered, takings, bounds.MAX_COVERS)
+    others = [other for other in books.account.pots if other is not pot]
+    books.account.pots = [*others, pot]
+    forgettable = [p for p in others if p.covered and p.kind not in MONTHLY and not p.owed]
+    for oldest in forgettable[: -bounds.MAX_COVERED_POTS]:
+        oldest.left, oldest.covered = 0, []
+
+
+def uncover(books: Books, pot: Pot, *, revives: bool = False) -> int:
+    """After a pot has gained. Returns what `give_back` does."""
+    lost = _uncover(books, pot, revives)
+    _pay_debt(books)
+    return lost
+
+
+def pin_holds(books: Books) -> None:
+    """Before pots change, the live holds take from them what a charge would have.
+
+    Holds that could have had the same credit share what they took, so that it does not matter which
+    of them settles first.
+    """
+    account, group = books.account, max(books.account.pinned, default=0)
+    is_shared = group and not any(find(books, pot).has_ended for pot, _ in account.pinned[group])
+    group += not is_shared
+    fresh = [k for k, h in account.holds.items() if h.amount and not (h.pinned_in or h.unlimited)]
+    for key in fresh:
+        account.holds[key] = account.holds[key]._replace(pinned_in=group)
+        account.pinned.setdefault(group, [])
+    _top_up_pinned(account)
+
+
+def unpin_the_rest(books: Books) -> None:
+    """Gives back what was pinned for holds that have ended."""
     account = books.account
-    if account.subscription or period_number <= account.last_subscribed_period:
-        add(account.lapsed, period_number, amount)
-        oldest = account.period.number - bounds.MAX_LAPSED_PERIODS
-        account.lapsed = {n: left for n, left in account.lapsed.items() if n > oldest and left > 0}
+    for group, takings in list(account.pinned.items()):
+        if not (wanted := account.held_in(group)):
+            del account.pinned[group]
+        give_back(books, split_off(takings, total(takings) - wanted))
+        expire_lapsing(books, expired="held_over")
 
 
-def purchase_pot(books: Books, pot: Pot) -> Pot:
-    """Past the bound, a purchase joins the plain credits: as good, but it earns no markup."""
-    account = books.account
-    has_room = pot in account.pots or len(account.purchased_pots()) < bounds.MAX_PURCHASE_POTS
-    return pot if has_room else CREDITS
+def without_pins(books: Books) -> Books:
+    """A copy in which the holds have let go, to show the pots as others find them."""
+    if not books.account.pinned:
+        return books
+    account = books.account.model_copy(deep=True, update={"holds": {}})
+    unpin_the_rest(copy := Books(books.account_id, account, {}, books.catalogs, books.now))
+    return copy
 
 
-def _allowance_owed(books: Books) -> int:
-    return books.account.period.left - books.account.pots.get(ALLOWANCE, 0)
+def _top_up_pinned(account: Account) -> None:
+    for group, takings in account.pinned.items():
+        remember(takings, draw(choose(account), account.held_in(group) - total(takings)))
+
+
+def _give_way(books: Books, pinned: Takings, pot: Pot, most: int) -> None:
+    """Puts pinned credit back into an empty pot: its own, and what would have rolled over to it."""
+    for index in reversed(range(len(pinned))):
+        terms, size = pinned[index]
+        home = find(books, terms)
+        rolls_here = home.has_ended and pot.key == ("rollover", home.number + 1) and home.left >= 0
+        room = size if home is pot else (home.rolls - home.left) * rolls_here
+        if (share := min(size, room, most - pot.left)) > 0:
+            pinned[index : index + 1] = [Taking(terms, size - share)] * (size > share)
+            pot.left += share
+            if home is not pot:
+                home.left, pot.size = home.left + share, pot.size + share
+
+
+def _return(books: Books, terms: Pot, amount: int, revives: bool) -> int:
+    period, pot, lost = books.account.period, find(books, terms, amount), 0
+    debtor = month(books, pot.number) if pot.kind in MONTHLY else pot
+    is_overdrawn = debtor.left + total(debtor.covered) < 0 and books.account.is_live(debtor)
+    if revives and (pot.has_ended or is_overdrawn):
+        lost = max(0, amount - total(debtor.covered))
+    rolled, lapsed_rollover, amount = pot.rolled, pot.lapsed_rollover, amount - lost
+    pot.left += amount
+    if pot.kind in MONTHLY and pot.number == period.number:
+        if period.room is not None and terms.ends is None:  # the grace would have cut it off
+            cut, period.room = max(0, amount - period.room), max(0, period.room - amount)
+            debtor.size, debtor.left = debtor.size - cut, debtor.left - cut
+        made_up = draw([pot], min(amount, -debtor.left))  # as in `resize`
+        debtor.left += total(made_up)
+    elif pot.kind == "debt" and pot.left > 0:  # it was repaid longer ago than is remembered
+        find(books, plain_credit()).left += pot.left
+        pot.left = 0
+    if more := pot.rolled - rolled:
+        heir = find(books, rollover := Pot("rollover", pot.number + 1))
+        heir.size += more * (not heir.has_ended)
+        _return(books, rollover, more, revives=False)
+    _credit_the_month_before(books, pot, pot.lapsed_rollover - lapsed_rollover)
+    return lost + _uncover(books, debtor, revives)
+
+
+def _credit_the_month_before(books: Books, pot: Pot, amount: int) -> None:
+    if amount:
+        pot.paid -= amount
+        (before := month(books, pot.number - 1)).paid += amount
+        _uncover(books, before, revives=False)
+
+
+def _uncover(books: Books, pot: Pot, revives: bool) -> int:
+    spare = split_off(pot.covered, total(pot.covered) - max(0, -pot.unspent))
+    return sum(_return(books, terms, amount, revives) for terms, amount in spare)
 
 
 def _pay_debt(books: Books) -> None:
-    account = books.account
-    if not account.debt:
-        return
-    for source, amount in take_from(books, account.debt, account.spending_order()):
-        books.move(DEBT, amount)
-        account.repayments.append(Repayment(account.debt_number, source, amount))
-    del account.repayments[: -bounds.MAX_REPAYMENTS]
-
-
-def _return(books: Books, source: Source, amount: int) -> None:
-    pot = source.pot
-    if pot == ALLOWANCE:
-        books.account.period.give_back(source.number, amount)
-        books.move(ALLOWANCE, kept := _allowance_owed(books))
-        books.move(LAPSING, amount - kept)
-        note_lapsed(books, source.number, amount - kept)
-    elif pot == DEBT:
-        _return_debt(books, source.number, amount)
-    elif pot.expires_at:
-        books.move(_expiring_pot(books, pot), amount)
-    else:
-        books.move(purchase_pot(books, pot) if pot.purchase_seq else pot, amount)
-
-
-def _expiring_pot(books: Books, pot: Pot) -> Pot:
-    if pot.expires_at <= books.now:
-        return LAPSING
-    live = books.account.expiring_pots()
-    if pot in live or len(live) < bounds.MAX_EXPIRING_GRANTS:
-        return pot
-    return next((other for other in live if other.expires_at >= pot.expires_at), live[-1])
-
-
-def _return_debt(books: Books, debt_number: int, amount: int) -> None:
-    """Cancels the debt; what has been repaid of it goes back to whatever repaid it."""
-    account = books.account
-    if debt_number == account.debt_number:
-        cancelled = min(amount, account.debt)
-        books.move(DEBT, cancelled)
-        amount -= cancelled
-    kept: list[Repayment] = []
-    for repayment in reversed(account.repayments):
-        share = min(amount, repayment.amount) if repayment.debt_number == debt_number else 0
-        if share:
-            _return(books, repayment.source, share)
-            amount -= share
-        if repayment.amount > share:
-            kept.insert(0, repayment._replace(amount=repayment.amount - share))
-    account.repayments = kept
-    books.move(CREDITS, amount)  # repaid longer ago than the account remembers
+    for debt in [pot for pot in books.account.pots if pot.owed]:
+        cover(books, debt, draw(choose(books.account), debt.owed))

@@ -1,85 +1,205 @@
-"""The parts of a balance, and where an amount was taken from. Only this file reads their text."""
+"""A pot is one part of a balance, with its own terms. docs/architecture.md has the design."""
 
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 from pydantic_core import core_schema
 
+from tokentill.pricing.catalog.patterns import model_pattern
 
-class _Text(str):
+# In the order of spending. A debt is never spent.
+Kind = Literal["trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"]
+MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
+
+_RANKS = {kind: rank for rank, kind in enumerate(get_args(Kind))}
+_BY_INITIAL = {kind[0]: kind for kind in get_args(Kind)}
+_NEVER = 10**18
+
+
+@dataclass(slots=True)
+class Pot:
+    kind: Kind
+    number: int = 0  # its period if it is monthly; else the entry that made it, or 0 if many did
+    left: int = 0  # below zero, more was taken than it has come to hold
+    size: int = 0  # what it was filled with
+    ends: int | None = None  # a monthly pot ends with its period, and has this only in the grace
+    cents: int | None = None  # what `size` was bought for, where that is known
+    paid_share: str = "1"  # of a purchase's price, after a coupon. Apps earn on this much
+    models: list[str] = field(default_factory=list)  # with neither list, it pays for all work
+    operations: list[str] = field(default_factory=list)
+
+    paid: int = 0  # of an allowance: what invoices bought, which may be more than `size` gives
+    is_unused: bool = False  # of that: an admin has put the account on another plan
+    has_ended: bool = False
+    given: int | None = None  # once it has ended, if it had a rollover: what it had beside that
+    rolls: int = 0  # the most of it that goes on into the next period
+    replaced_by: int | None = None  # it was cut short for this much, and any more than it rolls
+    covered: "Takings" = field(default_factory=list)  # what other pots paid in its place
+    booked_as: str | None = None  # from format 1, whose journal had one pot for all held credit
+
+    @property
+    def spendable(self) -> int:
+        return 0 if self.has_ended or self.left < 0 else self.left
+
+    @property
+    def rolled(self) -> int:
+        if not self.has_ended:
+            return 0
+        beyond = 0 if self.replaced_by is None else self.left - self.replaced_by
+        return max(0, min(self.left, self.rolls), beyond)
+
+    @property
+    def not_given(self) -> int:
+        """What was paid for and cannot be spent. A pot that has ended keeps just this as `paid`."""
+        return self.paid if self.has_ended or self.is_unused else max(0, self.paid - self.size)
+
+    @property
+    def lapsed_rollover(self) -> int:
+        """It counts as unspent in the month before, whose invoice paid for it."""
+        return 0 if self.given is None else max(0, self.left - self.rolled - self.given)
+
+    @property
+    def unspent(self) -> int:
+        """What could be taken back from it at no other pot's cost. Below zero, it is overdrawn."""
+        return self.left + self.not_given - self.rolled
+
+    @property
+    def owed(self) -> int:
+        return -self.left - total(self.covered) if self.kind == "debt" else 0
+
+    @property
+    def earning_share(self) -> Fraction | int:
+        return self.kind == "purchase" and (self.paid_share == "1" or Fraction(self.paid_share))
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Pots with like terms, and no number of their own, are one pot."""
+        if self.kind == "trial":
+            return (self.kind,)
+        if self.number or self.kind in MONTHLY:
+            return self.kind, self.number
+        return self.kind, self.ends, self.models, self.operations
+
+    @property
+    def place(self) -> tuple[int, int, int]:
+        ends = None if self.kind in MONTHLY else self.ends
+        return _RANKS[self.kind], ends or _NEVER, self.number or _NEVER
+
+    @property
+    def name(self) -> str:
+        """What the journal books it under. Nothing reads a name for its terms."""
+        match self.kind:
+            case "grant":
+                return f"g:{self.ends}:{self.number}" if self.ends else "c"
+            case "purchase":
+                return f"p:{self.number}" + (f":{self.paid_share}" * (self.paid_share != "1"))
+        return "d" if self.kind == "debt" else "a"
+
+    def pays_for(self, model: str | None, operation: str | None) -> bool:
+        if not (self.models or self.operations):
+            return True
+        return operation in self.operations or any(
+            model and model_pattern(pattern).match(model) for pattern in self.models
+        )
+
+    def terms(self) -> "Pot":
+        """Without what it holds: enough to find it again, or to make it again once it is gone."""
+        size = self.size if self.kind == "purchase" else 0
+        sold = self.ends, self.cents, self.paid_share, self.models, self.operations
+        return Pot(self.kind, self.number, 0, size, *sold)
+
+    def stored(self) -> list[Any]:
+        """`[kind's initial, number, left, size, {other fields}]`, without the defaults."""
+        rest = {n: v for n in _OTHER_FIELDS if (v := getattr(self, n)) != getattr(_BLANK, n)}
+        if self.covered:
+            rest["covered"] = [taking.stored() for taking in self.covered]
+        parts = [self.kind[0], self.number, self.left, self.size, rest]
+        while not parts[-1]:
+            parts.pop()
+        return parts
+
+    @classmethod
+    def read(cls, stored: Any) -> Self:
+        if isinstance(stored, cls):
+            return stored
+        rest = dict(stored[4]) if len(stored) > 4 else {}
+        rest["covered"] = [Taking.read(taking) for taking in rest.get("covered", ())]
+        return cls(_BY_INITIAL[stored[0]], *stored[1:4], **rest)
+
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_after_validator_function(cls, core_schema.str_schema())
+        return _schema(cls)
 
 
-class Pot(_Text):
-    @classmethod
-    def expiring(cls, expires_at: int, seq: int) -> Self:
-        """`seq` is the number of the entry that fills it, here and for a purchase."""
-        return cls(f"g:{expires_at}:{seq}")
-
-    @classmethod
-    def purchased(cls, seq: int, paid_share: Fraction | int = 1) -> Self:
-        return cls(f"p:{seq}" if paid_share == 1 else f"p:{seq}:{paid_share}")
-
-    @property
-    def expires_at(self) -> int:
-        """0 for any pot but an expiring grant's."""
-        return int(self.split(":")[1]) if self.startswith("g:") else 0
-
-    @property
-    def purchase_seq(self) -> int:
-        """0 for any pot but a purchase's."""
-        return int(self.split(":")[1]) if self.startswith("p:") else 0
-
-    @property
-    def paid_share(self) -> Fraction | int:
-        """Of a purchase's price, after a coupon."""
-        share = self[2:].partition(":")[2]
-        return Fraction(share) if share else 1
+_BLANK = Pot("grant")
+_OTHER_FIELDS = [each.name for each in fields(Pot)][4:]
 
 
-ALLOWANCE = Pot("a")
-CREDITS = Pot("c")  # given, not bought; never expire
-DEBT = Pot("d")  # negative
-HELD_OVER = Pot("h")  # would have expired, and is kept for the live holds that count on it
-LAPSING = Pot("x")  # refunded to a source that has expired; emptied in the same write
-UNSPENT = Pot("u")  # only ever a source: allowance that had expired when it was clawed back
-WITHHELD = Pot("f")  # only ever a source: allowance that had not been given yet
+class Taking(NamedTuple):
+    """An amount, with the terms of the pot that it came from. Stored as a pot that holds it."""
 
+    pot: Pot
+    amount: int
 
-class Source(_Text):
-    """A pot. Allowance has its period's number and debt its own, so that a refund can tell if
-    they are still the same."""
+    def stored(self) -> list[Any]:
+        return replace(self.pot, left=self.amount).stored()
 
     @classmethod
-    def numbered(cls, pot: Pot, number: int) -> Self:
-        return cls(f"{pot}:{number}")
+    def read(cls, stored: Any) -> "Taking":
+        if isinstance(stored, cls):
+            return stored
+        pot = Pot.read(stored)
+        return cls(replace(pot, left=0), pot.left)
 
-    @property
-    def pot(self) -> Pot:
-        kind = self.partition(":")[0]
-        return Pot(kind if kind in (ALLOWANCE, DEBT, UNSPENT, WITHHELD) else self)
-
-    @property
-    def number(self) -> int:
-        return int(self.partition(":")[2])
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        return _schema(cls)
 
 
-Takings = list[tuple[Source, int]]  # in the order in which they were taken
+class Claw(NamedTuple):
+    """What the return of a payment took from one pot, and from which part of it."""
+
+    pot: Pot
+    amount: int
+    part: Literal["left", "unspent", "ahead"] = "left"
 
 
-def total(takings: Takings) -> int:
-    return sum(amount for _, amount in takings)
+Takings = list[Taking]  # in the order in which they were taken
+T = TypeVar("T", Taking, Claw)
 
 
-def split_off(takings: Takings, amount: int) -> Takings:
-    """Removes up to `amount`, the last taken first, and returns it."""
+def plain_credit() -> Pot:
+    return Pot("grant")
+
+
+def total(takings: list[T]) -> int:
+    return sum(taking.amount for taking in takings)
+
+
+def split_off(takings: list[T], amount: int, end: Literal[0, -1] = -1) -> list[T]:
+    """Removes up to `amount` from one end, by default the last taken, and returns it."""
     removed = []
-    while amount and takings:
-        source, size = takings.pop()
-        if size > amount:
-            takings.append((source, size - amount))
-        removed.append((source, min(size, amount)))
-        amount -= min(size, amount)
+    while amount > 0 and takings:
+        taking = takings[end]
+        if taking.amount > amount:
+            takings[end] = taking._replace(amount=taking.amount - amount)
+        else:
+            del takings[end]
+        removed.append(taking._replace(amount=min(taking.amount, amount)))
+        amount -= taking.amount
     return removed
+
+
+def remember(takings: Takings, more: Takings, most: int | None = None) -> None:
+    """Appends, joining neighbours from one pot. Past `most`, the oldest count as plain credit."""
+    for pot, amount in more:
+        is_the_same = takings and takings[-1].pot == pot
+        takings.append(Taking(pot, amount + (takings.pop().amount if is_the_same else 0)))
+    if most is not None and (oldest := takings[:-most]):
+        takings[:-most] = [Taking(plain_credit(), total(oldest))]
+
+
+def _schema(kind: Any) -> core_schema.CoreSchema:
+    write = core_schema.plain_serializer_function_ser_schema(kind.stored)
+    return core_schema.no_info_plain_validator_function(kind.read, serialization=write)

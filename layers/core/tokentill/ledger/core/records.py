@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.account import Counter
-from tokentill.ledger.core.pots import Pot, Takings
+from tokentill.ledger.core.pots import Claw, Pot, Takings
 from tokentill.pricing.catalog.keys import LimitName
 from tokentill.pricing.costs.price import Terms
 from tokentill.pricing.costs.work import Basis
@@ -31,6 +31,8 @@ Reason = Literal[
     "account_change",  # what an admin set; listed only when it is asked for
     "notice",  # carries events that no movement does; not listed among transactions
 ]
+
+_CREDITS = ("purchase", "auto_recharge", "manual_adjustment", "reward", "clawback_reversal")
 
 MEMBER, CODE = "mem:", "code:"
 
@@ -70,6 +72,7 @@ class Entry(Stored):
     response_status: int | None = None
     key_id: str | None = None
     member: str | None = None
+    member_cost: int | None = None  # what its member's counters moved by, if not by `cost`
     details: dict[str, Any] = {}  # ours; shown within `metadata`
     metadata: dict[str, Any] = {}  # the caller's
     spend: Spend | None = None
@@ -86,6 +89,23 @@ class Entry(Stored):
     def delta(self) -> int:
         return sum(self.moves.values())
 
+    @property
+    def all_events(self) -> list[Event]:
+        """With those that go without saying, and so are not stored."""
+        implied, plans = [], {name: self.details.get(name) for name in ("plan", "previous_plan")}
+        if self.reason in _CREDITS and self.delta > 0:
+            credited = {"amount": self.delta, "reason": self.reason}
+            implied.append(Event(type="balance.credited", data=credited))
+        if self.reason == "subscription_refill" and not (self.events and self.is_merged):
+            implied.append(Event(type="balance.reset", data={"amount": self.delta}))
+        if plans["previous_plan"] not in (None, plans["plan"]):
+            implied.append(Event(type="plan.changed", data=plans))
+        return implied + self.events
+
+    @property
+    def is_merged(self) -> bool:
+        return "merged_entries" in self.details
+
 
 class Reservation(Stored):
     """What a settle takes over from its hold."""
@@ -94,6 +114,8 @@ class Reservation(Stored):
     work: dict[str, Any] = {}
     unlimited: bool = False  # the account was, when the hold was taken
     is_partial: bool = False  # it holds less than was asked for
+    is_an_amount: bool = False  # that the caller worked out
+    generation: int | None = None  # of its member
 
 
 class Carried(Stored):
@@ -154,6 +176,7 @@ class LaterPeriods(NamedTuple):
     first: int
     last: int
     credits: int
+    clawed: tuple[int, ...] = ()  # the periods from which a claim had already taken its share
 
 
 class Payment(Stored):
@@ -176,7 +199,7 @@ class Payment(Stored):
     refunded_cents: int = 0
     lost_cents: int = 0
     disputed_cents: int = 0  # in disputes that are still open
-    taken: dict[int, Takings] = {}  # all under 0; format 1 kept an invoice's by period
+    taken: list[Claw] = []
     void: tuple[int, int] = (0, 1)  # the share of apps' earnings on it that is cancelled
 
 

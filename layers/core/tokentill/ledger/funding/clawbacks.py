@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from tokentill.ledger.allowances import format_1, paid
-from tokentill.ledger.core import moves
+from tokentill.ledger.allowances import paid
+from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE, UNSPENT, WITHHELD, Takings, split_off, total
+from tokentill.ledger.core.pots import MONTHLY, Claw, Taking, split_off, total
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import backing, recharge
 
@@ -32,17 +32,16 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
     if claims == before:
         return
     books.record(payment_key(payment_id))
-    format_1.migrate_invoice(books, payment)
     payment.refunded_cents, payment.lost_cents = claims.refunded_cents, claims.lost_cents
     payment.disputed_cents = claims.disputed_cents
     books.account.disputes += bool(claims.disputed_cents) - bool(before.disputed_cents)
 
-    taken = payment.taken.setdefault(0, [])
-    if (more := _share(payment, claims.cents) - total(taken)) > 0:
-        taken += _take(books, payment, more)
+    if (more := _share(payment, claims.cents) - total(payment.taken)) > 0:
+        payment.taken = payment.taken + _take(books, payment, more)
+    elif payment.pot:
+        moves.give_back(books, [Taking(pot, n) for pot, n, _ in split_off(payment.taken, -more)])
     else:
-        give_back = moves.give_back if payment.pot else paid.give_back
-        give_back(books, split_off(taken, -more))
+        paid.give_back(books, split_off(payment.taken, -more))
     details = {"payment_id": payment_id, "stripe_event_id": event_id}
     books.post_if_moved("clawback" if more > 0 else "clawback_reversal", details=details)
     moves.expire_lapsing(books)
@@ -61,12 +60,17 @@ def _share(payment: Payment, cents: int) -> int:
     return max(0, share - payment.forgone)
 
 
-def _take(books: Books, payment: Payment, amount: int) -> Takings:
-    """From what the payment itself gave, then from the rest, and then as debt."""
-    if payment.pot:
-        return moves.take(books, amount, first=[payment.pot])
-    own = dict(payment.months or {})
-    for source, size in payment.taken[0]:
-        if source.pot in (ALLOWANCE, UNSPENT, WITHHELD) and source.number in own:
-            own[source.number] -= size
-    return paid.take_back(books, amount, own)
+def _take(books: Books, payment: Payment, amount: int) -> list[Claw]:
+    """From what the payment itself gave. What has been spent of that, other pots cover."""
+    if payment.pot is None:
+        own = dict(payment.months or {})
+        for pot, size, _ in payment.taken:
+            if pot.kind in MONTHLY and pot.number in own:
+                own[pot.number] -= size
+        return paid.take_back(books, amount, own)
+    moves.pin_holds(books)
+    pot = shelf.find(books, payment.pot)
+    spent = max(0, amount - max(0, pot.unspent))
+    pot.left -= amount
+    moves.cover(books, pot, moves.make_good(books, spent))
+    return [Claw(pot.terms(), amount)]

@@ -9,12 +9,12 @@ from tokentill.ledger.funding.invoices import Invoice
 
 def settle(books: Books, invoice: Invoice) -> dict[int, int]:
     """Returns what the invoice has left to give, by months from now. 0 has the past ones too."""
-    account, current = books.account, books.account.period.number
+    current = books.account.period.number
     net = invoices.net_allowance(books, invoice)
     gives = {month: amount for month, amount in net.items() if amount >= 0}
     credited = {current + month: -amount for month, amount in net.items() if amount < 0}
     for number, amount in credited.items():  # what that same month has not given
-        ungiven = account.lapsed.get(number, 0) if number == current else account.due.get(number, 0)
+        ungiven = paid.not_given(books, number) if number >= current else 0
         credited[number] -= total(paid.take_back(books, min(amount, ungiven), {number: amount}))
     owed = _after_unlimited_time(books, invoice, sum(credited.values()))
     for month in sorted(gives, reverse=True):

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from tokentill.base.answers import Answer
 from tokentill.base.errors import invalid
-from tokentill.ledger.core import moves
+from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import MAX_EXPIRING_GRANTS
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Once
-from tokentill.ledger.core.pots import CREDITS, Pot
+from tokentill.ledger.core.pots import Pot, plain_credit
 from tokentill.ledger.core.records import request_key
 
 
@@ -46,7 +46,7 @@ class Grant(Once[Granted]):
     def run(self, books: Books) -> Granted:
         books.ensure_room(self.amount)
         if self.amount < 0:
-            moves.take(books, -self.amount, first=[CREDITS])
+            moves.spend(books, -self.amount, first=[shelf.find(books, plain_credit())])
         else:
             moves.give(books, pot_for(books, self.expires_at), self.amount)
         details = {
@@ -62,10 +62,11 @@ class Grant(Once[Granted]):
 def pot_for(books: Books, expires_at: int | None) -> Pot:
     """For credit that the next entry gives."""
     if expires_at is None:
-        return CREDITS
+        return plain_credit()
     if expires_at <= books.now:
         raise invalid("expires_at", "must be in the future")
-    if len(books.account.expiring_pots()) >= MAX_EXPIRING_GRANTS:
+    pot, live = Pot("grant", books.account.seq + 1, ends=expires_at), books.account.timed_pots()
+    if shelf.is_full(books.account, pot) and not any(p.ends == expires_at for p in live):
         problem = f"the account already has {MAX_EXPIRING_GRANTS} expiring grants; leave it out"
         raise invalid("expires_at", problem)
-    return Pot.expiring(expires_at, books.account.seq + 1)
+    return pot

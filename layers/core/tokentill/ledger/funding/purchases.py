@@ -7,7 +7,7 @@ from typing import Literal
 from tokentill.base.answers import Answer
 from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import CREDITS, Pot
+from tokentill.ledger.core.pots import Pot, plain_credit
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
@@ -64,9 +64,10 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
     if ends_attempt:
         state.attempt = None
     if seen.state == "paid":
-        bought = moves.purchase_pot(books, Pot.purchased(books.account.seq + 1, seen.paid_share))
-        payment.pot = bought if seen.amount_cents else CREDITS  # a free pack earns no markup
-        moves.give(books, payment.pot, seen.credits)
+        terms = Pot("purchase", books.account.seq + 1, size=seen.credits, cents=seen.amount_cents)
+        terms.paid_share = str(seen.paid_share)
+        terms = terms if seen.amount_cents else plain_credit()  # a free pack earns no markup
+        payment.pot = moves.give(books, terms, seen.credits).terms()
         details = {
             "payment_id": seen.id,
             "package_id": seen.pack,

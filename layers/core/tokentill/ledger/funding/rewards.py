@@ -7,7 +7,7 @@ from tokentill.base.values import short_hash
 from tokentill.ledger.core import moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Once, Paired, Result
-from tokentill.ledger.core.pots import CREDITS
+from tokentill.ledger.core.pots import plain_credit
 from tokentill.ledger.funding.grants import Granted, granted
 
 
@@ -57,6 +57,6 @@ class Referral(Paired[Granted]):
 
 
 def _give(books: Books, amount: int, **details: str) -> Granted:
-    moves.give(books, CREDITS, amount)
+    moves.give(books, plain_credit(), amount)
     books.post_if_moved("reward", details=details)
     return granted(books, amount)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from tokentill.ledger.allowances import paid, periods, plans
+from tokentill.ledger.allowances import paid, periods, plans, trials
+from tokentill.ledger.core import shelf
 from tokentill.ledger.core.account import Subscription
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Payment, Reason, ended_key, payment_key
@@ -85,7 +86,8 @@ def subscription_ended(
     if key not in books.records:
         record = books.record(key)
         record.permanent = True
-        record.ended_in_period = max([account.period.number, *account.due])
+        months = (pot.number for pot in account.pots if pot.kind == "allowance" and pot.paid > 0)
+        record.ended_in_period = max([account.period.number, *months])
     if (subscription := _own(books, subscription_id)) is None:
         return
     periods.end_grace(books)
@@ -151,18 +153,20 @@ def _follow(
         subscription.allowance, subscription.unlimited = allowance or 0, allowance is None
         subscription.plan, subscription.price = line.plan, line.price
         subscription.invoiced_at = invoice.created_at
-    takes_up = subscription.unpaid and line.end > now
+    takes_up, was_in_trial = subscription.unpaid and line.end > now, account.in_trial
     if takes_up:
+        trials.stop(books, for_a_subscription=True)
+        account.plan = books.default_plan if was_in_trial else account.plan
         periods.restart(books, months.end(now), coming)
         paid.give_due(books)
-        subscription.unpaid, account.trial = False, "over" if account.trial else None
+        subscription.unpaid = False
     if line.end > now:
         subscription.past_due, subscription.lapses_at, period.awaiting_invoice = False, None, False
     if line.end > now and is_newest:
         subscription.paid_through = line.end  # a change of interval can bring it nearer
         if line.start < period.end:
             if months.end(now) < period.end:
-                period.carry_what_is_left()
+                shelf.month(books).rolls = sum(pot.spendable for pot in shelf.running(account))
             subscription.anchor = months.anchor
             periods.move_end(books, months.end(now))
     if takes_up or (subscription.plan != old_plan and not subscription.unpaid):

@@ -1,6 +1,7 @@
 """A piece of work as it falls on one account: its price, and the counters that it moves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -29,10 +30,12 @@ class Bill:
     side_tallies: dict[str, int]  # on meters, once-a-day flags and a key's limit
     answered_by: str | None = None  # where the hold's model is priced in its place
     is_cut: bool = False  # to what was left, for a partial hold
+    member_is_gone: bool = False  # it was removed while its hold was live
+    wrong_labels: Mapping[str, str] | None = None  # that were set aside
 
     @property
     def doubts(self) -> list[Doubt]:
-        return doubts(self.basis, self.price.unpriced)
+        return doubts(self.basis, self.price.unpriced, self.wrong_labels)
 
     @property
     def cost(self) -> int:

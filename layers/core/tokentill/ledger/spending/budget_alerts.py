@@ -4,9 +4,10 @@ from typing import Any
 
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import DAY, iso_or_none
-from tokentill.ledger.core import counters
+from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Command
+from tokentill.ledger.core.shelf import allowance_of
 from tokentill.ledger.spending import limits
 from tokentill.pricing.catalog.keys import LIMIT_NAMES
 
@@ -49,7 +50,6 @@ def settings_view(books: Books) -> AlertsView:
 
 def over_threshold(books: Books) -> list[Gauge]:
     """Fullest first."""
-    period = books.account.period
     gauges: list[tuple[str, int, int | None, int | None]] = [
         (
             limit.name,
@@ -61,7 +61,8 @@ def over_threshold(books: Books) -> list[Gauge]:
         if limit.name in LIMIT_NAMES
     ]
     if not books.unlimited:
-        gauges.append(("allowance", period.spent, period.granted, period.end))
+        left, granted = allowance_of(moves.without_pins(books).account)
+        gauges.append(("allowance", granted - left, granted, books.account.next_refill))
     over: list[Gauge] = [
         {
             "name": name,

@@ -9,7 +9,7 @@ makes it whole again returns it. Unlimited work has a carry of its own, as nothi
 """
 
 from tokentill.ledger.core.account import MAX_CARRY_SOURCES, Account
-from tokentill.ledger.core.pots import CREDITS, Source, Takings, split_off, total
+from tokentill.ledger.core.pots import Taking, Takings, plain_credit, remember, split_off, total
 from tokentill.ledger.core.records import Carried
 from tokentill.pricing.costs.exact import ONE, rounded_up
 from tokentill.pricing.costs.price import Price
@@ -39,13 +39,13 @@ def keep(
     opened = split_off(own, price.cost - price.owed // ONE)
     from_carry = min(fraction, account.carry)
     paid_by = [
-        *((source, amount * ONE) for source, amount in own),
-        *((source, from_carry) for source, _ in account.carry_sources[-1:]),
-        *((source, fraction - from_carry) for source, _ in opened),
+        *(Taking(source, amount * ONE) for source, amount in own),
+        *(Taking(source, from_carry) for source, _ in account.carry_sources[-1:]),
+        *(Taking(source, fraction - from_carry) for source, _ in opened),
     ]
     account.carry += left
-    for source, amount in opened:
-        _remember(account.carry_sources, source, amount)
+    remember(account.carry_sources, opened)
+    del account.carry_sources[:-MAX_CARRY_SOURCES]
     return own, paid_by
 
 
@@ -59,12 +59,5 @@ def give_back(account: Account, carried: Carried) -> tuple[int, Takings]:
     account.carry = left
     sources = split_off(account.carry_sources, freed)
     if forgotten := freed - total(sources):
-        sources.append((Source(CREDITS), forgotten))
+        sources.append(Taking(plain_credit(), forgotten))
     return refunded, sources
-
-
-def _remember(sources: Takings, source: Source, amount: int) -> None:
-    if sources and sources[-1][0] == source:
-        amount += sources.pop()[1]
-    sources.append((source, amount))
-    del sources[:-MAX_CARRY_SOURCES]

@@ -1,15 +1,16 @@
 """Writing a debit into the books."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
 from tokentill.base.answers import Answer, Error, Time
-from tokentill.ledger.core import counters, held_over, moves
-from tokentill.ledger.core.account import Counter
+from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core.account import Counter, Hold
 from tokentill.ledger.core.books import Books, add
-from tokentill.ledger.core.pots import Takings, total
+from tokentill.ledger.core.pots import Takings, split_off, total
 from tokentill.ledger.core.records import Carried, Receipt, Spend, request_key
 from tokentill.ledger.funding import backing
 from tokentill.ledger.spending import carry, markups, members
@@ -48,19 +49,26 @@ class Charged(Answer):
 
 
 def debit(
-    books: Books, request_id: str, bills: list[Bill], *, remember: bool, unlimited: bool = False
+    books: Books, request_id: str, bills: list[Bill], *, remember: bool, hold: Hold | None = None
 ) -> Charged:
-    """Debits finished work. Free work that moves no counter leaves no record unless told to."""
+    """Debits finished work. Free work that moves no counter leaves no record unless told to.
+
+    Under a live `hold`, which the caller has taken off the account, it is paid as it would have
+    been when that was taken.
+    """
     previous = books.account.balance
-    unlimited = unlimited or books.unlimited
+    unlimited = hold.unlimited if hold else books.unlimited
     books.ensure_room(0 if unlimited else -sum(bill.cost for bill in bills))
     receipt = Receipt(at=books.now, key_id=bills[0].work.key_id, app=bills[0].work.app)
     if any(bill.price.exact is not None for bill in bills):
         receipt.carried = Carried(unlimited=unlimited)
-    taken = [t for bill in bills for t in _debit_line(books, request_id, bill, receipt, unlimited)]
+    taken, share = Takings(), hold.amount if hold else 0
+    group = books.account.pinned.get(hold.pinned_in, []) if hold else []
+    for bill in bills:
+        pay = partial(_pay, books, group, max(0, share - total(taken)))
+        taken += _debit_line(books, request_id, bill, receipt, None if unlimited else pay)
     backing.note_spending(books, taken, 1)
-    if books.account.held_over:
-        held_over.let_go(books, books.account.hold_key(request_id))
+    moves.unpin_the_rest(books)
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
     has_failed = False
     if remember or receipt.counted or receipt.member or doubts or any(map(_failed_for_free, bills)):
@@ -102,9 +110,14 @@ def cautions(books: Books, charged: int = 0) -> Iterator[Caution]:
 
 
 def _debit_line(
-    books: Books, request_id: str, bill: Bill, receipt: Receipt, unlimited: bool
+    books: Books,
+    request_id: str,
+    bill: Bill,
+    receipt: Receipt,
+    pay: Callable[[Bill], Takings] | None,
 ) -> Takings:
     """Returns all that it took, which may be one unit more than the receipt's share."""
+    unlimited = pay is None
     if bill.price.exact is not None:
         bill = with_cost(bill, carry.due(carry.of(books.account, unlimited), bill.price))
     unit_repriced = worth.repriced(books.catalogs, bill.terms.catalog_version, 1)
@@ -115,16 +128,18 @@ def _debit_line(
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
     work, basis, price = bill.work, bill.basis, bill.price
-    if work.member and (not bill.is_free or not members.find(books, work.member)):
-        receipt.member = work.member, members.count(books, work.member, bill.cost, repriced)
+    member = None if bill.member_is_gone else work.member
+    if member and (not bill.is_free or not members.find(books, member)):
+        receipt.member = member, members.count(books, member, bill.cost, repriced)
     if bill.is_free and not (bill.doubts or _failed_for_free(bill)):
         return []
-    taken = [] if unlimited else _pay(books, request_id, bill.cost)
+    taken = pay(bill) if pay else []
     sources, paid_by = carry.keep(books.account, price, taken, unlimited)
     earned = markups.earned_on(price, paid_by)
     flat = basis.amount is None and not basis.parts and basis.quantity > 1
     cost_tier = -(-bill.cost // basis.quantity) if flat else bill.cost
     details = {"request_id": request_id, "cost_tier": cost_tier}
+    details |= {"wrong_labels": bill.wrong_labels} if bill.wrong_labels else {}
     books.post(
         "debit",
         cost=bill.cost,
@@ -134,6 +149,7 @@ def _debit_line(
         response_status=work.response_status,
         key_id=work.key_id,
         member=work.member,
+        member_cost=0 if bill.member_is_gone else None,
         details={**details, "estimated": True} if work.estimated else details,
         metadata=work.metadata or {},
         spend=Spend(
@@ -175,10 +191,9 @@ def _revenue(books: Books, bill: Bill) -> int | None:
     return worth.of_exact(unit_price, price.exact - price.exact_markup)
 
 
-def _pay(books: Books, request_id: str, cost: int) -> Takings:
-    account = books.account
-    kept = held_over.draw(books, account.hold_key(request_id), cost) if account.held_over else []
-    return kept + moves.take(books, cost - total(kept))
+def _pay(books: Books, pinned: Takings, most_pinned: int, bill: Bill) -> Takings:
+    own = split_off(pinned, min(bill.cost, most_pinned), end=0)
+    return own + moves.spend(books, bill.cost - total(own), bill.basis.model, bill.basis.operation)
 
 
 def _announce_crossing(books: Books, previous: int) -> None:

@@ -108,7 +108,7 @@ def _check_room(
     full = [room for room in rooms if room.used + room.held + tallies[room.counter] > room.bound]
     short = 0 if cost is None or books.unlimited else cost - books.available
     short -= renewals.advance(books) if short > 0 else 0
-    holds_would_do = short <= books.account.held
+    holds_would_do = short <= books.account.reserved
     if full:
         room = full[0]
         message = (
@@ -126,7 +126,7 @@ def _check_room(
         denied, coming = _insufficient(books, max(1, cost or 0)), recharge.expected_soon(books)
         if holds_would_do:
             raise _waiting(denied, "holds")
-        if short <= books.account.held + coming:
+        if short <= books.account.reserved + coming:
             raise _waiting(denied, "recharge")
         raise _then(denied, "Add credit, or upgrade the plan.")
 
@@ -159,7 +159,7 @@ def _insufficient(books: Books, cost: int) -> Denied:
         current_balance=account.balance,
         available=books.available,
         required_cost=cost,
-        next_refill_at=iso_or_none(account.period.end if _will_refill(books) else None),
+        next_refill_at=iso_or_none(account.next_refill if _will_refill(books) else None),
         plan=account.plan,
         upgrade_url=catalog.links.upgrade_url,
         refill_url=catalog.links.refill_url,
@@ -170,4 +170,4 @@ def _insufficient(books: Books, cost: int) -> Denied:
 def _will_refill(books: Books) -> bool:
     if renewals.plan_ends_with_period(books.account):
         return bool(books.catalogs.find_plan(books.default_plan, books.version.number).allowance)
-    return bool(books.quota)
+    return bool(books.period_quota)

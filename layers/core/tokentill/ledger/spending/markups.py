@@ -19,7 +19,7 @@ def earned_on(price: Price, paid_by: Takings) -> Earned:
     earned: dict[str, int] = {}
     purchased: Fraction | int = 0
     for source, amount in paid_by if markup else ():
-        if source.pot.purchase_seq:
-            purchased += amount * source.pot.paid_share
-            add(earned, source, markup * purchased // price.owed - sum(earned.values()))
+        if source.earning_share:
+            purchased += amount * source.earning_share
+            add(earned, source.name, markup * purchased // price.owed - sum(earned.values()))
     return {pot: Decimal(n).scaleb(-_PLACES) if is_carried else n for pot, n in earned.items()}

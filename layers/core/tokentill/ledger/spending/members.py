@@ -11,10 +11,6 @@ from tokentill.pricing.catalog.keys import LIMIT_NAMES, LimitName
 from tokentill.pricing.costs.work import Work
 
 
-def named_by(books: Books, work: Work) -> str | None:
-    return work.member or books.account.key_members.get(work.key_id or "")
-
-
 def attributed(books: Books, work: Work) -> Work:
     """Work done with a member's key is that member's."""
     owner = books.account.key_members.get(work.key_id or "")
@@ -63,13 +59,15 @@ def count(books: Books, name: str, cost: int, repriced: int) -> int:
     return member.generation
 
 
-def uncount(books: Books, receipt: Receipt) -> None:
-    """A member's windows end when the account's do, so the receipt has them."""
+def uncount(books: Books, receipt: Receipt) -> int:
+    """Returns what it took off. A member's windows are the account's, so the receipt has them."""
     name, generation = receipt.member or ("", 0)
     if (member := find(books, name)) and member.generation == generation:
         for counter, (amount, window) in receipt.counted.items():
             if (current := member.counters.get(counter)) and current.resets_at == window:
                 for_writing(books, name).counters[counter] = Counter(current.used - amount, window)
+        return receipt.cost
+    return 0
 
 
 def drop_hold(books: Books, name: str, key: str) -> None:
@@ -82,6 +80,7 @@ def remove(books: Books, name: str) -> None:
     if (member := find(books, name)) and not member.is_removed:
         removed = Member(generation=member.generation + 1, is_removed=True)
         books.record(member_key(name)).member = removed
+        books.post("notice", member=name)  # for the audit, which counts its use afresh from here
 
 
 def changed(

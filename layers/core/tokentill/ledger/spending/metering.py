@@ -1,14 +1,14 @@
 """The metering commands: check, charge, usage, hold, settle, release and refund."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, cast
 
 from tokentill.base.answers import Answer, error_of
 from tokentill.base.errors import Denied, Refusal, not_found
 from tokentill.base.times import SECOND, iso, parse_time
 from tokentill.base.values import short_hash
-from tokentill.ledger.core import held_over
+from tokentill.ledger.core import moves
 from tokentill.ledger.core.account import Hold
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import (
@@ -21,7 +21,7 @@ from tokentill.ledger.core.command import (
 )
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.core.records import Outcome, Record, Reservation, member_key, request_key
-from tokentill.ledger.spending import gate, members, sizing
+from tokentill.ledger.spending import gate, labels, members, sizing
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -86,7 +86,7 @@ class Check(Command[Allowed]):
         return _member_keys(self.work.member)
 
     def further_keys(self, books: Books) -> Sequence[str]:
-        return _member_keys(members.named_by(books, self.work))
+        return _member_keys(books.account.key_members.get(self.work.key_id or ""))
 
     def run(self, books: Books) -> Allowed:
         work, cost = members.attributed(books, self.work), 0
@@ -146,11 +146,11 @@ class Request(Once[Kept]):
             else []
         )
 
-    def _drop_hold(self, books: Books, reservation: Reservation) -> bool:
-        """Says whether it was still live."""
+    def _drop_hold(self, books: Books, reservation: Reservation) -> Hold | None:
+        """Returns it, if it was still live."""
         if member := reservation.work.get("member"):
             members.drop_hold(books, member, short_hash(self.request_id))
-        return books.account.holds.pop(books.account.hold_key(self.request_id), None) is not None
+        return books.account.holds.pop(books.account.hold_key(self.request_id), None)
 
     def _check_app(self, record: Record) -> None:
         if self.by_app not in (None, record.by_app):
@@ -170,7 +170,7 @@ class _WorkRequest(Request[Kept]):
         return [self.key, *_member_keys(self.work.member)]
 
     def further_keys(self, books: Books) -> Sequence[str]:
-        return _member_keys(members.named_by(books, self.work))
+        return _member_keys(books.account.key_members.get(self.work.key_id or ""))
 
 
 class Charge(_WorkRequest[Charged]):
@@ -190,9 +190,10 @@ class RecordUsage(_WorkRequest[Charged]):
     is_urgent = True
 
     def run(self, books: Books) -> Charged:
-        terms = current_terms(books, self.work, self.markups)
-        bill = make_bill(books, members.attributed(books, self.work), terms, in_advance=False)
-        return debit(books, self.request_id, [bill], remember=False)
+        wrong: dict[str, str] = {}
+        work = labels.of_work(books, self.work, self.markups, None, wrong)
+        bill = make_bill(books, work, current_terms(books, work, self.markups), in_advance=False)
+        return debit(books, self.request_id, [replace(bill, wrong_labels=wrong)], remember=False)
 
 
 @dataclass
@@ -228,14 +229,19 @@ class OpenHold(_WorkRequest[Held]):
         gate.check_live_holds(books)
         gate.count_request(books)
         expires_at = books.now + self.ttl_seconds * SECOND
-        hold = Hold(bill.cost, expires_at, bill.side_tallies)
+        hold = Hold(bill.cost, expires_at, bill.side_tallies, unlimited=books.unlimited)
         books.account.holds[books.account.hold_key(self.request_id)] = hold
-        if work.member:
-            members.for_writing(books, work.member).holds[short_hash(self.request_id)] = hold[:2]
+        if member := work.member and members.for_writing(books, work.member):
+            member.holds[short_hash(self.request_id)] = hold[:2]
         inherited = work.model_dump(include=_INHERITED, exclude_none=True)
         record = books.record(self.key)
         record.reservation = Reservation(
-            terms=bill.terms, work=inherited, unlimited=books.unlimited, is_partial=bill.is_cut
+            terms=bill.terms,
+            work=inherited,
+            unlimited=books.unlimited,
+            is_partial=bill.is_cut,
+            is_an_amount=work.amount is not None,
+            generation=member.generation if member else None,
         )
         answer: Held = {
             "request_id": self.request_id,
@@ -290,9 +296,10 @@ class Settle(_WorkRequest[Charged]):
 
     def _settle(self, books: Books, record: Record, bills: list[Bill]) -> Charged:
         assert record.reservation is not None
-        was_live = self._drop_hold(books, record.reservation)
-        unlimited, record.reservation = was_live and record.reservation.unlimited, None
-        answer = debit(books, self.request_id, bills, remember=True, unlimited=unlimited)
+        if hold := self._drop_hold(books, record.reservation):
+            hold = hold._replace(unlimited=record.reservation.unlimited)
+        record.reservation = None
+        answer = debit(books, self.request_id, bills, remember=True, hold=hold)
         if self.next_hold is None:
             return answer
         try:
@@ -302,11 +309,21 @@ class Settle(_WorkRequest[Charged]):
         return {**answer, "available": books.available, "next_hold": opened}
 
     def _bills(self, books: Books, reservation: Reservation, held: int) -> list[Bill]:
-        terms, work = reservation.terms, members.attributed(books, self.work)
-        if self.work.app not in (None, reservation.work.get("app")):
-            markup = markup_of(books.catalog, self.work.app, self.markups)
+        terms, wrong = reservation.terms, dict[str, str]()
+        work = labels.of_work(books, self.work, self.markups, reservation, wrong)
+        lines = [labels.of_line(books, terms.catalog_version, n, wrong) for n in self.lines or ()]
+        if work.app != reservation.work.get("app"):
+            markup = markup_of(books.catalog, work.app, self.markups)
             terms = terms.model_copy(update={"markup_percent": markup})
-        return settled_bills(books, terms, reservation, held, work, self.lines or ())
+        member = members.find(books, reservation.work.get("member", ""))
+        is_gone = bool(
+            member
+            and (member.is_removed or reservation.generation not in (None, member.generation))
+        )
+        return [
+            replace(bill, wrong_labels=wrong, member_is_gone=is_gone)
+            for bill in settled_bills(books, terms, reservation, held, work, lines)
+        ]
 
 
 class Release(Request[Released]):
@@ -322,7 +339,7 @@ class Release(Request[Released]):
         assert reservation is not None
         books.record(self.key).reservation = None
         self._drop_hold(books, reservation)
-        held_over.let_go(books, books.account.hold_key(self.request_id))
+        moves.unpin_the_rest(books)
         return {"request_id": self.request_id, "available": books.available}
 
 

@@ -30,8 +30,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
         refunded, returned = carry.give_back(books.account, carried)
         sources = [*sources, *returned]
     freed = counters.uncount(books, _counted(receipt, refunded), receipt.at)
-    if receipt.member:
-        members.uncount(books, receipt)
+    member_cost = members.uncount(books, receipt) if receipt.member else refunded
     if refunded or (carried and carried.exact):
         moves.give_back(books, sources)
         books.post(
@@ -42,6 +41,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
             response_status=response_status,
             key_id=receipt.key_id,
             member=receipt.member[0] if receipt.member else None,
+            member_cost=None if member_cost == refunded else member_cost,
             details={"request_id": request_id, "cost_tier": receipt.cost_tier},
             charged_at=receipt.at,
             freed=[name for name in freed if name in LIMIT_NAMES],

@@ -52,7 +52,11 @@ def _is_measured(own: Work, whole: Work) -> bool:
 def _unmeasured(books: Books, terms: Terms, hold: Reservation, held_cost: int, work: Work) -> Bill:
     """An estimate needs no model, and work with nothing to price costs what was held."""
     _, operation = find_operation(version_for(books, terms.catalog_version, work).catalog, work)
-    if operation and operation.cost is not None and not (work.model or hold.is_partial):
+    if (
+        operation
+        and operation.cost is not None
+        and not (work.model or hold.is_partial or hold.is_an_amount)
+    ):
         fixed = work.model_copy(update={"usage": None, "estimated": None})
         return settling_bill(books, fixed, terms, hold.work)
     if work.usage is not None:

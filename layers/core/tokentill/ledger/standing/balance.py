@@ -8,10 +8,9 @@ from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
 from tokentill.ledger.allowances import renewals, trials
-from tokentill.ledger.core import counters
+from tokentill.ledger.core import counters, moves, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import ALLOWANCE, HELD_OVER
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import budget_alerts, limits
 from tokentill.ledger.spending.debits import Caution, cautions
@@ -100,7 +99,8 @@ class BalanceView(Answer):
 
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
-    allowance = account.pots.get(ALLOWANCE, 0)
+    free = moves.without_pins(books).account
+    (allowance, granted), trial_ends = shelf.allowance_of(free), trials.ends_at(account)
     rate = account.requests_per_minute
     own_rate = {} if rate is None else {"requests_per_minute": rate}
     offers_trials = any(other.trial_days for other in books.todays.plans.values())
@@ -110,22 +110,23 @@ def balance_view(books: Books) -> BalanceView:
         "available": books.available,
         "held": account.held,
         "allowance_remaining": allowance,
-        "allowance_granted": account.period.granted,
-        "credits_remaining": account.balance + account.debt - allowance,
-        "held_over": account.pots.get(HELD_OVER, 0),
+        "allowance_granted": granted,
+        "credits_remaining": account.balance + free.debt - allowance,
+        "held_over": account.balance - free.balance,
         "expiring_credits": [
-            {"amount": account.pots[pot], "expires_at": iso(pot.expires_at)}
-            for pot in account.expiring_pots()
+            {"amount": pot.left, "expires_at": iso(pot.ends or 0)}
+            for pot in free.timed_pots()
+            if pot.left > 0 and pot.kind != "trial"
         ],
-        "debt": account.debt,
+        "debt": free.debt,
         "unit": catalog.unit.name,
         "display": display(catalog, account.balance),
         "unlimited": books.unlimited,
         "plan": account.plan,
         "plan_display_name": plan.display_name or account.plan,
         "monthly_quota": books.quota,
-        "billing_cycle_end": iso(account.period.end),
-        "days_until_refill": (account.period.end - books.now) // DAY,
+        "billing_cycle_end": iso(account.next_refill),
+        "days_until_refill": (account.next_refill - books.now) // DAY,
         "suspended": not books.unlimited and account.balance + renewals.advance(books) <= 0,
         "warnings": list(cautions(books)),
         "can_have_keys": books.may_have_keys,
@@ -134,9 +135,7 @@ def balance_view(books: Books) -> BalanceView:
         "auto_recharge": recharge.settings_view(books),
         "alerts": budget_alerts.settings_view(books),
         "subscription": _subscription_view(books),
-        "trial": {"plan": account.plan, "ends_at": iso(account.period.end)}
-        if account.in_trial
-        else None,
+        "trial": {"plan": account.plan, "ends_at": iso(trial_ends)} if trial_ends else None,
         "can_start_trial": offers_trials and trials.obstacle(books) is None,
         "has_stripe_customer": account.stripe_customer is not None,
         "email": account.email,

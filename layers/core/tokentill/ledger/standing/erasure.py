@@ -38,6 +38,7 @@ def erased_key(key: ApiKey, now: int) -> ApiKey:
 
 def erase_entry(entry: Entry, is_label: IsLabel) -> None:
     entry.metadata = {}
+    entry.details.pop("wrong_labels", None)
     if "reason" in entry.details:  # an admin's note on a grant
         entry.details["reason"] = ""
     if is_label(entry.endpoint):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from tokentill.ledger.allowances import periods, plans
+from tokentill.ledger.allowances import periods, plans, trials
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
 from tokentill.ledger.spending import members
@@ -63,7 +63,7 @@ class UpdateAccount(Preparing[BalanceView]):
             or (plan, quota) != (account.plan, account.monthly_quota)
         ):
             if outlasts_trial:
-                account.trial = "over"
+                trials.stop(books)
             plans.set_terms(books, plan, quota, self.admin_id)
         if changed := {name: v for name, v in _settings(books).items() if v != before[name]}:
             if "email" in changed:  # entries are kept for ever, and an address need not be

@@ -7,7 +7,7 @@ from tokentill.base.answers import Answer
 from tokentill.pricing.costs.work import Basis
 from tokentill.pricing.usage.kinds import INPUT, OUTPUT, CountsByKind, PriceSource, sum_counts
 
-Doubt = Literal["unread_usage", "unpriced_usage", "rough_estimate"]
+Doubt = Literal["unread_usage", "unpriced_usage", "rough_estimate", "wrong_labels"]
 
 
 class Itemised(Answer, total=False):
@@ -41,11 +41,12 @@ def itemise(
     return {**shown, "rough_estimate": basis.rough} if basis.rough else shown
 
 
-def doubts(basis: Basis, unpriced: Sequence[str]) -> list[Doubt]:
+def doubts(basis: Basis, unpriced: Sequence[str], wrong_labels: object = None) -> list[Doubt]:
     """The warnings that say why a price may not be exact."""
     causes: dict[Doubt, object] = {
         "unread_usage": basis.unread,
         "unpriced_usage": unpriced,
         "rough_estimate": basis.rough,
+        "wrong_labels": wrong_labels,
     }
     return [doubt for doubt, cause in causes.items() if cause]

@@ -1,0 +1,83 @@
+"""Finding an account's pots: the ones that pay for some work, and the one that has some terms."""
+
+from dataclasses import replace
+from operator import attrgetter
+
+from tokentill.ledger.core import account as bounds
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import MONTHLY, Pot
+
+
+def choose(account: Account, model: str | None = None, operation: str | None = None) -> list[Pot]:
+    """The pots that may pay for a piece of work, in the order in which they do."""
+    live = (pot for pot in account.pots if account.is_live(pot) and pot.pays_for(model, operation))
+    return sorted(live, key=attrgetter("place"))
+
+
+def month(books: Books, number: int | None = None) -> Pot:
+    """A period's own allowance, by default the running one's."""
+    return find(books, Pot("allowance", books.account.period.number if number is None else number))
+
+
+def running(account: Account) -> list[Pot]:
+    """The running period's allowance, what rolled over into it, and what it keeps."""
+    return [pot for pot in choose(account) if pot.kind in MONTHLY]
+
+
+def allowance_of(account: Account) -> tuple[int, int]:
+    """What is left of all that the plan gives, and how much that was."""
+    pots = [pot for pot in choose(account) if pot.kind in (*MONTHLY, "trial")]
+    return sum(pot.spendable for pot in pots), max(0, sum(pot.size for pot in pots))
+
+
+def find(books: Books, terms: Pot, coming: int = 0) -> Pot:
+    """The pot with these terms, made if need be. `coming` is what is about to be put in it."""
+    account = books.account
+    is_past = terms.kind in MONTHLY and terms.number < account.period.number
+    if is_past:  # a period's pots become one when it ends
+        terms = Pot("allowance", terms.number)
+    if found := _with_key(account, terms):
+        return month(books, found.number) if found.kind == "trial" and found.rolls else found
+    pot = terms.terms()
+    if terms.kind == "trial":
+        pot.has_ended = not account.in_trial
+    else:
+        pot.has_ended = is_past or (terms.kind not in MONTHLY and 0 < (pot.ends or 0) <= books.now)
+    if coming and not pot.has_ended and is_full(account, pot):
+        return _merged(account, pot, coming)
+    account.pots.append(pot)
+    return pot
+
+
+def is_full(account: Account, pot: Pot) -> bool:
+    if pot.kind == "purchase":
+        return len(_alike(account, pot)) >= bounds.MAX_PURCHASE_POTS
+    is_expiring = pot.kind == "grant" and pot.ends is not None
+    return is_expiring and len(_alike(account, pot)) >= bounds.MAX_EXPIRING_GRANTS
+
+
+def _with_key(account: Account, terms: Pot) -> Pot | None:
+    key = terms.key
+    return next((p for p in account.pots if p.kind == terms.kind and p.key == key), None)
+
+
+def _alike(account: Account, pot: Pot) -> list[Pot]:
+    return [p for p in account.pots if p.kind == pot.kind and p.spendable and p.name != "c"]
+
+
+def _merged(account: Account, pot: Pot, coming: int) -> Pot:
+    """Past the bound, credit with like terms shares a pot, which sums what was paid for it.
+
+    No app earns on that pot, since a refund of one of its payments could not cancel the earnings.
+    """
+    cents = None if pot.cents is None else round(pot.cents * coming / max(1, pot.size))
+    shared = replace(pot, number=0, size=0, cents=0, paid_share="0")
+    if (found := _with_key(account, shared)) is None:
+        ending = [p for p in choose(account) if p.kind == pot.kind and p.spendable and p.ends]
+        if pot.ends and len(ending) >= bounds.MAX_ENDS:  # only refunds get this far
+            return next((p for p in ending if (p.ends or 0) >= pot.ends), ending[-1])
+        account.pots.append(found := shared)
+    found.size += coming
+    found.cents = None if cents is None or found.cents is None else found.cents + cents
+    return found
