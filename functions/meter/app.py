@@ -7,6 +7,7 @@ from tokentill.api.batch import BatchResults, Makers, serve_batch
 from tokentill.api.bodies.metering import (
     BatchBody,
     ChargeBody,
+    FinishedBody,
     HoldBody,
     Nothing,
     RefundBody,
@@ -156,7 +157,7 @@ def _refund(call: Call, body: RefundBody) -> metering.Refund:
     return metering.Refund(call.path["request_id"], body.response_status, by_app=call.caller.app)
 
 
-def _usage(call: Call, body: ChargeBody, own_id: str | None = None) -> metering.RecordUsage:
+def _usage(call: Call, body: FinishedBody, own_id: str | None = None) -> metering.RecordUsage:
     request_id = own_id or call.request_id(body.request_id)
     return metering.RecordUsage(request_id, *_with_markup(call, body), by_app=call.caller.app)
 

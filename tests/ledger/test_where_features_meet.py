@@ -157,7 +157,9 @@ def test_a_member_that_was_removed_during_its_hold_is_not_brought_back(till, nam
     assert used_by(ada, "x") == 1 if named_again else ada.get("/members/x").status == 404
 
 
-@pytest.mark.parametrize("label", [{"operation": "serach"}, {"app": "nobody"}])
+@pytest.mark.parametrize(
+    "label", [{"operation": "serach"}, {"app": "nobody"}, {"metadata": {"answer": "x" * 2048}}]
+)
 def test_finished_work_is_billed_whatever_its_label_says(till, label):
     ada, work = till.account(), {"model": "own", "usage": tokens(5, 2), **label}
     assert ada.charge(**work).status == 400

@@ -35,8 +35,8 @@ _ROUGH = (
 )
 _MISLABELLED = (
     "Finished work had a wrong label",
-    "On {day}, work was billed without its {name}, which is unknown or differs from its hold's or "
-    "its key's. Its transactions have what was sent, under wrong_labels in their metadata.",
+    "On {day}, work was billed without its {name}, which is unknown, too large, or not its hold's "
+    "or its key's. Its transactions say what was sent, under wrong_labels in their metadata.",
 )
 _UNMATCHED = {
     "no_plan": "None of its lines has the price of a plan, or a price of a plan's product.",

@@ -51,7 +51,11 @@ class NextHold(HoldBody):
     request_id: Id
 
 
-class SettleBody(ChargeBody):
+class FinishedBody(ChargeBody):
+    metadata: dict[str, Any] | None = None  # of any size, as on a `Line`
+
+
+class SettleBody(FinishedBody):
     lines: Annotated[list[Line], Field(min_length=1, max_length=MAX_LINES)] | None = None
     next_hold: NextHold | None = None
 
@@ -62,7 +66,7 @@ class SettleBody(ChargeBody):
         return self
 
 
-class UsageEvent(ChargeBody):
+class UsageEvent(FinishedBody):
     request_id: Id
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from typing import TypeVar
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Reservation
 from tokentill.ledger.spending.bill import Markups
-from tokentill.pricing.costs.work import Line, Work
+from tokentill.pricing.costs.work import MAX_METADATA_BYTES, Line, Work, size_of
 
 L = TypeVar("L", bound=Line)
 
@@ -31,6 +31,8 @@ def of_work(
 
 def of_line(books: Books, version: int, line: L, wrong: dict[str, str]) -> L:
     """An operation that alone says what the work costs is a price, and not a label."""
+    if line.metadata and (size := size_of(line.metadata)) > MAX_METADATA_BYTES:
+        wrong["metadata"], line = f"{size} bytes", line.model_copy(update={"metadata": None})
     if line.operation is None or (line.amount is None and line.usage is None):
         return line
     catalogs = (books.catalogs.numbered(version).catalog, books.todays)

@@ -20,9 +20,12 @@ MAX_METADATA_BYTES = 2048
 _REASONS_UNSEEN = re.compile(r"o\d|gpt-[5-9]|codex|gemini-(2\.5|[3-9])|grok-[4-9]", re.IGNORECASE)
 
 
+def size_of(metadata: dict[str, Any]) -> int:
+    return len(json.dumps(metadata, separators=(",", ":"), ensure_ascii=False).encode())
+
+
 def _small(metadata: dict[str, Any]) -> dict[str, Any]:
-    text = json.dumps(metadata, separators=(",", ":"), ensure_ascii=False)
-    if len(text.encode()) > MAX_METADATA_BYTES:
+    if size_of(metadata) > MAX_METADATA_BYTES:
         raise ValueError(f"must be at most 2 KB ({MAX_METADATA_BYTES} bytes) of JSON")
     return metadata
 
@@ -53,7 +56,7 @@ class Line(Input):
     residency: Setting | None = Field(None, description="For a usage that states none")
     addons: NameList | None = None
     factors: NameList | None = None
-    metadata: Metadata | None = None
+    metadata: dict[str, Any] | None = None  # if it is too large, the work is billed without it
     calls: Positive | None = Field(None, description="How many calls this stands for in reports")
     estimated: bool | None = Field(None, strict=True, description="The usage is an estimate")
 
@@ -65,6 +68,7 @@ class Line(Input):
 
 
 class Work(Line):
+    metadata: Metadata | None = None
     input_tokens: Count | None = None
     max_output_tokens: Count | None = None
     app: Id | None = None
