@@ -46,10 +46,11 @@ bench: $(VENV)/.bench  ## Measure speed and cost. ARGS="speed cold" picks parts.
 deploy-check: $(VENV)/.run $(VENV)-sam/.done  ## Build the stack and deploy it to an emulator. Needs python3.13.
 	$(BIN)/python -m evidence.deploy_check $(VENV)-sam $(ARGS)
 
-openapi: $(VENV)/.run  ## Write the OpenAPI description and the clients' types again.
+openapi: $(VENV)/.run  ## Write the OpenAPI description and the clients' types and tables again.
 	$(BIN)/python -m tokentill_tools.openapi
 	$(BIN)/python -m tokentill_tools.client_types
 	$(BIN)/python -m tokentill_tools.typescript_types
+	$(BIN)/python -m tokentill_tools.client_tables
 
 help:  ## List the targets.
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-19s%s\n", $$1, $$2 }' Makefile

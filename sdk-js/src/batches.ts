@@ -1,6 +1,7 @@
 // A provider's batch, and the lines of its output. They cost less, and some of them nothing.
 
 import { firstText, get, isObject, type Json, present } from "./plain.js";
+import { FAILED_BATCH_STATUSES, INLINE_LINE_FIELDS } from "./tables.js";
 
 /** A line of OpenAI's, Anthropic's, Google's or Bedrock's output, or OpenAI's `Batch`. */
 export type BatchResult =
@@ -10,12 +11,10 @@ export type BatchResult =
   | { response?: unknown; error?: unknown }
   | { object: "batch" };
 
-const OF_AN_INLINE_LINE = ["response", "error", "metadata"];
-
 /** Gemini's inline results. `{ response }` alone is also what its older library returns. */
 function isInline(source: object): boolean {
   const names = Object.keys(source);
-  const isALine = names.every((name) => OF_AN_INLINE_LINE.includes(name));
+  const isALine = names.every((name) => INLINE_LINE_FIELDS.includes(name));
   return isALine && (names.includes("error") || (names.includes("response") && names.length > 1));
 }
 
@@ -31,7 +30,7 @@ export function isOfABatch(source: unknown): boolean {
 /** Why the provider did not do the work. Undefined if nothing says that it failed. */
 export function failureOf(source: unknown): string | undefined {
   if (get(source, "object") === "batch") {
-    const status = ["failed", "expired", "cancelled"].find((one) => one === get(source, "status"));
+    const status = FAILED_BATCH_STATUSES.find((one) => one === get(source, "status"));
     return get(source, "request_counts.completed") ? undefined : status;
   }
   const outcome = firstText(source, "result.type") ?? "succeeded";

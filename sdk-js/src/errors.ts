@@ -2,6 +2,7 @@
 
 import { toCamel, toSnake } from "./names.js";
 import { firstText, get, isObject, type Json, parsed } from "./plain.js";
+import { ERROR_BY_CODE, ERROR_BY_STATUS } from "./tables.js";
 
 export class TokentillError extends Error {
   override name = "TokentillError";
@@ -127,31 +128,18 @@ export class RateLimited extends LimitExceeded {
   override name = "RateLimited";
 }
 
-const BY_CODE = new Map<string, typeof TokentillError>([
-  ["insufficient_credits", InsufficientCredits],
-  ["plan_required", PlanRequired],
-  ["limit_exceeded", LimitExceeded],
-  ["rate_limited", RateLimited],
-  ["stripe_not_configured", TokentillError],
-  ["stripe_rejected", TokentillError],
-]);
-const BY_STATUS: Record<number, typeof TokentillError> = {
-  200: Unavailable,
-  400: InvalidRequest,
-  401: Unauthorized,
-  403: Forbidden,
-  404: NotFound,
-  409: Conflict,
-  413: InvalidRequest,
-  429: Unavailable, // without one of our codes, it is the gateway's throttle
-};
+// prettier-ignore
+const CLASSES = { TokentillError, Unavailable, InvalidRequest, Unauthorized, Forbidden, NotFound,
+  Conflict, InsufficientCredits, PlanRequired, LimitExceeded, RateLimited };
+const BY_CODE = new Map(Object.entries(ERROR_BY_CODE));
+const BY_STATUS = new Map(Object.entries(ERROR_BY_STATUS));
 
 export function errorFrom(status: number, body: unknown): TokentillError {
   const { error, ...details } = isObject(body) ? body : {};
   const code = firstText(error, "code") ?? "";
   const message = firstText(error, "message") ?? unexplained(status);
-  const Kind =
-    BY_CODE.get(code) ?? BY_STATUS[status] ?? (status >= 500 ? Unavailable : TokentillError);
+  const name = BY_CODE.get(code) ?? BY_STATUS.get(String(status));
+  const Kind = CLASSES[name ?? (status >= 500 ? "Unavailable" : "TokentillError")];
   return new Kind(message, code, status, toCamel(details) as Json);
 }
 

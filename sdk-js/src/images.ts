@@ -1,6 +1,7 @@
 // Counting the images that a response holds. A usage object does not say how many there are.
 
 import { firstText, get, isObject, items } from "./plain.js";
+import { CODE_PARTS, MEDIA_TYPE_PATHS } from "./tables.js";
 
 /** A stream shows its images one by one, and may then list them all. */
 export interface Made {
@@ -16,10 +17,7 @@ export function addMade(soFar: Made, { pieces, listed }: Made): void {
   if (listed !== undefined) soFar.listed = Math.max(soFar.listed ?? 0, listed);
 }
 
-// prettier-ignore
-const MEDIA_TYPE = ["inlineData.mimeType", "inline_data.mime_type", "mediaType", "file.mediaType"];
 const THOUGHT = ["thought", "providerMetadata.google.thought", "providerMetadata.vertex.thought"];
-const CODE = ["executableCode", "executable_code", "codeExecutionResult", "code_execution_result"];
 // By the name of an image endpoint's list, the fields that hold an image. A filtered one has none.
 const LISTS = {
   data: ["b64_json", "url"],
@@ -74,7 +72,9 @@ export function hasImageTokens(usage: unknown): boolean {
 function isAnImage(part: unknown): boolean {
   if (THOUGHT.some((path) => get(part, path) === true)) return false;
   if (kindOf(part) === "image") return true;
-  return ["", "file"].includes(kindOf(part)) && /^image/.test(firstText(part, ...MEDIA_TYPE) ?? "");
+  return (
+    ["", "file"].includes(kindOf(part)) && /^image/.test(firstText(part, ...MEDIA_TYPE_PATHS) ?? "")
+  );
 }
 
 /** The output of a whole result of the AI SDK, or of Gemini's Interactions. */
@@ -91,7 +91,7 @@ const partsOf = (holder: unknown) =>
 export function ranCode(holder: unknown): boolean {
   return [...partsOf(holder), ...outputOf(holder), holder].some(
     (part) =>
-      CODE.some((name) => get(part, name)) ||
+      CODE_PARTS.some((name) => get(part, name)) ||
       (get(part, "providerExecuted") && get(part, "toolName") === "code_execution"),
   );
 }

@@ -1,10 +1,12 @@
 // The settle of a hold under which several responses were counted.
 
+import { camel } from "./names.js";
 import { get, type Json } from "./plain.js";
 import { addCounts } from "./streams.js";
+import { LINE_FIELDS } from "./tables.js";
 
 const MAX_LINES = 60;
-const OF_ONE_RESPONSE = "usage amount model serviceTier batch residency estimated".split(" ");
+const OF_ONE_RESPONSE = LINE_FIELDS.map(camel);
 
 export function settleBody(held: Json, added: Json[], work: Json): Json {
   if (!added.length) return work;

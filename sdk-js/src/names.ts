@@ -6,7 +6,7 @@ import { isObject } from "./plain.js";
 type Rename = (name: string) => string;
 
 export const snake: Rename = (name) => name.replace(/[A-Z]/g, (c) => `_${c.toLowerCase()}`);
-const camel: Rename = (name) => name.replace(/_(.)/g, (_, c: string) => c.toUpperCase());
+export const camel: Rename = (name) => name.replace(/_(.)/g, (_, c: string) => c.toUpperCase());
 
 export const toSnake = (value: unknown) => renamed(value, snake);
 export const toCamel = (value: unknown) => renamed(value, camel);

@@ -1,26 +1,16 @@
 // A server of an earlier release refuses fields that were added since. The call goes without them.
 
 import { InvalidRequest, type TokentillError } from "./errors.js";
-import { snake } from "./names.js";
+import { camel, snake } from "./names.js";
 import { isObject, type Json } from "./plain.js";
+import { OPTIONAL_FIELDS } from "./tables.js";
 
 const ASK_AGAIN_MS = 300_000; // the server may be upgraded
-// prettier-ignore
-const OF_A_BILL = ["serviceTier", "batch", "residency", "calls", "estimated", "member",
-  "responseStatus"];
-const OF_A_HOLD = [...OF_A_BILL, "partial", "canWait", "uncapped", "choices"];
-// By the last part of the route. A session's `member` is not here: without it, it is the owner's.
-const OPTIONAL = new Map([
-  ["charges", OF_A_BILL],
-  ["usage", OF_A_BILL],
-  ["settle", OF_A_HOLD], // for its `nextHold`
-  ["holds", OF_A_HOLD],
-  ["check", OF_A_HOLD],
-  ["quote", OF_A_HOLD],
-  ["refund", ["responseStatus"]],
-  ["sessions", ["returnUrl"]],
-  ["checkout", ["returnUrl"]],
-]);
+const OPTIONAL = new Map<string, string[]>();
+for (const { routes, fields } of OPTIONAL_FIELDS) {
+  for (const route of routes)
+    OPTIONAL.set(route, [...(OPTIONAL.get(route) ?? []), ...fields.map(camel)]);
+}
 const NESTED = ["lines", "events", "nextHold"];
 
 export class UnknownFields {

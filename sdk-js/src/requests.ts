@@ -3,6 +3,7 @@
 import { invalid } from "./errors.js";
 import { snake, toSnake } from "./names.js";
 import { present } from "./plain.js";
+import { ID_PARAMETERS } from "./tables.js";
 
 export interface Call {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
@@ -20,13 +21,7 @@ export interface Call {
 }
 
 const MANGLED = /[/?#%\\]|^\.+$/;
-const NAMED_BY: Record<string, string> = {
-  accounts: "account",
-  holds: "request_id",
-  charges: "request_id",
-  members: "member",
-  keys: "key_id",
-};
+const NAMED_BY: Record<string, string> = ID_PARAMETERS;
 
 /** Short, since a live hold's is kept in its account's item. */
 export function newRequestId(): string {

@@ -22,6 +22,7 @@ import {
   withHandovers,
   withRefusal,
 } from "./refusals.js";
+import { SEARCH_PATHS } from "./tables.js";
 
 export class Signs {
   /** The model of the hosted tool that makes images. */
@@ -44,7 +45,7 @@ export class Signs {
   /** Takes a response, or a chunk of one. */
   see(holder: unknown): void {
     for (const candidate of items(holder, "candidates")) {
-      const queries = items(candidate, "groundingMetadata.webSearchQueries");
+      const queries = items(candidate, ...SEARCH_PATHS);
       for (const query of queries.filter(Boolean)) this.#queries.add(query);
     }
     addMade(this.#images, ownImages(holder));

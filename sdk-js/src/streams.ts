@@ -4,22 +4,10 @@ import { endsAnImage } from "./images.js";
 import { firstText, get, isObject, items, type Json, parsed, present } from "./plain.js";
 import { guessedIterations } from "./refusals.js";
 import { Signs } from "./signs.js";
+import { DELTA_TEXT_PATHS, OUTPUT_COUNTS, TOTAL_COUNTS, TRANSCRIBER_PATHS } from "./tables.js";
 import { type Findings, hasCounts, lookAt, workOf } from "./usage.js";
 
 const CHARACTERS_PER_TOKEN = 4;
-// By the name of the input, the name of the output beside it.
-const OUTPUTS = {
-  input_tokens: "output_tokens",
-  prompt_tokens: "completion_tokens",
-  promptTokenCount: "candidatesTokenCount",
-};
-const TRANSCRIBER = [
-  "session.audio.input.transcription.model",
-  "session.input_audio_transcription.model",
-];
-// prettier-ignore
-const TEXTS = ["content", "reasoning_content", "text", "thinking", "partial_json",
-  "reasoningContent.text", "toolUse.input"];
 
 /** Watches a stream's chunks, and knows what to settle whenever it ends. */
 export class StreamMeter {
@@ -54,7 +42,7 @@ export class StreamMeter {
     const chunk = bytes instanceof Uint8Array ? parsed(new TextDecoder().decode(bytes)) : given;
     const [seen, found] = [lookAt(chunk), this.#found];
     const kind = firstText(chunk, "type") ?? "";
-    this.#transcriber = firstText(chunk, ...TRANSCRIBER) ?? this.#transcriber;
+    this.#transcriber = firstText(chunk, ...TRANSCRIBER_PATHS) ?? this.#transcriber;
     if (seen.usage && kind.endsWith("input_audio_transcription.completed")) {
       this.#earlier.push(workOf({ ...seen, model: this.#transcriber }));
       return;
@@ -108,11 +96,11 @@ export class StreamMeter {
     const [work, output] = [workOf(this.#found, { estimated: true }), this.#output(cap)];
     const usage = work.usage as Record<string, number>;
     if (!this.hasCounts) usage.input_tokens = inputTokens;
-    for (const [input, name] of Object.entries(OUTPUTS)) {
+    for (const [input, name] of Object.entries(OUTPUT_COUNTS)) {
       const more = output - (usage[name] ?? 0);
       if (!(input in usage) || more < 0) continue;
       usage[name] = output;
-      for (const total of ["total_tokens", "totalTokenCount"]) {
+      for (const total of TOTAL_COUNTS) {
         if (usage[total] !== undefined) usage[total] += more;
       }
     }
@@ -158,7 +146,7 @@ function charactersIn(chunk: unknown): number {
     ...["content", "generation", "outputText"].map((name) => get(chunk, name)),
     ...deltas.flatMap((delta) => [
       delta,
-      ...TEXTS.map((name) => get(delta, name)),
+      ...DELTA_TEXT_PATHS.map((name) => get(delta, name)),
       ...items(delta, "tool_calls").map((call) => get(call, "function.arguments")),
     ]),
   ];

@@ -6,6 +6,14 @@ import { invalid } from "./errors.js";
 import { listedImages } from "./images.js";
 import { firstText, get, isObject, items, type Json, present } from "./plain.js";
 import { Signs } from "./signs.js";
+import {
+  CONTENT_FIELDS,
+  ENVELOPES,
+  MODEL_PATHS,
+  TEXT_FIELD_ENDINGS,
+  TIER_PATHS,
+  USAGE_PATHS,
+} from "./tables.js";
 
 /** A body whose `usage` may also be a whole response, or a library's usage object. */
 export type Work<Body> = Omit<Body, "usage" | "metadata"> & {
@@ -22,27 +30,11 @@ export interface Findings {
   signs: Signs;
 }
 
-// Where a response, a stream's event or a batch's line keeps the response.
-// prettier-ignore
-const ENVELOPES = ["", "response", "message", "interaction", "chunk", "data", "data.response",
-  "response.body", "result.message", "result", "result.response", "modelOutput"];
-// prettier-ignore
-const USAGE = ["totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info",
-  "metadata.usage", "delta.usage", "x_groq.usage", "amazon-bedrock-invocationMetrics"];
-// prettier-ignore
-const MODEL = ["model", "modelVersion", "response_metadata.model_name", "response_metadata.model",
-  "response.modelId", "trace.promptRouter.invokedModelId",
-  "metadata.trace.promptRouter.invokedModelId"];
-// prettier-ignore
-const TIER = ["service_tier", "serviceTier.type", "metadata.serviceTier.type",
-  "response_metadata.service_tier"];
-const CONTENT = ["choices", "candidates", "content", "output", "text", "data", "messages"];
 // prettier-ignore
 const OF_A_RESULT = ["object", "embedding", "embeddings", "usageMetadata", "outputTokens",
   "output_tokens", "prompt_tokens", "then", "predictions", "generatedImages", "images", "results"];
 // Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
-const MAY_BE_TEXT =
-  /(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units|modality|ttl|type|model|tier|speed|geo|tools_used|^stop_reason|^category|^rough_estimate)$/i;
+const MAY_BE_TEXT = new RegExp(`(${TEXT_FIELD_ENDINGS.join("|")})$`, "i");
 
 export const NO_USAGE_IN_BATCH =
   "the batch or its line has none, and does not say that it failed. Record it once it has finished";
@@ -50,7 +42,9 @@ export const NO_USAGE_IN_BATCH =
 function fieldsOf(work: object): Json {
   // A hold's `choices` is a number, and a response's is a list.
   const isAField = (name: string) => name === "choices" && !Array.isArray(get(work, name));
-  const isAResponse = [...CONTENT, ...OF_A_RESULT].some((name) => name in work && !isAField(name));
+  const isAResponse = [...CONTENT_FIELDS, ...OF_A_RESULT].some(
+    (name) => name in work && !isAField(name),
+  );
   const body: Json = isAResponse || isOfABatch(work) ? { usage: work } : present({ ...work });
   const stranger = Object.keys(body).find((name) => !OF_WORK.includes(name));
   if (stranger) throw invalid(stranger, "is not a field of this request. Names are in camelCase");
@@ -111,8 +105,8 @@ export function lookAt(source: unknown): Findings {
       found.model = firstText(fallback, "model") ?? found.model;
     }
     if (envelope.endsWith("response")) found.responseId ??= firstText(holder, "id");
-    found.model ??= firstText(holder, ...MODEL);
-    const tier = firstText(holder, ...TIER);
+    found.model ??= firstText(holder, ...MODEL_PATHS);
+    const tier = firstText(holder, ...TIER_PATHS);
     if (tier !== "auto") found.serviceTier ??= tier;
     found.signs.see(holder);
   }
@@ -122,7 +116,7 @@ export function lookAt(source: unknown): Findings {
 const is = (type: string) => (item: unknown) => get(item, "type") === type;
 
 function usageIn(holder: Json): Json | undefined {
-  for (const path of USAGE) {
+  for (const path of USAGE_PATHS) {
     const usage = get(holder, path);
     if (!isObject(usage)) continue;
     // The AI SDK's embeddings, and Voyage's and Jina's work, have one count. It is all input.
@@ -185,7 +179,11 @@ function withoutContent(value: unknown, name: string): unknown {
 /** The source is no response with a usage, so it has to be a usage itself. */
 function asUsage(source: unknown): Json {
   const isAStream = isObject(source) && Symbol.asyncIterator in source;
-  if (!isObject(source) || isAStream || [...CONTENT, ...USAGE, "ok"].some((n) => n in source)) {
+  if (
+    !isObject(source) ||
+    isAStream ||
+    [...CONTENT_FIELDS, ...USAGE_PATHS, "ok"].some((n) => n in source)
+  ) {
     throw invalid(
       "usage",
       "the response has none. Pass the provider's whole response, or use hold.stream() for a stream",

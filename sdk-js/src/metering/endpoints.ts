@@ -3,6 +3,7 @@
 import { InvalidRequest } from "../errors.js";
 import { imageToolModel } from "../images.js";
 import { firstText, get, isObject, type Json, present } from "../plain.js";
+import * as tables from "../tables.js";
 import type { Ask } from "./admission.js";
 import { tokensIn, whole } from "./estimates.js";
 import { image, rerank, speech, transcription } from "./measures.js";
@@ -31,15 +32,13 @@ export function cannotMeter(what: string, next = BY_HAND): InvalidRequest {
 function text(...caps: string[]) {
   return (_: string, body: Json): Reading => {
     const prompts = Array.isArray(body.prompt) && typeof body.prompt[0] !== "number" && body.prompt;
-    const thinking = whole(body, "thinking.budget_tokens") ?? 0;
+    const thinking = whole(body, ...tables.THINKING_PATHS) ?? 0;
     return {
       inputTokens: tokensIn(body),
       cap: whole(body, ...caps),
       capField: caps.find((name) => whole(body, name)) ?? caps[0],
       leastCap: caps[0] === "max_output_tokens" ? 16 : thinking + 1,
-      choices:
-        (whole(body, "best_of", "n", "generationConfig.candidateCount") ?? 1) *
-        ((prompts && prompts.length) || 1),
+      choices: (whole(body, ...tables.CHOICES_PATHS) ?? 1) * ((prompts && prompts.length) || 1),
       imageToolModel: imageToolModel(body),
     };
   };
@@ -52,6 +51,7 @@ function chat(...caps: string[]): Reader {
   });
 }
 
+const compaction: Reader = (_, body) => ({ inputTokens: tokensIn(body), cap: undefined });
 const embedding: Reader = (_, body) => ({ inputTokens: tokensIn(body), cap: 0 });
 
 /** Vertex AI's `predict` takes each model's own body. */
@@ -64,35 +64,27 @@ const prediction: Reader = (model, body) => {
 
 const IN_GOOGLES_PATH = /\/(?:models|tunedModels|endpoints)\/([^/]+):\w+$/;
 
-const ENDPOINTS: [RegExp, Reader][] = [
-  [/\/chat\/completions\/?$/, chat("max_completion_tokens", "max_tokens")],
-  [/\/completions\/?$/, chat("max_tokens")],
-  [/\/responses\/?$/, text("max_output_tokens")],
-  [/\/responses\/compact\/?$/, (_, body) => ({ inputTokens: tokensIn(body), cap: undefined })],
-  [/\/v1\/messages\/?$/, text("max_tokens")],
-  [/\/((multimodal|contextualized)?embeddings|v[12]\/embed)\/?$/, embedding],
-  [/\/images\/(generations|edits|variations)\/?$/, image],
-  [/\/audio\/speech\/?$/, speech],
-  [/\/audio\/(transcriptions|translations)\/?$/, transcription],
-  [/\/rerank\/?$/, rerank],
-  [/\/interactions\/?$/, text("generation_config.max_output_tokens")],
-  [/:(streamG|g)enerateContent$/, text("generationConfig.maxOutputTokens")],
-  [/:(embedContent|batchEmbedContents)$/, embedding],
-  [/(?<!\/count-tokens):(predict|rawPredict|streamRawPredict)$/, prediction],
-];
-const FREE = [
-  /(:countTokens|:computeTokens|:cancel|\/count-tokens:rawPredict)$/,
-  /\/(input_tokens|count_tokens|moderations|cancel|oauth2?\/token|chat\/completions\/[^/]+)$/,
-  /\/(assistants|threads|vector_stores)(\/(?!runs)[^/]+)?$/,
-  /\/(threads\/[^/]+\/messages|vector_stores\/[^/]+\/file_batches)$/,
-  /\/(files|uploads|conversations|skills|organizations?|webhook_endpoints|webhooks)(\/|$)/,
-];
-// Their streams always end with the usage, and they know only the older name of the cap.
-const PLAIN_CHAT = ["openrouter", "mistral", "perplexity"];
+const WITH_CAPS = { chat, text };
+const WITHOUT_CAPS = {
+  compaction,
+  embedding,
+  rerank,
+  image,
+  speech,
+  transcription,
+  by_model: prediction,
+};
+
+const ENDPOINTS = tables.ENDPOINTS.map((row): [RegExp, Reader] => [
+  // Vertex AI counts tokens for Claude with a prediction by a model named "count-tokens".
+  new RegExp(row.path.startsWith(":") ? `(?<!/count-tokens)${row.path}$` : `(${row.path})/?$`),
+  "caps" in row ? WITH_CAPS[row.work](...row.caps) : WITHOUT_CAPS[row.work],
+]);
+const FREE = tables.FREE_PATHS.map((path) => new RegExp(path));
 
 export function isFree(method: string, path: string, also: readonly RegExp[] = []): boolean {
   const matches = (pattern: RegExp) => path.search(pattern) >= 0;
-  if (/^(GET|HEAD|OPTIONS|DELETE)$/i.test(method) || also.some(matches)) return true;
+  if (tables.FREE_METHODS.includes(method.toUpperCase()) || also.some(matches)) return true;
   return !ENDPOINTS.some(([pattern]) => matches(pattern)) && FREE.some(matches);
 }
 
@@ -117,8 +109,10 @@ export async function askOf({ hostname, pathname }: URL, body: unknown): Promise
   });
   const isStream = String(body.stream) === "true" || /:stream\w+$/.test(pathname);
   const ask: HttpAsk = { model, labels, isStream, ...(await read(model, body)) };
-  if (PLAIN_CHAT.includes(labels.provider ?? "") && pathname.endsWith("/completions")) {
-    return { ...ask, hidesUsage: false, capField: ask.cap ? ask.capField : "max_tokens" };
+  if (pathname.endsWith("/completions")) {
+    const seller = labels.provider ?? "";
+    if (tables.SELLERS_WITH_MAX_TOKENS.includes(seller) && !ask.cap) ask.capField = "max_tokens";
+    if (tables.SELLERS_THAT_SEND_USAGE.includes(seller)) ask.hidesUsage = false;
   }
   return ask;
 }

@@ -1,13 +1,10 @@
 // How many tokens a request may be, without a tokenizer.
 
 import { get, isObject, type Json } from "../plain.js";
+import { MEDIA_FIELDS, OPAQUE_FIELDS } from "../tables.js";
 
 const BYTES_PER_TOKEN = 4;
 const MEDIA_BYTES = 1500 * BYTES_PER_TOKEN; // about a large image, whatever the size of its file
-const MEDIA = ["data", "bytes", "file_data", "image", "image_url", "file_url", "url", "file_id"];
-// prettier-ignore
-const OPAQUE = ["encrypted_content", "signature", "thoughtSignature", "metadata", "model",
-  "providerOptions"];
 
 /** The first of these fields that has a count above zero. A form's are text. */
 export function whole(body: Json, ...paths: string[]): number | undefined {
@@ -19,9 +16,9 @@ export function tokensIn(body: unknown): number {
 }
 
 function size(value: unknown, name: string): number {
-  if (OPAQUE.includes(name) || value === undefined) return 0;
+  if (OPAQUE_FIELDS.includes(name) || value === undefined) return 0;
   if (typeof value === "string") {
-    const isAFile = MEDIA.includes(name) && !value.slice(0, 200).includes(" ");
+    const isAFile = MEDIA_FIELDS.includes(name) && !value.slice(0, 200).includes(" ");
     if (isAFile || value.startsWith("data:")) return MEDIA_BYTES;
     return new TextEncoder().encode(value).length;
   }

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from tokentill_client._plain import first_text, get
+from tokentill_client._tables import FAILED_BATCH_STATUSES, INLINE_LINE_FIELDS
 
 _OUTCOMES = {  # by the name of a line's id: OpenAI's and Anthropic's; Bedrock's
     "custom_id": ("response.body", "response.status_code", "result.type", "error"),
     "recordId": ("modelOutput", "error"),
 }
 _OF_GEMINI = ("response.usageMetadata", "response.usage_metadata", "response.candidates")
-_GEMINI_INLINE = {"response", "error", "metadata"}
 
 
 def is_a_batch(source: object) -> bool:
@@ -28,14 +28,14 @@ def is_a_line(source: object) -> bool:
     if not any(get(source, path) for path in (*_OF_GEMINI, "error", "status", "response.error")):
         return False
     is_of_vertex = "processed_time" in names or {"request", "status"} <= names
-    is_inline = names <= _GEMINI_INLINE and names != {"response"}
+    is_inline = names <= set(INLINE_LINE_FIELDS) and names != {"response"}
     return "key" in names or is_of_vertex or is_inline
 
 
 def failure_of(source: object) -> str | None:
     """Why a batch or a line that has no usage was not billed. None if it has not failed."""
     if is_a_batch(source):
-        has_ended = (status := first_text(source, "status")) in ("failed", "expired", "cancelled")
+        has_ended = (status := first_text(source, "status")) in FAILED_BATCH_STATUSES
         return status if has_ended and not get(source, "request_counts.completed") else None
     if not is_a_line(source):
         return None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tokentill_client._plain import get
+from tokentill_client._tables import ERROR_BY_CODE, ERROR_BY_STATUS
 
 
 class TokentillError(Exception):
@@ -92,23 +93,13 @@ class RateLimited(LimitExceeded):
     pass
 
 
-_BY_CODE: dict[str, type[TokentillError]] = {
-    "insufficient_credits": InsufficientCredits,
-    "plan_required": PlanRequired,
-    "limit_exceeded": LimitExceeded,
-    "rate_limited": RateLimited,
-    "stripe_not_configured": TokentillError,
-    "stripe_rejected": TokentillError,
+_CLASSES: dict[str, type[TokentillError]] = {
+    name: kind
+    for name, kind in globals().copy().items()
+    if isinstance(kind, type) and issubclass(kind, TokentillError)
 }
-_BY_STATUS: dict[int, type[TokentillError]] = {
-    400: InvalidRequest,
-    401: Unauthorized,
-    403: Forbidden,
-    404: NotFound,
-    409: Conflict,
-    413: InvalidRequest,
-    429: Unavailable,  # without one of our codes, it is the gateway's throttle
-}
+_BY_CODE = {code: _CLASSES[name] for code, name in ERROR_BY_CODE.items()}
+_BY_STATUS = {int(status): _CLASSES[name] for status, name in ERROR_BY_STATUS.items()}
 
 
 def error_from(status: int, body: object) -> TokentillError:
@@ -120,7 +111,7 @@ def error_from(status: int, body: object) -> TokentillError:
         "is your deployment's, and that the deployment is running and as new as this client."
     )
     code, message = error.get("code", ""), error.get("message", unexplained)
-    fallback = Unavailable if status >= 500 or status == 200 else TokentillError
+    fallback = Unavailable if status >= 500 else TokentillError
     return (_BY_CODE.get(code) or _BY_STATUS.get(status, fallback))(message, code, status, details)
 
 

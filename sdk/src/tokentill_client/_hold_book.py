@@ -14,6 +14,7 @@ from tokentill_client._process import log
 from tokentill_client._results import Charge, Held, Result
 from tokentill_client._steps import Steps
 from tokentill_client._streams import StreamMeter, add_counts
+from tokentill_client._tables import LINE_FIELDS
 from tokentill_client._usage import Work, work_body
 from tokentill_client._wire import Waits, Wire
 
@@ -102,7 +103,7 @@ class HoldBook:
     def _as_a_settle(self, work: Mapping[str, Any], lines: Iterable[Any] = ()) -> dict[str, Any]:
         body, lines = dict(work), [*self._added, *lines]
         if self._added and body.keys() & {"usage", "amount"}:
-            lines.append({name: body.pop(name) for name in _OF_ONE_RESPONSE if name in body})
+            lines.append({name: body.pop(name) for name in LINE_FIELDS if name in body})
         if self._added and len(lines) == 1:
             body, lines = body | lines[0], []
         elif self._added:
@@ -197,9 +198,6 @@ class HoldBook:
         if not self._is_logged and self._used():
             self._is_logged = True
             log_unsent(self._describe())
-
-
-_OF_ONE_RESPONSE = ("usage", "amount", "model", "service_tier", "batch", "residency", "estimated")
 
 
 def _as_one_operation(lines: list[dict[str, Any]], held: dict[str, Any]) -> list[dict[str, Any]]:

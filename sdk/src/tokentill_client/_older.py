@@ -5,22 +5,18 @@ from typing import Any
 
 from tokentill_client._errors import TokentillError
 from tokentill_client._process import log
+from tokentill_client._tables import OPTIONAL_FIELDS
 
 _ASK_AGAIN_SECONDS = 300  # it may be upgraded
-_OF_WORK = {"service_tier", "batch", "residency", "member"}
-# By the end of a route's path, what it can do without. A session or a key without its `member`
-# would be the owner's, so that is not here.
 _OPTIONAL = {
-    **dict.fromkeys(("check", "charges", "usage", "quote"), _OF_WORK),
-    **dict.fromkeys(("holds", "settle"), _OF_WORK | {"partial", "can_wait", "uncapped", "choices"}),
-    **dict.fromkeys(("sessions", "checkout"), frozenset({"return_url"})),
+    (route, name) for row in OPTIONAL_FIELDS for route in row["routes"] for name in row["fields"]
 }
 _NESTED = ("lines", "events", "next_hold")
 
 
 class UnknownFields:
     def __init__(self) -> None:
-        self._until: dict[str, dict[str, float]] = {route: {} for route in _OPTIONAL}
+        self._until: dict[str, dict[str, float]] = {route: {} for route, _ in _OPTIONAL}
         self._logged: set[str] = set()
 
     def left_out_of(self, body: dict[str, Any], path: str, now: float) -> dict[str, Any]:
@@ -32,7 +28,7 @@ class UnknownFields:
         """True if it is worth asking again, without the field that was refused."""
         name, route = str(refusal.details.get("field")).rpartition(".")[2], _route(path)
         is_unknown = "is not a field of this request" in refusal.message
-        if not (is_unknown and name in _OPTIONAL.get(route, ()) and _without(body, {name}) != body):
+        if not (is_unknown and (route, name) in _OPTIONAL and _without(body, {name}) != body):
             return False
         self._until[route][name] = now + _ASK_AGAIN_SECONDS
         if name not in self._logged:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from tokentill_client._plain import first_text, get, items
+from tokentill_client._tables import CODE_PARTS, MEDIA_TYPE_PATHS
 
 IMAGE_EVENTS = ("image_generation.completed", "image_edit.completed")
 
@@ -12,8 +13,6 @@ _PICTURE = (
     *("b64_json", "url", "base64"),  # OpenAI; Stability
     *("bytesBase64Encoded", "gcsUri", "image.image_bytes", "image.gcs_uri"),  # Imagen
 )
-_MEDIUM = ("inlineData.mimeType", "inline_data.mime_type")
-_CODE = ("executableCode", "executable_code", "codeExecutionResult", "code_execution_result")
 
 
 def images_in(holder: object) -> int:
@@ -25,7 +24,7 @@ def images_in(holder: object) -> int:
     )
     made += sum(isinstance(image, str) for image in items(holder, "images"))  # Bedrock
     made += sum(
-        _is_an_image(first_text(part, *_MEDIUM)) and not get(part, "thought")
+        _is_an_image(first_text(part, *MEDIA_TYPE_PATHS)) and not get(part, "thought")
         for part in _gemini_parts(holder)
     )
     for choice in items(holder, "choices"):  # Gemini's, through OpenRouter or LiteLLM
@@ -50,7 +49,7 @@ def shows_its_output(holder: object) -> bool:
 
 def ran_code(holder: object) -> bool:
     """A chart that Gemini's code has plotted comes inline too, and no model made it."""
-    return any(get(part, name) for part in _gemini_parts(holder) for name in _CODE)
+    return any(get(part, name) for part in _gemini_parts(holder) for name in CODE_PARTS)
 
 
 def image_tool_model(holder: object) -> str | None:

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from tokentill_client._steps import Item
+from tokentill_client._tables import ID_PARAMETERS
 
 MAX_LINES = 60  # of one settle
 
@@ -28,15 +29,13 @@ def account_in(path: str) -> str | None:
 
 
 _MANGLED = re.compile(r"%2F|%3F|%23|%25|%5C|^\.+$")
-_NAMED_BY = {"accounts": "account", "holds": "request_id", "charges": "request_id", "apps": "app"}
-_NAMED_BY |= {"members": "member", "codes": "code"}
 
 
 def through_the_gateway(path: str) -> tuple[str, dict[str, str]]:
     """API Gateway decodes a path before routing it, so some ids have to go in the query."""
     segments, query = path.split("/"), {}
     for index, segment in enumerate(segments):
-        if _MANGLED.search(segment) and (name := _NAMED_BY.get(segments[index - 1])):
+        if _MANGLED.search(segment) and (name := ID_PARAMETERS.get(segments[index - 1])):
             query[name], segments[index] = unquote(segment), "me" if name == "account" else "-"
     return "/".join(segments), query
 

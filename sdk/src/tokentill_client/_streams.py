@@ -8,25 +8,15 @@ from typing import Any
 
 from tokentill_client._outputs import IMAGE_EVENTS, finished_calls, hosted_tools
 from tokentill_client._plain import first_text, get, items
+from tokentill_client._tables import (
+    DELTA_TEXT_PATHS,
+    OUTPUT_COUNTS,
+    TOTAL_COUNTS,
+    TRANSCRIBER_PATHS,
+)
 from tokentill_client._usage import Findings, has_counts, look_at
 
 _CHARACTERS_PER_TOKEN = 4
-# By the name of the input, the name of the output beside it.
-_OUTPUTS = {
-    "input_tokens": "output_tokens",
-    "prompt_tokens": "completion_tokens",
-    "promptTokenCount": "candidatesTokenCount",
-    "prompt_token_count": "candidates_token_count",
-}
-_TRANSCRIBER = (
-    "session.audio.input.transcription.model",
-    "session.input_audio_transcription.model",
-)
-_TEXTS = (
-    *("content", "reasoning_content", "text", "thinking", "partial_json"),
-    *("reasoningContent.text", "toolUse.input"),
-)
-_TOTALS = ("total_tokens", "totalTokenCount", "total_token_count")
 
 
 class StreamMeter:
@@ -55,7 +45,7 @@ class StreamMeter:
         chunk = _unwrapped(chunk)
         seen, found = look_at(chunk), self._found
         kind = first_text(chunk, "type") or ""
-        self._transcriber = first_text(chunk, *_TRANSCRIBER) or self._transcriber
+        self._transcriber = first_text(chunk, *TRANSCRIBER_PATHS) or self._transcriber
         if seen.usage is not None and kind.endswith("input_audio_transcription.completed"):
             self._heard = add_counts(self._heard, seen.usage)
             return
@@ -139,10 +129,10 @@ class StreamMeter:
         usage = work["usage"]
         if not has_counts(self._found.usage):
             usage |= {"input_tokens": input_tokens, "output_tokens": 0}
-        for input_name, name in _OUTPUTS.items():
+        for input_name, name in OUTPUT_COUNTS.items():
             if input_name in usage and usage.get(name, 0) < output:
                 more, usage[name] = output - usage.get(name, 0), output
-                usage |= {total: usage[total] + more for total in _TOTALS if total in usage}
+                usage |= {total: usage[total] + more for total in TOTAL_COUNTS if total in usage}
         return work
 
 
@@ -182,6 +172,6 @@ def _characters(chunk: object) -> int:
     ]
     pieces = [chunk, get(chunk, "content"), get(chunk, "generation"), get(chunk, "outputText")]
     for delta in filter(None, deltas):
-        pieces += [delta, *(get(delta, name) for name in _TEXTS)]
+        pieces += [delta, *(get(delta, name) for name in DELTA_TEXT_PATHS)]
         pieces += [get(call, "function.arguments") for call in items(delta, "tool_calls")]
     return sum(len(piece) for piece in pieces if isinstance(piece, str))

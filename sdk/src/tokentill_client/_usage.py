@@ -7,51 +7,19 @@ from typing import Any, TypedDict
 
 from tokentill_client import _batches, _outputs, _refusals
 from tokentill_client._plain import first_text, get, items, plain
+from tokentill_client._tables import (
+    CONTENT_FIELDS,
+    ENVELOPES,
+    MODEL_PATHS,
+    SEARCH_PATHS,
+    TEXT_FIELD_ENDINGS,
+    TIER_PATHS,
+    USAGE_PATHS,
+)
 
-# Where a response, a stream's event, a batch's line or an agent's result keeps the response.
-_ENVELOPES = (
-    *("", "response", "message", "interaction", "chunk", "data", "data.response"),
-    *(
-        "response.body",
-        "modelOutput",
-        "result.message",
-        "result",
-        "result.response",
-        "context_wrapper",
-        "proto",
-        "raw",
-    ),
-)
-_USAGE = (
-    *("totalUsage", "usage", "usage_metadata", "usageMetadata", "usage_info"),
-    *("metadata.usage", "delta.usage", "x_groq.usage", "amazon-bedrock-invocationMetrics"),
-)
-_MODEL = (
-    *("model", "model_version", "modelVersion", "model_name", "response.model_name"),
-    *("response_metadata.model_name", "response_metadata.model", "response.modelId"),
-    *("trace.promptRouter.invokedModelId", "metadata.trace.promptRouter.invokedModelId"),
-)
-_TIER = (
-    *("service_tier", "serviceTier.type", "metadata.serviceTier.type"),
-    *("response_metadata.service_tier", "provider_details.service_tier"),
-)
-_QUERIES = ("grounding_metadata.web_search_queries", "groundingMetadata.webSearchQueries")
-_SIGNS_OF_CONTENT = {
-    "choices",
-    "candidates",
-    "content",
-    "output",
-    "text",
-    "data",
-    "messages",
-    *_USAGE,
-}
+_SIGNS_OF_CONTENT = {*CONTENT_FIELDS, *USAGE_PATHS}
 # Of a usage's text and plain lists, only these are sent: the rest may be a response's content.
-_MAY_BE_TEXT = re.compile(
-    r"(tokens?|count|cost|ticks|seconds|requests|queries|pages|characters|searches|units"
-    r"|modality|ttl|type|model|tier|speed|geo|tools_used|stop_reason|category|rough_estimate)$",
-    re.IGNORECASE,
-)
+_MAY_BE_TEXT = re.compile(f"({'|'.join(TEXT_FIELD_ENDINGS)})$", re.IGNORECASE)
 _NOTHING = {"amount": 0}
 
 
@@ -163,7 +131,7 @@ def has_counts(usage: Any, above: int = -1) -> bool:
 
 def look_at(source: object) -> Findings:
     found = Findings()
-    for envelope in _ENVELOPES:
+    for envelope in ENVELOPES:
         holder = get(source, envelope)
         if holder is None or isinstance(holder, str | list):
             continue
@@ -174,12 +142,12 @@ def look_at(source: object) -> Findings:
             found.model = _refusals.fallback_model(usage) or found.model
         if envelope.endswith("response"):
             found.response_id = found.response_id or first_text(holder, "id")
-        found.model = found.model or first_text(holder, *_MODEL)
-        if (tier := first_text(holder, *_TIER)) != "auto":
+        found.model = found.model or first_text(holder, *MODEL_PATHS)
+        if (tier := first_text(holder, *TIER_PATHS)) != "auto":
             found.service_tier = found.service_tier or tier
         found.residency = found.residency or first_text(holder, "provider_details.inference_geo")
         for candidate in items(holder, "candidates"):
-            found.queries.update(filter(None, items(candidate, *_QUERIES)))
+            found.queries.update(filter(None, items(candidate, *SEARCH_PATHS)))
         found.images = found.images or _outputs.images_in(holder)
         found.shows_its_output = found.shows_its_output or _outputs.shows_its_output(holder)
         found.draws = found.draws or (get(holder, "data") == [] and bool(get(holder, "created")))
@@ -191,7 +159,7 @@ def look_at(source: object) -> Findings:
 
 
 def _usage_in(holder: object) -> dict[str, Any] | None:
-    for path in _USAGE:
+    for path in USAGE_PATHS:
         usage = get(holder, path)
         usage = plain(usage() if callable(usage) and not hasattr(usage, "input_tokens") else usage)
         if isinstance(usage, dict):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from tokentill_client import _tables
 from tokentill_client._errors import InvalidRequest
 from tokentill_client._plain import first_text, get, items
 from tokentill_client._wrap.estimates import tokens_in
@@ -68,16 +69,13 @@ def _whole(body: Body, *paths: str) -> int | None:
     return next((number for number in found if number > 0), None)
 
 
-_THINKING = ("thinking.budget_tokens", "additionalModelRequestFields.thinking.budget_tokens")
-
-
 def _text(*caps: str) -> Callable[[str, Body], Ask]:
     def ask(model: str, body: Body) -> Ask:
         asked = Ask(model, body, tokens_in(body), _whole(body, *caps))
         asked.cap_field = next((name for name in caps if _whole(body, name)), caps[0])
-        thinking = _whole(body, *_THINKING) or 0
+        thinking = _whole(body, *_tables.THINKING_PATHS) or 0
         asked.least_cap = 16 if caps[0] == "max_output_tokens" else thinking + 1
-        asked.choices = _whole(body, "best_of", "n", "generationConfig.candidateCount") or 1
+        asked.choices = _whole(body, *_tables.CHOICES_PATHS) or 1
         if isinstance(prompts := body.get("prompt"), list) and prompts:
             asked.choices *= 1 if isinstance(prompts[0], int) else len(prompts)
         asked.images = asked.choices if _draws(model, body) else 0
@@ -99,6 +97,10 @@ def _chat(*caps: str) -> Callable[[str, Body], Ask]:
         return asked
 
     return ask
+
+
+def _compaction(model: str, body: Body) -> Ask:
+    return Ask(model, body, tokens_in(body), None)
 
 
 def _embedding(model: str, body: Body) -> Ask:
@@ -149,59 +151,35 @@ class _Endpoint(NamedTuple):
     ask: Callable[[str, Body], Ask]
 
 
-_IN_GOOGLES_PATH = r"/(?:models|tunedModels|endpoints)/(?P<model>[^/]+):"
-_ENDPOINTS = [
-    _Endpoint(re.compile(f"(?:{path})/?$"), ask)
-    for path, ask in (
-        ("/chat/completions", _chat("max_completion_tokens", "max_tokens")),
-        ("/completions", _chat("max_tokens")),
-        ("/responses", _text("max_output_tokens")),
-        ("/responses/compact", lambda model, body: Ask(model, body, tokens_in(body), None)),
-        ("/v1/messages", _text("max_tokens")),
-        ("/(multimodal|contextualized)?embeddings|/v[12]/embed", _embedding),
-        ("/rerank", _rerank),
-        ("/images/(generations|edits|variations)", _image),
-        ("/audio/speech", _speech),
-        ("/audio/(transcriptions|translations)", _transcription),
-        ("/interactions", _text("generation_config.max_output_tokens")),
-        (_IN_GOOGLES_PATH + "(streamG|g)enerateContent", _text("generationConfig.maxOutputTokens")),
-        (_IN_GOOGLES_PATH + "(embedContent|batchEmbedContents)", _embedding),
-        (_IN_GOOGLES_PATH + "(predict|rawPredict|streamRawPredict)", _by_model),
-        ("/model/(?P<model>.+)/converse(-stream)?", _text("inferenceConfig.maxTokens")),
-        ("/model/(?P<model>.+)/invoke(-with-response-stream)?", _by_model),
-    )
-]
-_FREE = re.compile(
-    r"(/(input_tokens|count[-_]tokens|count-tokens:rawPredict|moderations|cancel|oauth2?/token)"
-    r"|:(countTokens|computeTokens|cancel|fetchPredictOperation|register)"
-    r"|/chat/completions/[^/]+|/(assistants|threads|vector_stores)(/(?!runs)[^/]+)?"
-    r"|/(threads/[^/]+/messages|vector_stores/[^/]+/file_batches|fileSearchStores))$"
-    r"|/(files|uploads|conversations|skills|organizations?|webhook_endpoints|webhooks)(/|$)"
-)
+_IN_GOOGLES_PATH = r"/(?:models|tunedModels|endpoints)/(?P<model>[^/]+)"
+_WITH_CAPS = {"chat": _chat, "text": _text}
+_WITHOUT_CAPS = {
+    "compaction": _compaction,
+    "embedding": _embedding,
+    "rerank": _rerank,
+    "image": _image,
+    "speech": _speech,
+    "transcription": _transcription,
+    "by_model": _by_model,
+}
+
+
+def _endpoint(path: str, work: str, caps: Iterable[str] = ()) -> _Endpoint:
+    start = _IN_GOOGLES_PATH if path.startswith(":") else ""
+    ask = _WITH_CAPS[work](*caps) if caps else _WITHOUT_CAPS[work]
+    return _Endpoint(re.compile(f"{start}(?:{path})/?$"), ask)
+
+
+_ENDPOINTS = [_endpoint(**row) for row in _tables.ENDPOINTS]
+_FREE = re.compile("|".join(_tables.FREE_PATHS))
 _STREAMS = re.compile(r":stream\w+$|-stream$")
 _RERANKER = "rerankingConfiguration.bedrockRerankingConfiguration.modelConfiguration.modelArn"
 _DEPLOYMENT = re.compile(r"/deployments/([^/]+)/")
-# Where the seller cannot be told from the model's name.
-_SELLERS = {
-    "openrouter": r"openrouter\.ai",
-    "azure": r"(openai|cognitiveservices|services\.ai)\.azure\.com",
-    "aws": r"bedrock-[\w.-]+\.(amazonaws\.com|api\.aws)",
-    "google-vertex": r"[\w-]*aiplatform\.[\w.]*googleapis\.com",
-    "groq": r"groq\.com",
-    "cerebras": r"cerebras\.ai",
-    "together": r"together\.(ai|xyz)",
-    "fireworks": r"fireworks\.ai",
-    "deepseek": r"deepseek\.com",
-    "mistral": r"mistral\.ai",
-    "perplexity": r"perplexity\.ai",
-}
-_SELLER = re.compile("|".join(rf"(?:^|\.)(?P<s{n}>{h})$" for n, h in enumerate(_SELLERS.values())))
-_ALWAYS_USAGE = ("openrouter", "mistral", "perplexity")  # at the end of their streams
-_OLDER_CAP = (*_ALWAYS_USAGE, "deepseek", "together")  # they know it as max_tokens
+_SELLERS = {name: re.compile(rf"(?:^|\.)(?:{at})$") for name, at in _tables.SELLER_HOSTS.items()}
 
 
 def is_free(method: str, path: str, also: Iterable[str] = ()) -> bool:
-    if method in ("GET", "HEAD", "OPTIONS", "DELETE") or any(re.search(p, path) for p in also):
+    if method in _tables.FREE_METHODS or any(re.search(p, path) for p in also):
         return True
     is_billable = "count-tokens" not in path and any(e.path.search(path) for e in _ENDPOINTS)
     return not is_billable and _FREE.search(path) is not None
@@ -231,19 +209,21 @@ def ask_of(host: str, path: str, read_body: Callable[[], object], names: Mapping
     ask = endpoint.ask(names.get(model, model), body)
     ask.is_stream = body.get("stream") in (True, "true") or bool(_STREAMS.search(path))
     ask.host, ask.labels = host, _labels(host, body)
-    if (seller := ask.labels.get("provider")) in _OLDER_CAP and path.endswith("/completions"):
-        ask.cap_field = ask.cap_field if ask.cap else "max_tokens"
-        ask.hides_usage = ask.hides_usage and seller not in _ALWAYS_USAGE
+    if path.endswith("/completions"):
+        seller = ask.labels.get("provider")
+        if seller in _tables.SELLERS_WITH_MAX_TOKENS and not ask.cap:
+            ask.cap_field = "max_tokens"
+        ask.hides_usage = ask.hides_usage and seller not in _tables.SELLERS_THAT_SEND_USAGE
     return ask
 
 
 def _labels(host: str, body: Body) -> dict[str, str]:
     labels = {}
-    if found := _SELLER.search(host):
-        labels["provider"] = list(_SELLERS)[int(str(found.lastgroup)[1:])]
+    if seller := next((name for name, at in _SELLERS.items() if at.search(host)), None):
+        labels["provider"] = seller
     if regional := re.fullmatch(r"(\w+)\.api\.openai\.com", host):
         labels["residency"] = regional[1]
     tier = first_text(body, "speed", "service_tier", "serviceTier.type", "serviceTier")
-    if tier in ("flex", "priority", "fast"):
+    if tier in _tables.PRICED_TIERS:
         labels["service_tier"] = tier
     return labels

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from tokentill_client._tables import MEDIA_FIELDS, OPAQUE_FIELDS
+
 _BYTES_PER_TOKEN = 4
 _MEDIA_BYTES = 1500 * _BYTES_PER_TOKEN  # about a large image, whatever the size of its file
-_MEDIA = {"data", "bytes", "file_data", "image_url", "file_url", "url", "file_id", "fileUri"}
-_OPAQUE = {"encrypted_content", "signature", "thoughtSignature", "metadata", "model"}
 
 
 def tokens_in(body: object) -> int:
@@ -13,10 +13,10 @@ def tokens_in(body: object) -> int:
 
 
 def _size(value: object, name: str) -> int:
-    if name in _OPAQUE:
+    if name in OPAQUE_FIELDS:
         return 0
     if isinstance(value, str):
-        is_a_file = name in _MEDIA and " " not in value[:200]
+        is_a_file = name in MEDIA_FIELDS and " " not in value[:200]
         if is_a_file or value.startswith("data:"):
             return _MEDIA_BYTES
         return len(value) if value.isascii() else len(value.encode(errors="replace"))
