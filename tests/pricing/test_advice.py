@@ -54,3 +54,15 @@ def test_a_price_that_cannot_work_is_refused(old, new, says):
     with pytest.raises(CatalogError) as raised:
         parse_catalog(TEXT.replace(old, new))
     assert says in str(raised.value)
+
+
+def test_losses_at_one_rate_are_one_warning():
+    [warning] = advice(TEXT.replace("allowance = 2000", "allowance = 3000"))
+    assert "give less for that money. The same goes for models." in warning
+
+
+def test_a_misspelt_model_at_market_prices_is_warned_of():
+    listed = TEXT + "[models.gpt-5-mini]\nmarket = true\n"
+    assert advice(listed) == []
+    [warning] = advice(listed.replace("gpt-5-mini]", "gpt5-mini-x]"))
+    assert "has no price for it" in warning and '"gpt-5-mini"' in warning

@@ -190,3 +190,10 @@ def test_a_rerankers_total_is_its_input():
 def test_a_refusal_in_an_earlier_turn_is_not_billed_either():
     usage = {**tokens(10, 10), "other_models": [{"model": "claude-fable-5", **refused("cyber")}]}
     assert cost(DOLLARS, "claude-fable-5", usage) == 600
+
+
+def test_a_catalog_of_market_prices_is_shown_how_to_add_another():
+    catalog = DOLLARS.replace('"*"', '"gpt-5"')
+    with pytest.raises(Refusal) as raised:
+        priced(catalog, "gpt-4o", tokens(5, 5))
+    assert raised.value.message.endswith("[models.gpt-4o]\nmarket = true")

@@ -1,5 +1,6 @@
 """`tokentill catalog`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from tokentill.base.times import system_clock
 from tokentill.pricing.catalog.display import display_cents
-from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.keys import Catalog, Plan
 from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.previews.advice import advice_on
 from tokentill.store.catalogs import preset_names, read_catalog_text
@@ -80,16 +81,33 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     rows = [
         [
             name,
-            display_cents(catalog, plan.price_cents),
+            display_cents(catalog, plan.price_cents) + f"/{plan.interval}" * bool(plan.price_cents),
             "unlimited" if plan.allowance is None else plan.allowance,
             *(packs[name].get(pack) for pack in catalog.packs),
         ]
         for name, plan in catalog.plans.items()
     ]
-    print_table(["plan", "price", "allowance", *catalog.packs], rows)
+    print_table(["plan", "price", "each month", *catalog.packs], rows)
+    for name, plan in catalog.plans.items():
+        if terms := [*_terms(plan)]:
+            print(f"{name}: {'; '.join(terms)}")
     print_sample_costs(catalog, now)
     _warn(warnings)
     tell(f"{file} is valid.")
+
+
+def _terms(plan: Plan) -> Iterator[str]:
+    if plan.features:
+        yield f"has {', '.join(plan.features)}"
+    if plan.rollover_cap:
+        yield f"rolls over up to {plan.rollover_cap:,}"
+    if plan.trial_days:
+        amount = "no limit" if plan.trial_quota is None else f"{plan.trial_quota:,}"
+        yield f"a trial of {plan.trial_days} days with {amount}"
+    yield from (f"a {name} limit of {bound:,}" for name, bound in plan.limits.items())
+    yield from (f"{n:,} {name} a month" for name, n in plan.meters.items() if n is not None)
+    if plan.requests_per_minute:
+        yield f"{plan.requests_per_minute:,} requests a minute"
 
 
 @app.command()

@@ -42,8 +42,7 @@ def return_url(
         return f"{own}/billing"
     found = re.fullmatch(r"(https?://[^/?#]+)([/?#][!-~]*)?", url)
     if not found or found[1].lower() not in (own, *allowed_origins(runtime), *also):
-        raise invalid(
-            field,
-            "must be at one of the stack's AllowedOrigins, or the app's return_origins",
-        )
+        allowed = ", ".join((own, *allowed_origins(runtime), *also))
+        advice = "To allow another, add it to the stack's AllowedOrigins or an app's return_origins"
+        raise invalid(field, f"must be at one of these origins: {allowed}. {advice}")
     return url

@@ -101,7 +101,8 @@ class Books:
 
     def plan_required(self, lacks: str, **details: Any) -> Denied:
         plan, url = self.account.plan, self.catalog.links.upgrade_url
-        message = f"The {plan} plan does not include {lacks}. Upgrade to a plan that does."
+        name = self.plan.display_name or plan
+        message = f"The {name} plan does not include {lacks}. Upgrade to a plan that does."
         return Denied("plan_required", message, plan=plan, upgrade_url=url, **details)
 
     def ensure_room(self, delta: int) -> None:

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from tokentill.base.errors import Denied, invalid
-from tokentill.base.times import iso_or_none
+from tokentill.base.times import iso, iso_or_none
 from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
@@ -112,14 +112,15 @@ def _check_room(
     if full:
         room = full[0]
         message = (
-            f"This would pass the {room.name} limit of {room.bound:,}: "
-            f"{room.used + room.held:,} is used or held, and it needs {tallies[room.counter]:,}."
+            f"This needs up to {tallies[room.counter]:,}, and the {room.name} limit of "
+            f"{room.bound:,} has {max(0, room.bound - room.used - room.held):,} left."
         )
         denied = _over_limit("limit_exceeded", room.name, message, room.resets_at)
         will_fit = all(room.used + tallies[room.counter] <= room.bound for room in full)
         if will_fit and holds_would_do:
             raise _waiting(denied, "holds")
-        raise _then(denied, "Wait for it to reset, or raise it." if room.resets_at else "Raise it.")
+        ends = room.resets_at
+        raise _then(denied, f"It resets at {iso(ends)}." if ends else "It has to be raised first.")
     if short > 0:
         if recharges:
             recharge.review(books, refused_cost=max(1, cost or 0))

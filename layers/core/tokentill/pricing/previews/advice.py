@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 
-from tokentill.pricing.catalog.checks import find_warnings, key_path
+from tokentill.base.errors import Refusal
+from tokentill.pricing.catalog.checks import find_warnings, key_path, suggest
 from tokentill.pricing.catalog.display import display_fraction, display_money
 from tokentill.pricing.catalog.keys import Catalog, ModelRates
 from tokentill.pricing.catalog.plan_list import top_up_offer
@@ -21,13 +22,36 @@ from tokentill.pricing.previews.samples import (
 from tokentill.pricing.usage import kinds
 
 _MUCH_ROUNDING = Fraction(5, 4)
+_AT_A_LOSS = " that it costs you. Charge more for it, or give less for that money"
 
 
 def advice_on(catalog: Catalog, at: int) -> Iterator[str]:
     yield from find_warnings(catalog)
     yield from _rounding(catalog, at)
-    for pattern, rates in catalog.models.items():
-        yield from _losses(catalog, key_path("models", pattern), rates, at)
+    yield from _unlisted(catalog)
+    losses = {
+        key: loss
+        for pattern, rates in catalog.models.items()
+        if (loss := _first_loss(catalog, rates, at)) and (key := key_path("models", pattern))
+    }
+    alike = [key for key, loss in losses.items() if loss.endswith(_AT_A_LOSS)]
+    for key, loss in losses.items():
+        if key not in alike[1:]:
+            others = ", ".join(alike[1:]) if key in alike else ""
+            yield f"{key}: {loss}" + (others and f". The same goes for {others}")
+
+
+def _unlisted(catalog: Catalog) -> Iterator[str]:
+    for name, rates in catalog.models.items():
+        if rates.market and "*" not in name:
+            from tokentill.pricing.market.sellers import find_listing, known_models
+
+            try:
+                find_listing(name, rates.provider)
+            except Refusal as refusal:
+                if refusal.details["field"] == "model":
+                    hint = suggest(name, known_models())
+                    yield f"{key_path('models', name)}: the market has no price for it{hint}"
 
 
 def _rounding(catalog: Catalog, at: int) -> Iterator[str]:
@@ -46,8 +70,7 @@ def _rounding(catalog: Catalog, at: int) -> Iterator[str]:
             return
 
 
-def _losses(catalog: Catalog, key: str, rates: ModelRates, at: int) -> Iterator[str]:
-    """One warning for each line of the catalog: that of its first call which loses money."""
+def _first_loss(catalog: Catalog, rates: ModelRates, at: int) -> str | None:
     tried = (
         found
         for call in CALLS
@@ -57,8 +80,8 @@ def _losses(catalog: Catalog, key: str, rates: ModelRates, at: int) -> Iterator[
     cheapest = _cheapest_unit(catalog)
     for found in tried:
         if loss := _loss(catalog, rates, found, cheapest):
-            yield f"{key}: {found.call.name} with {found.model} {loss}"
-            return
+            return f"{found.call.name} with {found.model} {loss}"
+    return None
 
 
 def _loss(
@@ -71,7 +94,7 @@ def _loss(
         if cheapest and (taken := found.charged * cheapest[0]) < found.provider_cost:
             return (
                 f"brings in {display_money(catalog, taken)} at the rate of {cheapest[1]}, "
-                f"which is less than the {paid} that it costs you"
+                f"which is less than the {paid}{_AT_A_LOSS}"
             )
     is_by_the_call = rates.per_call and not (rates.market or rates.output)
     if found.call is IMAGE and is_by_the_call and kinds.IMAGES not in rates.rates:
