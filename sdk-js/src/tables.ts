@@ -90,6 +90,8 @@ export const SELLERS_WITH_MAX_TOKENS: readonly string[] = [
   "openrouter",
   "mistral",
   "perplexity",
+  "deepseek",
+  "together",
 ];
 
 // prettier-ignore
