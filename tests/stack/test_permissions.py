@@ -54,6 +54,7 @@ def tour(till):
     till.run_schedules()  # a refill and a payout
     assert till.get(app)["paid_out"] > 0
     assert not till.request("DELETE", "/v1/accounts/idle").ok["done"]
+    till.drain()  # the rest of it, which ends at Stripe
 
 
 @pytest.mark.parametrize("store", ["ssm", "secretsmanager"])

@@ -9,6 +9,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tokentill.base.answers import Answer
+from tokentill.base.errors import Refusal
 from tokentill.base.times import MINUTE
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action
@@ -32,6 +33,10 @@ class Erased(Answer):
     done: Annotated[bool, Field(description="If not, it goes on by itself. Ask again to see")]
 
 
+class _StripeIsDown(Exception):
+    """All else is erased by then, and the queue tries again."""
+
+
 class Erasure(Document):
     stage: int = 0
     after: str = ""  # the last sort key that is done
@@ -47,11 +52,6 @@ def erase(runtime: Runtime, account_id: str, admin_id: str) -> Erased:
     is_recent = state.unreported and runtime.clock() < (state.finished_at or 0) + _ASKED_AGAIN
     is_unfinished = state.seq and state.finished_at is None
     is_news = not (is_unfinished or is_recent) or books.account.seq > state.seq
-
-    if is_news and books.account.stripe_customer and not books.account.subscription:
-        from tokentill.payments.checkout import expire_open_checkouts  # only this needs Stripe
-
-        expire_open_checkouts(runtime, books)
 
     def change(books: Books) -> int:
         keys = runtime.keys.by_ids(list(books.account.keys))
@@ -76,6 +76,10 @@ def go_on(runtime: Runtime, account_id: str, *, enqueues: bool, is_queued: bool 
             is_done = runtime.table.pacer.run(lambda: walk.next_page(is_queued))
             if is_done or time.monotonic() > deadline:
                 break
+    except _StripeIsDown:
+        if is_queued:
+            raise
+        is_done = False
     except Exception:
         if enqueues and not is_queued:  # a queued message comes back by itself
             runtime.enqueue("ERASURE_QUEUE_URL", [{"erase": account_id}])
@@ -94,7 +98,7 @@ class _Walk:
         self._runtime = runtime
         self._account_id = account_id
         self._is_label = cache(self._no_catalog_has)
-        self._stages = (self._keys, self._journal, self._records, self._days)
+        self._stages = (self._keys, self._journal, self._records, self._days, self._checkouts)
 
     def next_page(self, is_queued: bool) -> bool:
         documents = DocumentBatch(self._runtime.table)
@@ -164,6 +168,18 @@ class _Walk:
             for key in own
             if key.key_id not in live and (erased := rules.erased_key(key, now)) != key
         )
+
+    def _checkouts(self, after: str) -> str:
+        books = self._runtime.ledger.read(self._account_id)
+        if books.account.stripe_customer:
+            from tokentill.payments.checkout import expire_open_checkouts  # only this needs Stripe
+
+            try:
+                expire_open_checkouts(self._runtime, books)
+            except Refusal as refusal:
+                if refusal.code != "stripe_not_configured":
+                    raise _StripeIsDown from refusal
+        return ""
 
     def _commit(self, puts: Iterator[Put]) -> None:
         while some := list(islice(puts, MAX_TRANSACTION_ITEMS)):
