@@ -197,3 +197,12 @@ def test_a_catalog_of_market_prices_is_shown_how_to_add_another():
     with pytest.raises(Refusal) as raised:
         priced(catalog, "gpt-4o", tokens(5, 5))
     assert raised.value.message.endswith("[models.gpt-4o]\nmarket = true")
+
+
+def test_a_new_image_model_is_billed_at_its_reported_cost_and_flagged():
+    flat = DOLLARS.replace("market = true", "market = true\nrates.images = 5")
+    usage = {**tokens(20, 1300), "completion_tokens_details": {"image_tokens": 1290}, "cost": 0.04}
+    assert flat != DOLLARS
+    found = priced(flat, "acme/new", usage)
+    assert found["cost"] == priced(DOLLARS, "acme/new", usage)["cost"] > 0
+    assert found["warnings"] == ["unpriced_usage"]

@@ -64,17 +64,27 @@ def market_cost(part: Part, model: str, provider: str | None, at: int) -> Fracti
 def _model_cost(catalog: Catalog, basis: Basis, model: str, at: int) -> Cost:
     rates = rates_for(catalog, model)
     reported = None if basis.reported_usd is None else Fraction(basis.reported_usd)
-    if reported is not None and rates.market and not _has_flat_images(catalog, basis, model):
+    if reported is not None and rates.market:
         provider = basis.provider or rates.provider
         cost = Cost(_sold(catalog, rates, reported), provider, source="provider")
+        try:
+            if _has_flat_images(catalog, basis, model):
+                cost = _sum_of_parts(catalog, basis, at)
+        except Refusal:  # its tokens have no price, so the reported cost cannot be split
+            cost.unpriced.append(f"model={model}")
     else:
-        cost, *others = (_billed_part(catalog, basis, part, at) for part in basis.parts)
-        for other in others:
-            cost.add(other)
+        cost = _sum_of_parts(catalog, basis, at)
     if reported is not None and catalog.currency == "USD":
         cost.provider_cost = reported
     if rates.per_call:
         cost.exact += Fraction(rates.per_call)
+    return cost
+
+
+def _sum_of_parts(catalog: Catalog, basis: Basis, at: int) -> Cost:
+    cost, *others = (_billed_part(catalog, basis, part, at) for part in basis.parts)
+    for other in others:
+        cost.add(other)
     return cost
 
 
