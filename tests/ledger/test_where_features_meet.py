@@ -6,6 +6,7 @@ import json
 import pytest
 
 from tests.support.service import tokens
+from tests.support.stripe import server_error
 from tests.support.subscribers import Subscriber
 from tokentill.ledger.core import account as bounds
 from tokentill.store import layout
@@ -280,3 +281,107 @@ def test_the_audit_covers_holds_and_members(till, key, edit, found):
     assert ada.books_balance()
     change(till, key, edit)
     assert found in str(ada.get("/audit")["differences"])
+
+
+def test_a_quota_that_is_set_and_cleared_on_an_overused_month_leaves_no_trace(till):
+    ada = Subscriber(till, "small")
+    ada.put(monthly_quota=5000).ok
+    ada.charge(3000).ok
+    ada.put(monthly_quota=None).ok
+    ada.post("/checkout", plan="large").ok
+    till.drain()
+    before = ada.balance
+    ada.put(monthly_quota=300).ok
+    ada.put(monthly_quota=None).ok
+    assert ada.balance == before > 5000
+
+
+def in_the_grace_of_a_downgrade(till, ada):
+    ada.post("/checkout", plan="small").ok
+    till.drain()
+    till.at(ada.view["billing_cycle_end"])
+    till.wait(seconds=60)
+
+
+def test_a_late_rollover_can_be_charged_and_refunded_in_the_grace(till):
+    ada = Subscriber(till, "large")
+    till.at(EVE)
+    ada.charge(ada.balance, request_id="old").ok
+    till.wait(seconds=120)
+    ada.stripe("renew")
+    in_the_grace_of_a_downgrade(till, ada)
+    ada.refund("old").ok
+    ada.charge(3500, request_id="new").ok
+    assert ada.refund("new")["current_balance"] == 3500
+
+
+def test_a_dispute_that_is_won_in_the_grace_does_not_bring_back_what_that_cut_off(till):
+    ada = Subscriber(till, "large")
+    in_the_grace_of_a_downgrade(till, ada)
+    till.stripe.do(f"payments/{ada.first_payment}/dispute")
+    till.stripe.do(f"payments/{ada.first_payment}/dispute/close", won=True)
+    assert ada.balance == 3500
+
+
+def test_a_removed_members_transactions_have_the_refund_of_its_last_call(till):
+    ada = till.account()
+    ada.hold(100, member="x", request_id="h").ok
+    till.request("DELETE", f"{ada.path}/members/x").ok
+    ada.settle("h", amount=100).ok
+    ada.refund("h").ok
+    listed = ada.get("/transactions?member=x")["transactions"]
+    assert [entry["delta"] for entry in listed] == [100, -100] and ada.books_balance()
+
+
+def test_purchases_that_are_pinned_count_towards_the_bound(till, monkeypatch):
+    monkeypatch.setattr(bounds, "MAX_PURCHASE_POTS", 2)
+    ada = till.account()
+    ada.buy("pack"), ada.buy("pack")
+    ada.hold(ada.balance, request_id="h").ok
+    ada.put(monthly_quota=400).ok
+    ada.buy("pack"), ada.buy("pack")
+    booked = till.stack.functions["meter"].runtime.ledger.read(ada.id).account.booked()
+    assert sorted(n for name, n in booked.items() if name[0] == "p") == [2000, 2000, 4000]
+
+
+def test_an_abandoned_hold_passes_the_audit_after_its_record_has_gone(wallet):
+    ada = wallet.account(funds=100)
+    ada.hold(10, request_id="h").ok
+    wallet.wait(days=40)
+    key = layout.record_key(ada.id, "req:h")
+    wallet.stack.client("dynamodb").delete_item(
+        TableName=wallet.stack.names["Table"], Key={"pk": {"S": key.pk}, "sk": {"S": key.sk}}
+    )
+    assert ada.get("/audit")["differences"] == []
+
+
+def test_erasure_does_not_wait_for_stripe_and_closes_the_checkout_later(till):
+    ada = till.account(email="ada@example.com")
+    ada.post("/checkout", plan="small").ok
+    till.stripe.inject("GET /v1/checkout", lambda execute: server_error(), times=2)
+    assert till.request("DELETE", ada.path)["done"] is False
+    assert ada.view["email"] is None
+    till.drain()
+    assert till.request("DELETE", ada.path)["done"] is True
+    objects = till.stripe.stand_in.state.objects.values()
+    assert [o["status"] for o in objects if o["object"] == "checkout.session"] == ["expired"]
+
+
+@pytest.mark.parametrize("plan", ["large", "year"])
+def test_a_subscriber_with_rollover_stays_under_a_kilobyte(deploy, plan):
+    year = "allowance = 9000, price_cents = 9000, interval = 'year', rollover_cap = 900"
+    till = deploy(CATALOG + f"plans.year = {{ {year} }}")
+    ada = Subscriber(till, plan)
+    ada.put(email="ada.lovelace@example.com").ok
+    ada.buy("pack"), ada.new_key()
+    for month in range(9):
+        ada.charge(3000 + 37 * month).ok
+        till.at(ada.view["billing_cycle_end"])
+        if plan == "large":
+            ada.stripe("renew")
+    ada.charge(5).ok
+    key = layout.account_key(ada.id)
+    item = till.stack.client("dynamodb").get_item(
+        TableName=till.stack.names["Table"], Key={"pk": {"S": key.pk}, "sk": {"S": key.sk}}
+    )["Item"]
+    assert sum(len(name) + len(*value.values()) for name, value in item.items()) < 1024

@@ -89,7 +89,7 @@ def test_the_audit_exits_1_on_a_difference(cli, wallet):
     }
     table = wallet.stack.operator.table
     item = table.get(layout.account_key("b"))
-    table.commit([Put(item.key, item.body.replace('"c":5', '"c":6'), None, item.attributes)])
+    table.commit([Put(item.key, item.body.replace('"g",0,5', '"g",0,6'), None, item.attributes)])
     assert (cli("audit").status, cli("audit", "a").status) == (1, 0)
     assert "stored 6, journal 5" in cli("audit", "b").out
 

@@ -68,7 +68,7 @@ def audit(runtime: Runtime, account_id: str, cursor: str | None = None) -> Audit
     finished = last == account.seq
     if finished:
         _compare(rebuilt, account)
-        _compare_records(rebuilt, journal, account_id, account)
+        _compare_records(rebuilt, journal, account_id, account, runtime.clock())
         _look_past_the_end(rebuilt, journal, account_id)
     elif len(rebuilt.members) > _MEMBERS_IN_A_CURSOR:
         rebuilt.members = dict(islice(rebuilt.members.items(), _MEMBERS_IN_A_CURSOR))
@@ -128,12 +128,14 @@ def _compare(rebuilt: Rebuilt, account: Account) -> None:
             rebuilt.expect(f"{name} use", stored and stored.used, counted and counted.used)
 
 
-def _compare_records(rebuilt: Rebuilt, journal: Journal, account_id: str, account: Account) -> None:
+def _compare_records(
+    rebuilt: Rebuilt, journal: Journal, account_id: str, account: Account, now: int
+) -> None:
     """Holds are not in the journal, so each is held against its record and its member's."""
     for group, pinned in account.pinned.items():
         most = min(total(pinned), account.held_in(group))
         rebuilt.expect("credit that is pinned for holds", total(pinned), most)
-    holds = {key[1:]: hold for key, hold in account.holds.items() if key.startswith("=")}
+    holds = {key[1:]: h for key, h in account.holds.items() if key[0] == "=" and h.expires_at > now}
     records = journal.records(account_id, map(request_key, holds))
     opened = {name: record for name in holds if (record := records.get(request_key(name)))}
     whose = {n: r.reservation.work.get("member") for n, r in opened.items() if r.reservation}

@@ -14,7 +14,7 @@ from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.catalog.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
 from tokentill.store.codes import code_attributes
-from tokentill.store.format_1 import subscriptions as format_1
+from tokentill.store.format_1 import in_the_books as format_1
 from tokentill.store.journal import outcome_put
 from tokentill.store.keys import key_put
 from tokentill.store.payments import position_of
@@ -51,7 +51,7 @@ class Draft:
         if isinstance(first, Preparing):
             first.prepare(self.books, is_new=self.is_new)
         if stored:
-            format_1.convert_subscription(self.books)
+            format_1.convert_account(self.books)
             clock.catch_up(self.books)
         else:
             clock.open_account(self.books)

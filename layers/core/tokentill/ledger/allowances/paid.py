@@ -1,12 +1,11 @@
 """Allowance that was paid for: giving each month when it comes, and taking it back."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import Claw, Pot, Taking, Takings, total
+from tokentill.ledger.core.pots import Claw, Part, Pot, Taking, Takings, total
 
 Shares = Mapping[int, int]  # amounts by period number
 
@@ -27,7 +26,11 @@ def give_due(books: Books) -> None:
     """What is beyond the subscription's own month was paid for by another, and outlasts it."""
     account, subscription, pot = books.account, books.account.subscription, shelf.month(books)
     amount, own, pot.paid = pot.paid, 0, 0
-    if subscription and account.period.start < subscription.paid_through:
+    if (
+        subscription
+        and not subscription.unpaid
+        and account.period.start < subscription.paid_through
+    ):
         own = min(amount, subscription.allowance)
     if amount > own:
         owed = min(amount - own, max(0, -pot.left))  # it has paid for an earlier month
@@ -55,27 +58,27 @@ def take_back(books: Books, amount: int, own: Shares) -> list[Claw]:
     def wanted(number: int) -> int:
         return max(0, min(amount - total(taken), room.get(number, 0)))
 
-    def claw(number: int, most: int, from_left: bool = False) -> int:
-        pot, size = shelf.month(books, number), min(most, wanted(number))
+    def claw(number: int, most: int, part: Part) -> int:
+        pot, size, from_left = shelf.month(books, number), min(most, wanted(number)), part == "left"
         if size > 0:
             pot.left, pot.paid = pot.left - size * from_left, pot.paid - size * (not from_left)
-            is_ahead = number > current
-            taken.append(Claw(pot.terms(), size, "left" if from_left else _PARTS[is_ahead]))
+            taken.append(Claw(pot.terms(), size, part))
             room[number] -= size
         return size
 
     latest_first = sorted(own, reverse=True)
     for number in latest_first:
         is_forgotten = number <= current - MAX_PAST_MONTHS  # too old to tell, so counts as unspent
-        claw(number, amount if is_forgotten else not_given(books, number))
+        part: Part = "ahead" if number > current else "unspent"
+        claw(number, amount if is_forgotten else not_given(books, number), part)
     for pot, size in moves.draw(shelf.running(books.account), wanted(current)):
         taken.append(Claw(pot, size))
         room[current] -= size
-    for number in (number for number in latest_first if number <= current):
+    for number in latest_first:  # a month ahead is spent as far as it has covered another
         pot = shelf.month(books, number)
-        spent = claw(number, amount if pot.has_ended else pot.not_given)
-        spent += claw(number, amount, from_left=True)
-        moves.cover(books, pot, _from_elsewhere(books, spent))
+        spent = claw(number, amount if pot.has_ended else pot.not_given, "unspent")
+        spent += claw(number, amount * (number <= current), "left")
+        moves.cover(books, pot, _from_elsewhere(books, spent, pot))
     return taken + [Claw(*taking) for taking in _from_elsewhere(books, amount - total(taken))]
 
 
@@ -90,23 +93,21 @@ def give_back(books: Books, claws: list[Claw]) -> None:
         else:
             (pot := shelf.month(books, terms.number)).paid += amount
             lost += moves.uncover(books, pot, revives=True)
-            if account.is_live(pot) and account.gets_what_it_paid_for and not account.period.room:
+            is_usable = account.is_live(pot) and account.period.grace_until is None
+            if is_usable and account.gets_what_it_paid_for:
                 moves.resize(books, pot.size + amount)
     if lost:
         give(books, {account.period.number: lost}, for_good=True)
 
 
-_PARTS: dict[bool, Literal["unspent", "ahead"]] = {False: "unspent", True: "ahead"}
-
-
-def _from_elsewhere(books: Books, amount: int) -> Takings:
+def _from_elsewhere(books: Books, amount: int, debtor: Pot | None = None) -> Takings:
     account, taken = books.account, Takings()
     ahead = [p for p in account.pots if p.kind == "allowance" and p.number > account.period.number]
     for pot in sorted(ahead, key=lambda pot: -pot.number):
         if (share := min(amount - total(taken), pot.unspent)) > 0:
             pot.left -= share
             taken.append(Taking(pot.terms(), share))
-    return taken + moves.make_good(books, amount - total(taken))
+    return taken + moves.make_good(books, amount - total(taken), debtor)
 
 
 def _give_now(books: Books, amount: int, for_good: bool, is_first: bool = False) -> None:

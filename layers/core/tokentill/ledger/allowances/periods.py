@@ -62,7 +62,7 @@ def close_period(books: Books, replaced_by: int | None = None) -> None:
     moves.pin_holds(books)
     others = [pot for pot in shelf.running(account) if pot is not own]
     if any(pot.kind == "rollover" and pot.size for pot in others):
-        own.given = max(0, own.size) + sum(pot.size for pot in others if pot.kind == "kept")
+        own.given = own.size + sum(pot.size for pot in others if pot.kind == "kept")
     own.rolls, own.replaced_by = rollover_cap(books), replaced_by
     if replaced_by is not None:  # only the free allowance makes way for what replaces it
         own.rolls = max(own.rolls, sum(pot.size for pot in others))

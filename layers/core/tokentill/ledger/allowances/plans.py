@@ -14,7 +14,7 @@ def change_plan(books: Books, plan: str, **details: Any) -> None:
     if plan != previous:
         note_subscriber(books)
     period.awaiting_invoice &= account.billed_subscription is not None
-    if not period.awaiting_invoice:
+    if not period.awaiting_invoice and books.now < period.end:
         periods.give_quota(books)
     books.post("plan_change", details={"plan": plan, "previous_plan": previous, **details})
 

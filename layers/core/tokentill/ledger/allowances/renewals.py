@@ -17,7 +17,7 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     is_ending = subscription.cancel_at is not None and subscription.cancel_at <= period.start
     subscription.lapses_at = period.start + (0 if is_ending else GRACE)
     period.grace_until = period.start if subscription.past_due else subscription.lapses_at
-    most = _next_quota(books, subscription) + periods.rollover_cap(books)
+    most = most_in_grace(books, subscription)
     moves.pin_holds(books)
     own, pots = shelf.month(books), shelf.running(books.account)
     left = sum(pot.spendable for pot in pots) or own.left
@@ -26,6 +26,10 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     for pot in pots:
         pot.ends = period.grace_until
     books.post_if_moved("expiry", details={"expired": "allowance"})
+
+
+def most_in_grace(books: Books, subscription: Subscription) -> int:
+    return _next_quota(books, subscription) + periods.rollover_cap(books)
 
 
 def advance(books: Books) -> int:

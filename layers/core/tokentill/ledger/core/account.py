@@ -137,6 +137,7 @@ class Account(Stored):
     recharge: Recharge = Field(default_factory=Recharge)
     disputes: int = 0
     backing: dict[str, Backing] = {}  # of its last purchases that have a claim on them
+    is_format_1: bool = False  # only until `store.format_1` has finished with it. Never stored
 
     @property
     def balance(self) -> int:

@@ -21,6 +21,8 @@ from tokentill.ledger.core.pots import (
 )
 from tokentill.ledger.core.shelf import choose, find, month, running
 
+_MONTHS = Pot("allowance").place  # one place for all, so that pinned months keep their order
+
 
 def spend(
     books: Books,
@@ -43,7 +45,8 @@ def spend(
         for takings in account.pinned.values() if pot.left == 0 else ():
             _give_way(books, takings, pot, amount - total(taken))
             remember(taken, draw([pot], amount - total(taken)))
-    _top_up_pinned(account)
+    for takings in _top_up_pinned(account):
+        takings.sort(key=lambda taking: _MONTHS if taking.pot.kind in MONTHLY else taking.pot.place)
     return taken + owe(books, amount - total(taken))
 
 
@@ -81,9 +84,10 @@ def resize(books: Books, size: int) -> None:
     own = month(books)
     if change := size - own.size:
         pin_holds(books)
+        newly_short = 0 if own.left < 0 else -own.left - change
         own.size, own.left = size, own.left + change
         # Use beyond its own allowance comes out of the period's other pots, as it would have.
-        made_up = draw(running(books.account), min(-change, -own.left))
+        made_up = draw(running(books.account), newly_short)
         own.left += total(made_up)
         uncover(books, own)
 
@@ -116,7 +120,7 @@ def expire_lapsing(books: Books, **details: str) -> None:
     books.post_if_moved("expiry", details=details)
 
 
-def make_good(books: Books, amount: int) -> Takings:
+def make_good(books: Books, amount: int, debtor: Pot | None = None) -> Takings:
     """Takes what a payment that has gone back had already been spent on.
 
     The running allowance comes first. As far as that is spent too, it is overdrawn and covered in
@@ -125,7 +129,8 @@ def make_good(books: Books, amount: int) -> Takings:
     account, own = books.account, month(books)
     taken = draw((pot for pot in choose(account) if pot.kind in (*MONTHLY, "trial")), amount)
     spent = sum(pot.size for pot in running(account)) + min(0, own.left)
-    overdrawn = max(0, min(amount - total(taken), spent - total(taken)))
+    may_overdraw = debtor is not own and not own.not_given  # or it would stand in for itself
+    overdrawn = max(0, min(amount, spent) - total(taken)) * may_overdraw
     rest = draw(choose(account), amount - total(taken))
     rest += owe(books, amount - total(taken) - total(rest))
     if overdrawn:
@@ -161,8 +166,10 @@ def pin_holds(books: Books) -> None:
     of them settles first.
     """
     account, group = books.account, max(books.account.pinned, default=0)
-    is_shared = group and not any(find(books, pot).has_ended for pot, _ in account.pinned[group])
-    group += not is_shared
+    earlier = [find(books, terms) for terms, _ in account.pinned.get(group, ())]
+    best = next((pot for pot in choose(account) if pot.spendable), None)
+    is_shared = earlier and not (best and best.place < earlier[0].place)
+    group += not is_shared or any(pot.has_ended or pot.left < 0 for pot in earlier)
     fresh = [k for k, h in account.holds.items() if h.amount and not (h.pinned_in or h.unlimited)]
     for key in fresh:
         account.holds[key] = account.holds[key]._replace(pinned_in=group)
@@ -189,9 +196,14 @@ def without_pins(books: Books) -> Books:
     return copy
 
 
-def _top_up_pinned(account: Account) -> None:
+def _top_up_pinned(account: Account) -> list[Takings]:
+    """Returns the groups that gained."""
+    gained = []
     for group, takings in account.pinned.items():
-        remember(takings, draw(choose(account), account.held_in(group) - total(takings)))
+        if more := draw(choose(account), account.held_in(group) - total(takings)):
+            remember(takings, more)
+            gained.append(takings)
+    return gained
 
 
 def _give_way(books: Books, pinned: Takings, pot: Pot, most: int) -> None:
@@ -199,13 +211,16 @@ def _give_way(books: Books, pinned: Takings, pot: Pot, most: int) -> None:
     for index in reversed(range(len(pinned))):
         terms, size = pinned[index]
         home = find(books, terms)
-        rolls_here = home.has_ended and pot.key == ("rollover", home.number + 1) and home.left >= 0
-        room = size if home is pot else (home.rolls - home.left) * rolls_here
+        rolls_here = (home.kind, pot.kind) == ("allowance", "rollover")
+        between = [month(books, n) for n in range(home.number, pot.number) if rolls_here]
+        rooms = ((past.rolls - past.left) * (past.left >= 0) for past in between)
+        room = size if home is pot else min(rooms, default=0)
         if (share := min(size, room, most - pot.left)) > 0:
             pinned[index : index + 1] = [Taking(terms, size - share)] * (size > share)
             pot.left += share
-            if home is not pot:
-                home.left, pot.size = home.left + share, pot.size + share
+            pot.size += share * bool(between)
+            for past in between:
+                past.left += share
 
 
 def _return(books: Books, terms: Pot, amount: int, revives: bool) -> int:
@@ -230,7 +245,12 @@ def _return(books: Books, terms: Pot, amount: int, revives: bool) -> int:
         heir.size += more * (not heir.has_ended)
         _return(books, rollover, more, revives=False)
     _credit_the_month_before(books, pot, pot.lapsed_rollover - lapsed_rollover)
-    return lost + _uncover(books, debtor, revives)
+    lost += _uncover(books, debtor, revives)
+    if more:  # had it been there, the rollover would have covered before any lasting credit
+        lasting = total([taking for taking in pot.covered if taking.pot.kind not in MONTHLY])
+        pot.covered[:0] = draw([heir], min(more, lasting))
+        lost += _uncover(books, pot, revives)
+    return lost
 
 
 def _credit_the_month_before(books: Books, pot: Pot, amount: int) -> None:

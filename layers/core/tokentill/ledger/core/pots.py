@@ -10,6 +10,7 @@ from tokentill.pricing.catalog.patterns import model_pattern
 
 # In the order of spending. A debt is never spent.
 Kind = Literal["trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"]
+Part = Literal["left", "unspent", "ahead"]
 MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
 
 _RANKS = {kind: rank for rank, kind in enumerate(get_args(Kind))}
@@ -162,7 +163,7 @@ class Claw(NamedTuple):
 
     pot: Pot
     amount: int
-    part: Literal["left", "unspent", "ahead"] = "left"
+    part: Part = "left"
 
 
 Takings = list[Taking]  # in the order in which they were taken

@@ -44,6 +44,8 @@ def find(books: Books, terms: Pot, coming: int = 0) -> Pot:
         pot.has_ended = not account.in_trial
     else:
         pot.has_ended = is_past or (terms.kind not in MONTHLY and 0 < (pot.ends or 0) <= books.now)
+    if terms.kind in MONTHLY and terms.number == account.period.number:
+        pot.ends = account.period.grace_until
     if coming and not pot.has_ended and is_full(account, pot):
         return _merged(account, pot, coming)
     account.pots.append(pot)
@@ -52,9 +54,9 @@ def find(books: Books, terms: Pot, coming: int = 0) -> Pot:
 
 def is_full(account: Account, pot: Pot) -> bool:
     if pot.kind == "purchase":
-        return len(_alike(account, pot)) >= bounds.MAX_PURCHASE_POTS
+        return _others_like(account, pot) >= bounds.MAX_PURCHASE_POTS
     is_expiring = pot.kind == "grant" and pot.ends is not None
-    return is_expiring and len(_alike(account, pot)) >= bounds.MAX_EXPIRING_GRANTS
+    return is_expiring and _others_like(account, pot) >= bounds.MAX_EXPIRING_GRANTS
 
 
 def _with_key(account: Account, terms: Pot) -> Pot | None:
@@ -62,8 +64,10 @@ def _with_key(account: Account, terms: Pot) -> Pot | None:
     return next((p for p in account.pots if p.kind == terms.kind and p.key == key), None)
 
 
-def _alike(account: Account, pot: Pot) -> list[Pot]:
-    return [p for p in account.pots if p.kind == pot.kind and p.spendable and p.name != "c"]
+def _others_like(account: Account, pot: Pot) -> int:
+    pinned = (terms for takings in account.pinned.values() for terms, _ in takings)
+    in_use = (*(p for p in account.pots if p.spendable), *pinned)
+    return len({p.name for p in in_use if p.kind == pot.kind} - {pot.name, "c"})
 
 
 def _merged(account: Account, pot: Pot, coming: int) -> Pot:

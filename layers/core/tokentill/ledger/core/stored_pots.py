@@ -2,7 +2,8 @@
 
 A subscriber has up to 12 months ahead and 16 behind, and of most of them only one amount matters.
 Those go in runs: `+4:500*3,0,20` has 500 paid for the periods 4 to 6 and 20 for the period 8, and
-`-` in place of `+` marks what went unspent in periods that have ended.
+`-` in place of `+` marks what went unspent in periods that have ended. One that has ended and
+may still roll a refund over is `["e", number, left, rolls, given]`.
 """
 
 from collections.abc import Iterator
@@ -28,9 +29,15 @@ def _runs(amounts: dict[int, int]) -> str:
     return f"{min(amounts)}:" + ",".join(f"{a}*{n}" if n > 1 else str(a) for a, n in sized)
 
 
+def _ended(number: int, left: int, rolls: int, given: int | None) -> Pot:
+    return Pot("allowance", number, left, has_ended=True, given=given, rolls=rolls)
+
+
 def _read(stored: list[Any]) -> Iterator[Pot]:
     for item in stored:
-        if not isinstance(item, str):
+        if isinstance(item, list) and item[0] == "e":
+            yield _ended(*item[1:])
+        elif not isinstance(item, str):
             yield Pot.read(item)
         elif item[0] == "+":
             yield from (Pot("allowance", n, paid=paid) for n, paid in read_runs(item[1:]).items())
@@ -46,7 +53,9 @@ def _write(pots: list[Pot]) -> list[Any]:
     for pot in pots:
         is_a_month = pot.kind in MONTHLY or pot.kind == "trial"
         has_history = pot.covered or pot.rolls or (pot.given, pot.replaced_by) != (None, None)
-        if has_history or (is_a_month and pot.size):
+        if has_history and pot == _ended(pot.number, pot.left, pot.rolls, pot.given):
+            whole.append(["e", pot.number, pot.left, pot.rolls, pot.given])
+        elif has_history or pot.is_unused or (is_a_month and pot.size):
             whole.append(pot.stored())
         elif pot.kind == "allowance" and (pot.has_ended or not pot.left):
             if pot.unspent:

@@ -131,6 +131,8 @@ def _debit_line(
     member = None if bill.member_is_gone else work.member
     if member and (not bill.is_free or not members.find(books, member)):
         receipt.member = member, members.count(books, member, bill.cost, repriced)
+    elif work.member and bill.member_is_gone:
+        receipt.member = work.member, -1  # no generation's counters have it
     if bill.is_free and not (bill.doubts or _failed_for_free(bill)):
         return []
     taken = pay(bill) if pay else []

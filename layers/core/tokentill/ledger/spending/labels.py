@@ -33,7 +33,9 @@ def of_line(books: Books, version: int, line: L, wrong: dict[str, str]) -> L:
     """An operation that alone says what the work costs is a price, and not a label."""
     if line.metadata and (size := size_of(line.metadata)) > MAX_METADATA_BYTES:
         wrong["metadata"], line = f"{size} bytes", line.model_copy(update={"metadata": None})
-    if line.operation is None or (line.amount is None and line.usage is None):
+    if line.operation is None or (
+        line.amount is None and line.usage is None and not line.estimated
+    ):
         return line
     catalogs = (books.catalogs.numbered(version).catalog, books.todays)
     if any(c.any_operation_label or c.find_operation(line.operation) for c in catalogs):

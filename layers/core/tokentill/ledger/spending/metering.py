@@ -297,7 +297,7 @@ class Settle(_WorkRequest[Charged]):
     def _settle(self, books: Books, record: Record, bills: list[Bill]) -> Charged:
         assert record.reservation is not None
         if hold := self._drop_hold(books, record.reservation):
-            hold = hold._replace(unlimited=record.reservation.unlimited)
+            hold = hold._replace(unlimited=hold.unlimited or record.reservation.unlimited)
         record.reservation = None
         answer = debit(books, self.request_id, bills, remember=True, hold=hold)
         if self.next_hold is None:

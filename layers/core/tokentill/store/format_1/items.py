@@ -69,14 +69,12 @@ def _account(account: Json) -> Json:
     pots += [*_debts(account, amounts.get("d", 0)), *_months(account, old)]
     account["pots"] = [pot.stored() for pot in pots]
     account["carry_sources"] = _takings(account.get("carry_sources", []))
-    is_unlimited = account.get("unlimited", False) or account.get("subscription", {}).get(
-        "unlimited"
-    )
+    account["is_format_1"] = True
     held_over = account.pop("held_over", {})
     groups = {key: n for n, key in enumerate(held_over, 1)}
     account["pinned"] = {groups[key]: _takings(taken, "h") for key, taken in held_over.items()}
     for key, hold in account.get("holds", {}).items():
-        hold += [groups.get(key, 0), bool(is_unlimited) and key not in groups]
+        hold.append(groups.get(key, 0))
     if account.get("trial") in ("running", "ending"):  # it was a period, and ends as one
         account["trial_span"] = [period["start"], period["end"]]
         period["on_time_end"] = Months(period["end"]).start(-1)
@@ -119,7 +117,9 @@ def _running(account: Json, old: Json, number: int, lapsed: int) -> Iterator[Pot
     subscription = account.get("subscription", {})
     is_billed = subscription.get("plan") == account["plan"] and not subscription.get("unpaid")
     paid = size if is_billed and "monthly_quota" not in account else old.get("paid", 0)
-    if lapsed and not old.get("paid"):
+    has_cancelled = not (subscription or kept) and account.get("last_subscribed_period") == number
+    if (lapsed or has_cancelled) and not old.get("paid"):
         paid = size + lapsed + max(0, -left)
-    yield Pot("allowance", number, left - overused, size, paid=paid, rolls=old.get("carry", 0))
+    own = Pot("allowance", number, left - overused, size, paid=paid, rolls=old.get("carry", 0))
+    yield replace(own, is_unused=bool(subscription) and not is_billed and lapsed >= paid > 0)
     yield from others

@@ -1,8 +1,9 @@
-"""The first release's subscriptions and invoices, whose conversion needs the catalog and the clock.
+"""The part of the conversion that needs the catalog and the clock.
 
-Its clock granted any period that started before the paid-through date. Those periods become paid
-months, so that nobody loses a credit. A calendar plan was billed from the day of purchase: it gets
-the anchor 0, and refills on the 1st until its next invoice says where its months begin.
+Most of it is for the first release's subscriptions and invoices. Its clock granted any period that
+started before the paid-through date. Those periods become paid months, so that nobody loses a
+credit. A calendar plan was billed from the day of purchase: it gets the anchor 0, and refills on
+the 1st until its next invoice says where its months begin.
 """
 
 from fractions import Fraction
@@ -15,8 +16,25 @@ from tokentill.ledger.core.pots import Claw, Pot
 from tokentill.ledger.core.records import Payment, ended_key
 
 
-def convert_subscription(books: Books) -> None:
+def convert_account(books: Books) -> None:
     """Before the account is brought up to date."""
+    account = books.account
+    if not account.is_format_1:
+        return
+    account.is_format_1 = False
+    _convert_subscription(books)
+    if not books.catalogs.has_plan(account.plan):
+        return
+    for key, hold in account.holds.items():  # as its settle would have found the account
+        account.holds[key] = hold._replace(unlimited=books.unlimited and not hold.pinned_in)
+    if account.subscription and account.period.grace_until is not None:
+        most, pots = renewals.most_in_grace(books, account.subscription), shelf.running(account)
+        account.period.room = max(0, most - sum(pot.spendable for pot in pots))
+        for pot in pots:
+            pot.ends = account.period.grace_until
+
+
+def _convert_subscription(books: Books) -> None:
     account, period = books.account, books.account.period
     subscription = account.subscription
     if subscription is None or subscription.anchor is not None:
