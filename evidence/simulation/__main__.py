@@ -9,6 +9,8 @@ from multiprocessing import Pool
 from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS
 from evidence.simulation.run import OPERATIONS_PER_RUN, Outcome, simulate
 from evidence.simulation.subscribers.run import simulate_subscribers
+from evidence.simulation.twins.planted import PLANTED_IN_TWINS, first_caught
+from evidence.simulation.twins.run import LAWS, run_laws
 
 _SEEDS_TO_CATCH_ONE = 300
 _BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS
@@ -28,7 +30,10 @@ def _show_planted() -> bool:
             f"{name}: "
             + (f"seed {outcome.seed}: {outcome.violation!s:.110}" if outcome else "MISSED")
         )
-    return all(caught)
+    by_laws = {name: first_caught(name, range(_SEEDS_TO_CATCH_ONE)) for name in PLANTED_IN_TWINS}
+    for name, found in by_laws.items():
+        print(f"{name}: " + (f"seed {found[0]}: {found[1]:.110}" if found else "MISSED"))
+    return all(caught) and all(by_laws.values())
 
 
 def _run(run: Callable[[int], Outcome], seeds: range) -> bool:
@@ -57,18 +62,27 @@ def main() -> bool:
     parser.add_argument("--operations", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, help="run this one alone")
     parser.add_argument("--planted", action="store_true", help="plant each bug, and catch it")
-    parser.add_argument("--kind", choices=["metering", "subscribers"], help="by default, both")
+    parser.add_argument(
+        "--kind", choices=["metering", "subscribers", "twins"], help="by default, all"
+    )
+    parser.add_argument("--law", choices=list(LAWS), help="of the twins; by default, all")
     options = parser.parse_args()
     if options.planted:
         return _show_planted()
     runs = -(-options.operations // OPERATIONS_PER_RUN)
     kinds = {"metering": (simulate, runs), "subscribers": (simulate_subscribers, -(-runs // 5))}
+
+    def seeds(count: int) -> range:
+        return range(count) if options.seed is None else range(options.seed, options.seed + 1)
+
     passed = True
     for kind, (run, count) in kinds.items():
         if options.kind in (None, kind):
             print(f"{kind}:", flush=True)
-            alone = options.seed is not None
-            passed &= _run(run, range(options.seed, options.seed + 1) if alone else range(count))
+            passed &= _run(run, seeds(count))
+    if options.kind in (None, "twins"):
+        print("twins:", flush=True)
+        passed &= run_laws([options.law] if options.law else LAWS, seeds(-(-runs // 4)))
     return passed
 
 
