@@ -5,7 +5,7 @@ PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 NODE_MODULES = sdk-js/node_modules/.package-lock.json
 COMPILE = uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: help dev example test test-long test-integrations lint lint-js format lock openapi simulate bench deploy-check
+.PHONY: help dev example test test-long test-integrations lint lint-js format lock openapi simulate referee bench deploy-check
 
 dev: $(VENV)/.run  ## Run the service on this machine. ARGS="--catalog llm-credits" picks a preset.
 	$(BIN)/tokentill dev --demo $(ARGS)
@@ -39,6 +39,9 @@ format: $(VENV)/.dev  ## Format the Python.
 
 simulate: $(VENV)/.dev  ## A million operations under faults. ARGS="--seed N" runs one again.
 	$(BIN)/python -m evidence.simulation $(ARGS)
+
+referee: $(VENV)/.dev  ## Play random histories on the last release too, and compare. Needs the git history.
+	$(BIN)/python -m evidence.released $(ARGS)
 
 bench: $(VENV)/.bench  ## Measure speed and cost. ARGS="speed cold" picks parts.
 	$(BIN)/python -m evidence.bench $(ARGS)
