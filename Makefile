@@ -16,7 +16,7 @@ example: $(VENV)/.example  ## Run the chat example against the sandbox and a moc
 test: $(VENV)/.dev  ## Run the tests, but for the long ones. ARGS goes to pytest.
 	$(PYTEST) -m "not long" $(ARGS)
 
-test-long: $(VENV)/.dev  ## Run the long generated tests, and the rest of the browser tests.
+test-long: $(VENV)/.dev  ## Run the long tests: generated ones, the browser and whole sandboxes.
 	$(PYTEST) -m long $(ARGS)
 
 test-integrations: $(VENV)/.run $(VENV)-integrations/.done $(NODE_MODULES)  ## Test the clients with the real AI libraries. Needs Node.

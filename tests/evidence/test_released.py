@@ -7,7 +7,10 @@ from evidence.released.release import is_in_history, running_release
 from evidence.simulation.planted import PLANTED_IN_SUBSCRIPTIONS
 from evidence.simulation.twins.steps import step
 
-pytestmark = pytest.mark.skipif(not is_in_history(), reason="the git history lacks the release")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(not is_in_history(), reason="the git history lacks the release"),
+]
 
 HOLD = step("hold", id="h", hours=1, amount=200, member="ann")
 SETTLE = step("settle", id="h", amount=200)

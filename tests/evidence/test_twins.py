@@ -6,6 +6,7 @@ from evidence.simulation.twins.laws import judge
 from evidence.simulation.twins.planted import PLANTED_IN_TWINS, first_caught
 from evidence.simulation.twins.run import LAWS, explain, try_law
 from evidence.simulation.twins.steps import shrink, step
+from tests.support.marks import sampled
 
 
 def under_test(do, **args):
@@ -124,7 +125,7 @@ def test_a_law_holds_where_it_was_once_broken(case):
     assert verdict.pairs
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", sampled(LAWS))
 def test_a_law_holds_in_random_histories(law):
     verdicts = [try_law(law, seed) for seed in range(3)]
     for seed, verdict in enumerate(verdicts):
@@ -132,7 +133,7 @@ def test_a_law_holds_in_random_histories(law):
     assert law == "idle" or any(verdict.pairs for verdict in verdicts)
 
 
-@pytest.mark.parametrize("bug", PLANTED_IN_TWINS)
+@pytest.mark.parametrize("bug", sampled(PLANTED_IN_TWINS))
 def test_a_planted_bug_is_caught_by_its_law(bug):
     start = LAST_CAUGHT_AT[PLANTED_IN_TWINS[bug][0]]
     _, violation = first_caught(bug, range(start, 100))

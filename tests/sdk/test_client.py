@@ -18,6 +18,7 @@ from tokentill_tools import client_types, typescript_types
 from tokentill_tools.sandbox.server import Server
 
 
+@pytest.mark.long
 def test_1000_charges_with_replies_dropped_at_random_are_billed_once_each(till, connect):
     chance = random.Random(7)
     client = connect(till, lambda request: chance.random() < 0.25, retry_for=120)

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from tests.support.marks import sampled
 from tests.support.sandbox import ROOT, sandbox
 
 USE = """
@@ -38,7 +39,7 @@ def git_urls(folder):
     return [f"git+{folder.as_uri()}", f"git+{folder.as_uri()}#subdirectory=sdk"]
 
 
-@pytest.mark.parametrize("sources", [wheels, git_urls])
+@pytest.mark.parametrize("sources", sampled([wheels, git_urls]))
 def test_both_packages_install_and_run_outside_the_checkout(tmp_path, sources):
     if sources is git_urls and not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")

@@ -33,6 +33,7 @@ def test_the_demo_data_is_a_month_of_sound_books(deploy, preset):
 
 
 @pytest.mark.parametrize(("options", "accounts"), [((), 0), (("--demo",), 3)])
+@pytest.mark.long
 def test_only_a_demo_starts_with_accounts_and_links_to_them(options, accounts):
     with sandbox(*options) as dev, dev.client() as http:
         assert len(http.get("/v1/admin/accounts").json()["accounts"]) == accounts

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.marks import sampled
 from tests.support.sandbox import TOKENTILL, sandbox
 from tokentill.base.times import HOUR
 
 
+@pytest.mark.long
 def test_400_charges_from_16_threads_spend_exactly_100():
     with (
         sandbox("--catalog", "llm-credits", TOKENTILL_ADMIN_KEY="my-key") as dev,
@@ -33,6 +35,7 @@ def test_400_charges_from_16_threads_spend_exactly_100():
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+@pytest.mark.long
 def test_two_sandboxes_run_side_by_side_and_their_curl_lines_work():
     with (
         sandbox() as one,
@@ -49,7 +52,7 @@ def test_two_sandboxes_run_side_by_side_and_their_curl_lines_work():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", sampled([signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
 def test_the_emulator_never_outlives_the_sandbox(stop):
     with sandbox() as dev:
         pid = dev.process.pid

@@ -24,6 +24,7 @@ def run(*command, cwd, **environment):
     return subprocess.run(command, cwd=cwd, env=os.environ | environment, timeout=180, **options)
 
 
+@pytest.mark.long
 def test_the_python_sample_passes_whatever_keys_the_shell_has(tmp_path):
     (tmp_path / "pytest.ini").write_text(sample("ini"))
     (tmp_path / "test_app.py").write_text(sample("python"))
@@ -32,6 +33,7 @@ def test_the_python_sample_passes_whatever_keys_the_shell_has(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("node"), reason="Node is not installed")
+@pytest.mark.long
 def test_the_node_sample_passes(tmp_path):
     (tmp_path / "app.test.mjs").write_text(sample("js"))
     path = os.pathsep.join([str(Path(TOKENTILL).parent), os.environ["PATH"]])
@@ -39,6 +41,7 @@ def test_the_node_sample_passes(tmp_path):
     assert ran.returncode == 0 and "# pass 1" in ran.stdout, ran.stdout
 
 
+@pytest.mark.long
 def test_a_wrong_catalog_fails_each_test_with_its_cause(tmp_path):
     (tmp_path / "pytest.ini").write_text("[pytest]\ntokentill_catalog = mine.toml")
     (tmp_path / "mine.toml").write_text('default_plan = "a"\nunit.name = "x"\nplans.a.alowance = 1')

@@ -17,6 +17,8 @@ from tokentill_tools.sandbox import plain_data
 from tokentill_tools.sandbox.emulator import local_client
 from tokentill_tools.sandbox.state_folder import StateError, StateFolder
 
+pytestmark = pytest.mark.long
+
 CATALOG = """
 default_plan = "free"
 unit = { name = "credit" }
