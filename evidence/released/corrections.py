@@ -105,6 +105,36 @@ def _invoice_refund_under_an_admin(played: list[Played]) -> Iterator[int]:
                 yield n
 
 
+def _more_allowance_after_a_claw_back(played: list[Played]) -> Iterator[int]:
+    for n, claim in _accepted(played, "refund_payment", "dispute"):
+        running = (
+            one for one in played[n:] if one.at < parse_time(claim.view["billing_cycle_end"])
+        )
+        is_spent = not claim.view["allowance_remaining"]
+        if is_spent and any(
+            one.view["allowance_granted"] > claim.view["allowance_granted"] for one in running
+        ):
+            yield n
+
+
+def _invoice_refund_after_a_rollover_ended(played: list[Played]) -> Iterator[int]:
+    for m, claim in _accepted(played, "refund_payment", "dispute"):
+        for n, one in enumerate(
+            played[:m] if claim.answer and claim.answer["of"] == "invoice" else ()
+        ):
+            has_rollover = one.view["allowance_granted"] > (one.view["monthly_quota"] or 0)
+            has_rollover |= bool((one.view["subscription"] or {}).get("next_plan"))  # or will have
+            if has_rollover and parse_time(one.view["billing_cycle_end"]) <= claim.at:
+                yield n
+
+
+def _refund_in_the_grace(played: list[Played]) -> Iterator[int]:
+    for n, between in _refunds(played):
+        subscription, last = between[-1].view["subscription"], between[-1]
+        if subscription and between[0].at < parse_time(subscription["paid_through"]) <= last.at:
+            yield n
+
+
 CORRECTIONS: dict[str, Condition] = {
     "a trial is added on top of the running period": _trial,
     "a live hold is paid as a charge at its own time would have been": _hold_outlives_a_change,
@@ -118,6 +148,13 @@ CORRECTIONS: dict[str, Condition] = {
     "an invoice's refund takes first what was paid for and not given": (
         _invoice_refund_under_an_admin
     ),
+    "more allowance pays for a claw-back in place of other credit": (
+        _more_allowance_after_a_claw_back
+    ),
+    "a rollover that expired is not taken again by its invoice's refund": (
+        _invoice_refund_after_a_rollover_ended
+    ),
+    "a refund while a renewal is unpaid keeps no more than rolls over": _refund_in_the_grace,
 }
 
 

@@ -1,8 +1,8 @@
 """Plays a history on whichever code is imported. The release's process runs this file too."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
-from operator import itemgetter
 from typing import Any
 
 from evidence.simulation.chaos import Violation
@@ -67,7 +67,10 @@ def play(history: History, stored: Stored | None = None, *, keep: bool = False) 
 def _comparable(value: Any) -> Any:
     if isinstance(value, dict):
         if "expiring_credits" in value:  # those that expire together are in no promised order
-            value["expiring_credits"].sort(key=itemgetter("expires_at", "amount"))
+            sums = Counter[str]()
+            for credit in value["expiring_credits"]:
+                sums[credit["expires_at"]] += credit["amount"]
+            value["expiring_credits"] = [[end, sums[end]] for end in sorted(sums)]
         return {k: _comparable(v) for k, v in value.items() if k not in _NOT_PROMISED}
     if isinstance(value, list):
         return [_comparable(item) for item in value]

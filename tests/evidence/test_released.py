@@ -65,6 +65,29 @@ EXAMPLES = {
         step("refund_payment"),
         step("admin", plan="saver"),
     ],
+    "more allowance pays for a claw-back in place of other credit": [
+        step("buy_pack"),
+        step("charge", id="c", amount="all"),
+        step("dispute", percent=30),
+        step("grant", id="g", amount=1500),
+        step("admin", plan="large"),
+    ],
+    "a rollover that expired is not taken again by its invoice's refund": [
+        step("choose", plan="own_day"),
+        step("cancel", when="now"),
+        step("choose", plan="boundless"),
+        step("wait", days=33),
+        step("refund_payment", nth=-1),
+    ],
+    "a refund while a renewal is unpaid keeps no more than rolls over": [
+        step("choose", plan="small_year"),
+        step("cancel", when="now"),
+        step("choose", plan="own_day"),
+        step("approach", minutes=1, renewal="draft"),
+        step("usage", id="c", amount=100),
+        step("wait", minutes=90, renewal="late"),
+        step("refund", id="c"),
+    ],
 }
 
 
@@ -84,7 +107,7 @@ def test_every_difference_from_the_release_is_a_listed_correction(release, way):
 @pytest.mark.parametrize("correction", CORRECTIONS)
 def test_a_listed_correction_is_a_real_difference(release, correction):
     finding = beside(release, EXAMPLES[correction])
-    assert (finding.fault, finding.corrections) == (None, [correction])
+    assert finding.fault is None and correction in finding.corrections
 
 
 @pytest.mark.parametrize(

@@ -121,6 +121,8 @@ class _Twins:
             if _is_accepted(answer):
                 self._stage.play(replace(made, do="usage"), self._plain)
                 self._spent_between += made.args["amount"]
+                if any(opened.step.do != "hold" for opened in self._open.values()):
+                    self._could_expire += self._tested.view()["debt"]  # the next refill pays it
         else:
             answer, _ = self._stage.play(made, self._tested, self._plain)
             if made.do == "grant" and "hours" in made.args:
@@ -182,8 +184,9 @@ class _Twins:
     def _compare_bounds(self) -> None:
         """Charges that came between keep what paid them, so only this much can be asked.
 
-        Such a charge may have been paid by a grant that the plain twin lost to the clock, which
-        is the one way to be ahead. After a refund, it may have been paid by bought credit while
+        Such a charge may have been paid by a grant that the plain twin lost to the clock, or
+        have run into a debt that a refill paid. Those are the ways to be ahead.
+        After a refund, it may have been paid by bought credit while
         the allowance was away, which is the one way to be behind.
         """
         tested, plain = self._tested.view(), self._plain.view()
