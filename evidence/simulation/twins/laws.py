@@ -140,8 +140,9 @@ class _Twins:
                 raise _OutOfScope
 
     def _lost_a_grant(self) -> bool:
-        ends = (parse_time(credit["expires_at"]) for credit in self._began["expiring_credits"])
-        return self._was_clawed and any(end <= self._clock() for end in ends)
+        month_end = self._began["billing_cycle_end"]
+        ends = (min(credit["expires_at"], month_end) for credit in self._began["expiring_credits"])
+        return self._was_clawed and any(parse_time(end) <= self._clock() for end in ends)
 
     def _begin(self, made: Step) -> None:
         if not self._open:
@@ -185,9 +186,9 @@ class _Twins:
         """Charges that came between keep what paid them, so only this much can be asked.
 
         Such a charge may have been paid by a grant that the plain twin lost to the clock, or
-        have run into a debt that a refill paid. Those are the ways to be ahead.
-        After a refund, it may have been paid by bought credit while
-        the allowance was away, which is the one way to be behind.
+        have run into a debt that a refill paid. Those are the ways to be ahead. After a refund, it
+        may have been paid by bought credit while the allowance was away, which is the one way to
+        be behind.
         """
         tested, plain = self._tested.view(), self._plain.view()
         ahead = tested["current_balance"] - plain["current_balance"]
