@@ -130,6 +130,13 @@ def test_debt_from_payments_that_went_back_is_the_releases(release, history):
     assert (finding.fault, finding.corrections) == (None, [])
 
 
+def test_what_an_admins_plan_withheld_still_counts_as_unspent_after_the_upgrade(release):
+    before = [step("choose", plan="small"), step("admin", plan="free")]
+    history = [*before, step("choose", plan="large_year"), UPGRADE, step("cancel", when="prorated")]
+    finding = upgraded(release, history)
+    assert (finding.fault, finding.corrections) == (None, [])
+
+
 def test_a_difference_that_is_not_listed_fails(release):
     history = [step("choose", plan="small"), step("choose", plan="large")]
     with PLANTED_IN_SUBSCRIPTIONS["credited time keeps its allowance"]():

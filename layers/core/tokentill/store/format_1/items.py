@@ -116,9 +116,10 @@ def _running(account: Json, old: Json, number: int, lapsed: int) -> Iterator[Pot
         left -= pot.left
     subscription = account.get("subscription", {})
     is_billed = subscription.get("plan") == account["plan"] and not subscription.get("unpaid")
-    paid = size if is_billed and "monthly_quota" not in account else old.get("paid", 0)
+    gets_it = is_billed and "monthly_quota" not in account
+    paid = size if gets_it else old.get("paid", 0)
     has_cancelled = not (subscription or kept) and account.get("last_subscribed_period") == number
-    if (lapsed or has_cancelled) and not old.get("paid"):
+    if (lapsed or has_cancelled) and (gets_it or not old.get("paid")):
         paid = size + lapsed + max(0, -left)
     own = Pot("allowance", number, left - overused, size, paid=paid, rolls=old.get("carry", 0))
     yield replace(own, is_unused=bool(subscription) and not is_billed and lapsed >= paid > 0)
