@@ -186,9 +186,12 @@ class Wallet:
     def _pin(self) -> None:
         pinned = {name for names, _ in self._pinned for name in names}
         if fresh := {name for name in self.holds.keys() - pinned if self._held({name})}:
-            if not self._pinned or any(
-                pot[1] <= self.now and pot not in self.pots for pot, _ in self._pinned[-1][1]
-            ):
+            earlier = [pot for pot, _ in self._pinned[-1][1]] if self._pinned else []
+            ended = any(pot[1] <= self.now and pot not in self.pots for pot in earlier)
+            bettered = any(
+                n and pot < first for pot, n in self.pots.items() for first in earlier[:1]
+            )
+            if not earlier or ended or bettered or any(map(self._covered.get, earlier)):
                 self._pinned.append((set(), []))
             self._pinned[-1][0].update(fresh)
         self._top_up()
@@ -230,7 +233,10 @@ class Wallet:
                             self._rooms[source[1]] -= share
                             self._granted += share
                         _join(taken, [(pot, share)])
-        self._top_up()
+        for names, pinned in self._pinned:
+            if more := self._draw(self._held(names) - _sum(pinned)):
+                _join(pinned, more)
+                pinned.sort(key=lambda each: each[0] if each[0][0] > ROLLOVER else (0, 0, 0))
         return self._owe(taken, amount)
 
     def _owe(self, taken: Taken, amount: int) -> Taken:
