@@ -53,7 +53,7 @@ class Journeys:
         expect("/billing names its script", b"assets/billing.js?v=" in page, True)
         asked = Request("GET", "/assets/billing.js", {"accept-encoding": "gzip"})
         script = gzip.decompress(self.stack.gateway.handle(asked).body)
-        expect("The script has its modules", b'modules["dom.js"] =' in script, True)
+        expect("The script has its modules", b'modules["common/dom.js"] =' in script, True)
         paths = self._call("GET", "/openapi.json")["paths"]
         expect("/openapi.json has charges", "/v1/accounts/{account}/charges" in paths, True)
         return "/billing, its script and /openapi.json"
