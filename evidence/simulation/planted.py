@@ -48,7 +48,7 @@ def _count_before_the_watermark() -> AbstractContextManager[Any]:
 
 
 def _none_held(books: Any, name: str, real: Any = members.standing) -> list[tuple[Any, ...]]:
-    return [(*row[:3], 0) for row in real(books, name)]
+    return [(*row[:2], 0) for row in real(books, name)]
 
 
 def _keep_fraction(account: Any, carried: Any, real: Any = carry.give_back) -> Any:

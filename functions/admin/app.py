@@ -68,6 +68,7 @@ def grant(call: Call, body: GrantBody) -> Result[Granted]:
         expires_at=body.expires_at,
         admin_id=call.caller.key_id or "",
         fingerprint=fingerprint_of(body),
+        scope=body.scope,
     )
     return call.runtime.ledger.write(call.account, command)
 

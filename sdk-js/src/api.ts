@@ -32,6 +32,18 @@ export type AlertsBody = {
   email?: string | null | undefined;
 };
 
+export type AllowanceTerms = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  name: string;
+  amount: number;
+  every: string;
+  spend: "first" | "last";
+  limits: Array<LimitTerms>;
+};
+
 export type Allowed = {
   allowed: true;
   cost: number;
@@ -84,8 +96,11 @@ export type AutoRecharge = {
 export type Balance = {
   account: string;
   currentBalance: number;
+  /** What any work could have now */
   available: number;
   held: number;
+  /** Its parts, in the order of spending */
+  balances: Array<Part>;
   allowanceRemaining: number;
   allowanceGranted: number;
   creditsRemaining: number;
@@ -248,6 +263,10 @@ export type ExpiringCredit = {
 };
 
 export type GrantBody = {
+  /** Patterns of the models that it is for */
+  models?: Array<string> | undefined;
+  /** Patterns of the operations that it is for */
+  operations?: Array<string> | undefined;
   requestId?: string | null | undefined;
   amount: number;
   reason?: string | undefined;
@@ -272,6 +291,8 @@ export type Held = {
   partial?: boolean | undefined;
   /** The output cap to send */
   maxOutputTokens?: number | undefined;
+  /** It stands only for the model and operation it names */
+  scoped?: boolean | undefined;
 };
 
 export type History = {
@@ -371,16 +392,48 @@ export type Keys = {
 };
 
 export type Limit = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
   limit: number | null;
   used: number;
   resetsAt: string | null;
   cost: string | null;
+  /** Its window, unless its name says it */
+  every?: string | undefined;
+  /** When this amount stops applying */
+  until?: string | undefined;
 };
 
+export type LimitBody = {
+  /** Patterns of the models that it is for */
+  models?: Array<string> | undefined;
+  /** Patterns of the operations that it is for */
+  operations?: Array<string> | undefined;
+  amount: number;
+  every?: string | null | undefined;
+  /** Then the limit before it applies again */
+  until?: string | null | undefined;
+};
+
+export type LimitTerms = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  name: string;
+  amount: number;
+  /** Null for a limit that never resets */
+  every: string | null;
+};
+
+/** Any other name is a limit with a window of its own. */
 export type LimitsBody = {
-  daily?: number | null | undefined;
-  monthly?: number | null | undefined;
-  total?: number | null | undefined;
+  daily?: number | LimitBody | null | undefined;
+  weekly?: number | LimitBody | null | undefined;
+  monthly?: number | LimitBody | null | undefined;
+  total?: number | LimitBody | null | undefined;
 };
 
 /** One piece of finished work. */
@@ -418,7 +471,7 @@ export type Member = {
   member: string;
   limits: Record<string, Limit>;
   held: number;
-  ownLimits: Record<string, number>;
+  ownLimits: Record<string, number | OwnLimit>;
 };
 
 export type MemberBody = {
@@ -426,7 +479,7 @@ export type MemberBody = {
 };
 
 export type MemberDefaults = {
-  defaults: Record<string, number>;
+  defaults: Record<string, number | OwnLimit>;
 };
 
 export type MemberUsage = {
@@ -438,7 +491,7 @@ export type MemberUsage = {
 };
 
 export type Members = {
-  defaults: Record<string, number>;
+  defaults: Record<string, number | OwnLimit>;
   members: Array<Member>;
   nextCursor: string | null;
 };
@@ -550,6 +603,16 @@ export type OperationPrice = {
   feature: string | null;
 };
 
+export type OwnLimit = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  amount: number;
+  every?: string | undefined;
+  until?: string | undefined;
+};
+
 export type PackPrice = {
   id: string;
   priceCents: number;
@@ -563,6 +626,13 @@ export type PackRate = {
 };
 
 export type Package = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  expiresAfterDays?: number | undefined;
+  /** It waits, unspent, while on the default plan */
+  needsPlan?: boolean | undefined;
   id: string;
   priceCents: number;
   credits: number;
@@ -573,6 +643,40 @@ export type Packages = {
   packages: Array<Package>;
   topUp: TopUpOffer | null;
   currency: string;
+};
+
+export type Part = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  /** A named allowance's own, and else the same as `kind` */
+  name: string;
+  kind: "allowance" | "trial" | "given" | "bought";
+  remaining: number;
+  /** Within its own limits, and before holds */
+  usable: number;
+  /** What an allowance or a trial gives */
+  amount: number | null;
+  every: string | null;
+  refillsAt: string | null;
+  expiresAt: string | null;
+  needsPlan?: boolean | undefined;
+  limits?: Array<PartLimit> | undefined;
+};
+
+export type PartLimit = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  name: string;
+  amount: number;
+  /** Null for a limit that never resets */
+  every: string | null;
+  used: number;
+  /** Null until a window of hours has opened */
+  resetsAt: string | null;
 };
 
 export type Payment = {
@@ -607,6 +711,8 @@ export type Plan = {
   trialAllowance: number | null;
   entitlements: Record<string, boolean | number | null>;
   meters: Record<string, number | null>;
+  allowances?: Array<AllowanceTerms> | undefined;
+  limits?: Array<LimitTerms> | undefined;
 };
 
 export type PlanBody = {
@@ -803,6 +909,13 @@ export type Subscription = {
 };
 
 export type TopUpOffer = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  expiresAfterDays?: number | undefined;
+  /** It waits, unspent, while on the default plan */
+  needsPlan?: boolean | undefined;
   minCents: number;
   maxCents: number;
   pricePer1k: string;

@@ -51,7 +51,15 @@ CASES = [
     *[("", {"timezone": bad}, "timezone") for bad in ("Mars/Base", "../etc", "Europe", "/UTC")],
     *[("", {"cost_factor": bad}, "cost_factor") for bad in ("0", "NaN", "1e999999", "x", True)],
     ("", {"email": "a@example.com\r\nBcc: b@example.com"}, "email"),
-    ("", {"limits": {"weekly": 1}}, "limits.weekly"),
+    ("", {"limits": {"hourly": 1}}, "limits.hourly"),
+    ("", {"limits": {"daily": {"amount": -1}}}, "limits.daily.amount"),
+    ("", {"limits": {"fast": {"amount": 1, "every": "5m"}}}, "limits.fast.every"),
+    (
+        "",
+        {"limits": {"daily": {"amount": 1, "until": "2020-01-01T00:00:00Z"}}},
+        "limits.daily.until",
+    ),
+    ("", {"limits": {"live_holds": {"amount": 1, "every": "day"}}}, "limits.live_holds"),
 ]
 
 

@@ -5,6 +5,7 @@ from tokentill.ledger.core.account import Account, Period
 from tokentill.ledger.core.pots import Pot, Taking
 from tokentill.ledger.core.shelf import choose
 from tokentill.ledger.core.stored_pots import StoredPots
+from tokentill.pricing.catalog.scopes import Labels
 
 IN_ORDER = [
     Pot("trial", left=1, size=1, ends=50),
@@ -27,12 +28,13 @@ NOT_LIVE = [
 
 
 @pytest.mark.parametrize(
-    ("work", "left_out"), [((), [4, 5]), (("GPT-5-mini",), [5]), (("gpt-5", "image"), [4])]
+    ("work", "left_out"),
+    [(Labels(), [4, 5]), (Labels(("GPT-5-mini",)), [5]), (Labels(("gpt-5",), "image"), [4])],
 )
 def test_the_pots_that_may_pay_for_some_work_are_chosen_in_order(work, left_out):
     period = Period(anchor=0, start=0, end=1, number=3)
     account = Account(created_at=0, plan="p", period=period, pots=[*NOT_LIVE, *IN_ORDER[::-1]])
-    assert choose(account, *work) == [p for n, p in enumerate(IN_ORDER) if n not in left_out]
+    assert choose(account, work) == [p for n, p in enumerate(IN_ORDER) if n not in left_out]
 
 
 def test_pots_are_stored_whole_and_plain_months_in_runs():

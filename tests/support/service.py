@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections import Counter
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
 from functools import cache
@@ -239,6 +240,14 @@ class Account:
     @property
     def balance(self):
         return self.view["current_balance"]
+
+    @property
+    def parts(self):
+        """What is left of each part of the balance, by name."""
+        left = Counter()
+        for part in self.view["balances"]:
+            left[part["name"]] += part["remaining"]
+        return dict(left)
 
     @property
     def transactions(self):

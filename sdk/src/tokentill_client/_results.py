@@ -72,6 +72,7 @@ class Held(Result):
     ended: str  # not in every answer
     partial: bool  # not in every answer
     max_output_tokens: int  # not in every answer
+    scoped: bool  # not in every answer
 
 
 class Balance(Result):
@@ -79,6 +80,7 @@ class Balance(Result):
     current_balance: int
     available: int
     held: int
+    balances: list[Result]
     allowance_remaining: int
     allowance_granted: int
     credits_remaining: int

@@ -10,6 +10,9 @@ from tokentill.base.times import system_clock
 from tokentill.pricing.catalog.display import display_cents
 from tokentill.pricing.catalog.keys import Catalog, Plan
 from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
+from tokentill.pricing.catalog.plan_list import sale_terms_text
+from tokentill.pricing.catalog.scopes import Scope
+from tokentill.pricing.catalog.windows import SHORT_FOR, Cap, in_words
 from tokentill.pricing.previews.advice import advice_on
 from tokentill.store.catalogs import preset_names, read_catalog_text
 from tokentill_tools.cli.output import AsJson, Failure, listed, print_json, print_table, tell
@@ -91,6 +94,9 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     for name, plan in catalog.plans.items():
         if terms := [*_terms(plan)]:
             print(f"{name}: {'; '.join(terms)}")
+    for name, sold in (*catalog.packs.items(), ("top-ups", catalog.top_ups)):
+        if text := sold and sale_terms_text(sold):
+            print(f"{name}: {text}")
     print_sample_costs(catalog, now)
     _warn(warnings)
     tell(f"{file} is valid.")
@@ -104,10 +110,23 @@ def _terms(plan: Plan) -> Iterator[str]:
     if plan.trial_days:
         amount = "no limit" if plan.trial_quota is None else f"{plan.trial_quota:,}"
         yield f"a trial of {plan.trial_days} days with {amount}"
-    yield from (f"a {name} limit of {bound:,}" for name, bound in plan.limits.items())
+    for rule in plan.rules.values():
+        inside = "".join(f", {_limit(cap)}" for cap in rule.caps)
+        gives = f"{rule.name} gives {rule.amount:,} {in_words(rule.every)}{_only(rule.scope)}"
+        yield gives + inside + ", spent after given credit" * rule.is_last
+    yield from (_limit(cap) for cap in plan.caps.values() if cap.amount is not None)
     yield from (f"{n:,} {name} a month" for name, n in plan.meters.items() if n is not None)
     if plan.requests_per_minute:
         yield f"{plan.requests_per_minute:,} requests a minute"
+
+
+def _limit(cap: Cap) -> str:
+    window = "" if cap.name in SHORT_FOR else f" {in_words(cap.every)}"
+    return f"a {cap.name} limit of {cap.amount:,}{window}{_only(cap.scope)}"
+
+
+def _only(scope: Scope) -> str:
+    return f" for {scope}" if scope else ""
 
 
 @app.command()

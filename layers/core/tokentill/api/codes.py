@@ -12,6 +12,7 @@ from tokentill.base.times import iso, iso_or_none
 from tokentill.base.values import Stored
 from tokentill.ledger.core.records import Code
 from tokentill.ledger.funding.codes import has_ended, is_used_up
+from tokentill.pricing.catalog.scopes import Scope, ScopeView
 from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.codes import change_code, newest_codes
@@ -20,7 +21,7 @@ _LETTERS = "ABCDEFGHJKMNPQRSTVWXYZ23456789"  # none that is easily taken for ano
 _NOT_TERMS = {"text", "created_at", "created_by", "redemptions"}
 
 
-class CodeView(Answer):
+class CodeView(ScopeView):
     code: str
     amount: int
     status: Literal["live", "expired", "used_up"]
@@ -93,6 +94,7 @@ def _view(code: Code, now: int) -> CodeView:
         "expires_at": iso_or_none(code.expires_at),
         "credits_expire_at": iso_or_none(code.credits_expire_at),
         "credits_expire_after_days": code.credits_expire_after_days,
+        **Scope(tuple(code.models), tuple(code.operations)).view(),
         "created_at": iso(code.created_at),
         "admin_user_id": code.created_by,
     }

@@ -7,7 +7,7 @@ from tokentill.base.errors import not_found
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import member_key
-from tokentill.ledger.spending import members
+from tokentill.ledger.spending import members, own_limits
 from tokentill.ledger.standing.members import MemberList, exists, member_view
 from tokentill.reports.cursors import AfterId, from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
@@ -20,7 +20,7 @@ def list_members(runtime: Runtime, account_id: str, limit: int, cursor: str | No
     books = runtime.ledger.read(account_id, records=[member_key(name) for name in page])
     return {
         "members": [member_view(books, name) for name in page if exists(books, name)],
-        "defaults": books.account.member_limits,
+        "defaults": own_limits.view(books.account.member_limits, books.now),
         "next_cursor": to_cursor(AfterId(after=page[-1])) if len(names) > limit else None,
     }
 

@@ -7,11 +7,11 @@ from tokentill.base.answers import Answer, Time
 from tokentill.base.errors import Refusal
 from tokentill.base.times import iso
 from tokentill.pricing.catalog.changes import unit_changes
-from tokentill.pricing.catalog.checks import key_path
 from tokentill.pricing.catalog.edits import with_unit_price
 from tokentill.pricing.catalog.keys import Catalog
 from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.catalog.versions import CatalogHistory, Version
+from tokentill.pricing.catalog.wording import key_path
 from tokentill.pricing.previews.advice import advice_on
 from tokentill.runtime.wiring import Runtime
 

@@ -50,6 +50,7 @@ PositiveRate = Annotated[
 ]
 Id = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(no_control_characters)]
 Name = Annotated[str, Field(min_length=1, max_length=256), AfterValidator(no_control_characters)]
+Slug = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
 
 
 class Input(BaseModel):

@@ -48,7 +48,9 @@ def _when(time: str) -> str:
 
 def _budget(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
     def headline(gauge: Gauge) -> str:
-        name = "monthly allowance" if gauge["name"] == "allowance" else f"{gauge['name']} limit"
+        name = whole = f"{gauge.get('allowance', 'monthly')} allowance"
+        if gauge["name"] != "allowance":
+            name = f"{whole}'s " * ("allowance" in gauge) + f"{gauge['name']} limit"
         return f"You have used {gauge['percent']}% of your {name}"
 
     def paragraph(gauge: Gauge) -> str:
@@ -97,8 +99,16 @@ def _trial_ending(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
     )
 
 
+def _credits_expiring(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
+    return "Credit that you bought expires soon", (
+        f"You have {display(catalog, data['amount'])} left from a purchase that expires on "
+        f"{_when(data['expires_at'])}.\nWhat is not spent by then is lost.\n"
+    )
+
+
 MAILED_EVENTS: dict[str, Callable[[Catalog, dict[str, Any]], tuple[str, str]]] = {
     "budget.threshold_reached": _budget,
+    "credits.expiring": _credits_expiring,
     "prices.rising": _price_rise,
     "recharge.failed": _recharge_failed,
     "recharge.ceiling_reached": _ceiling,

@@ -18,6 +18,7 @@ from tokentill.payments.products import plan_price, portal_configuration
 from tokentill.payments.subscriptions import is_stranded, live_subscription
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.keys import Catalog, Plan
+from tokentill.pricing.catalog.plan_list import sale_terms_text
 from tokentill.pricing.costs.price import named
 from tokentill.runtime.wiring import Runtime
 
@@ -47,7 +48,7 @@ def buy_pack(
 def top_up(
     runtime: Runtime, books: Books, cents: int, payment: str, urls: ReturnUrls
 ) -> CheckoutView:
-    return _sell(runtime, books, "top_up", offers.top_up(books, cents), payment, urls)
+    return _sell(runtime, books, offers.TOP_UP, offers.top_up(books, cents), payment, urls)
 
 
 def _sell(
@@ -61,11 +62,16 @@ def _sell(
         kind="purchase",
         pack=pack_id,
         credits=credits,
+        catalog=pack.sold_under,
     )
+    terms = sale_terms_text(pack.terms)
     price = {
         "currency": catalog.currency.lower(),
         "unit_amount": pack.price_cents,
-        "product_data": {"name": display(catalog, credits)},
+        "product_data": {
+            "name": display(catalog, credits),
+            **({"description": terms} if terms else {}),
+        },
     }
     session = stripe.call(
         "v1.checkout.sessions.create",

@@ -91,7 +91,9 @@ class Stripe:
     def tag(self, account_id: str, **more: object) -> dict[str, str]:
         """Metadata that marks an object as this deployment's, and says whom it is for."""
         fields = {"stack": self.stack, "account": account_id, **more}
-        return {f"tokentill_{name}": str(value) for name, value in fields.items()}
+        return {
+            f"tokentill_{name}": str(value) for name, value in fields.items() if value is not None
+        }
 
     def tag_of(self, tagged: Object | None) -> dict[str, str] | None:
         """None for an object of another product or another deployment."""

@@ -152,6 +152,7 @@ def _pack_payment(
         created_at=source["created"] * SECOND,
         state=state,
         stripe_id=source["id"],
+        sold_under=int(tag["catalog"]) if "catalog" in tag else None,
     )
 
 

@@ -64,6 +64,7 @@ def _charge(runtime: Runtime, stripe: Stripe, books: Books, attempt: Attempt) ->
         kind="auto_recharge",
         pack=attempt.pack,
         credits=attempt.credits,
+        catalog=attempt.sold_under,
     )
     try:
         intent_id = stripe.call(

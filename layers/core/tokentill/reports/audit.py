@@ -104,7 +104,7 @@ def _replay(rebuilt: Rebuilt, entry: Entry) -> None:
 def _count(counters: dict[str, Counter], entry: Entry, cost: int) -> None:
     if entry.reason == "debit" and (entry.cost or entry.exact):
         day, month = calendar.next_midnight(entry.at), calendar.next_month(entry.at)
-        for name, end in (("daily", day), ("monthly", month), ("total", None)):
+        for name, end in ({"daily": day, "monthly": month, "total": None} | entry.windows).items():
             used, resets_at = counters.get(name, (0, end))
             if resets_at is not None and resets_at <= entry.at:
                 used, resets_at = 0, end

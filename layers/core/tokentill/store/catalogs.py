@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from tokentill.pricing.catalog.checks import suggest
 from tokentill.pricing.catalog.parse import CatalogError, decode_catalog
 from tokentill.pricing.catalog.versions import CatalogHistory, Version
+from tokentill.pricing.catalog.wording import suggest
 from tokentill.store import layout
 from tokentill.store.cache import Cache
 from tokentill.store.table import Put, Table

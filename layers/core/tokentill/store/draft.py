@@ -137,7 +137,7 @@ class Draft:
         if attempt:
             attributes |= {"due_pk": f"recharge#{shard}", "due_at": attempt.started_at}
         elif clock.matters(books):
-            attributes |= {"due_pk": f"reset#{shard}", "due_at": clock.next_due(account)}
+            attributes |= {"due_pk": f"reset#{shard}", "due_at": clock.next_visit(account)}
         return attributes
 
     def _record_attributes(self, name: str, record: Record) -> Attributes:

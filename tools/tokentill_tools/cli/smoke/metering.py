@@ -3,7 +3,7 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill_tools.cli.output import ApiFailure
 from tokentill_tools.cli.smoke.trial import Trial, expect, wait_for
 

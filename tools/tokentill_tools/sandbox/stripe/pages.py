@@ -46,9 +46,10 @@ def _checkout(state: State, session: Object, choice: str | None) -> Reply:
         url = session["success_url"].replace("{CHECKOUT_SESSION_ID}", session["id"])
         return Reply(303, {"Location": url}, b"")
     price = state.private[session["id"]]["price"]
-    name = (price.get("product_data") or state.get("product", price["product"]))["name"]
-    title = f"{name} for {_money(session['amount_total'], session['currency'])}"
-    return _page(title, _CARDS, declined=choice == "declined", back=session["cancel_url"])
+    product = price.get("product_data") or state.get("product", price["product"])
+    title = f"{product['name']} for {_money(session['amount_total'], session['currency'])}"
+    back, text = session["cancel_url"], product.get("description")
+    return _page(title, _CARDS, declined=choice == "declined", back=back, text=text)
 
 
 def _invoice(state: State, invoice: Object, choice: str | None) -> Reply:
@@ -88,16 +89,18 @@ def _page(
     *,
     declined: bool = False,
     back: str | None = None,
+    text: str | None = None,
 ) -> Reply:
     choices = "".join(
         f'<button name="choice" value="{value}">{label}</button>'
         for value, label in (buttons or {}).items()
     )
     alert = '<p role="alert">The card was declined.</p>' if declined else ""
+    said = f"<p>{escape(text)}</p>" if text else ""
     link = f'<a href="{escape(back)}">Go back</a>' if back else ""
     html = f"""<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>Stripe stand-in</title><style>{_STYLE}</style>
-<main><p>Sandbox stand-in for Stripe. No money moves.</p><h1>{escape(title)}</h1>{alert}
+<main><p>Sandbox stand-in for Stripe. No money moves.</p><h1>{escape(title)}</h1>{said}{alert}
 <form method="post">{choices}</form>{link}</main></html>"""
     return Reply(200, {"Content-Type": "text/html; charset=utf-8"}, html.encode())

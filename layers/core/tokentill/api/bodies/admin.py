@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tokentill.api.bodies.fields import CodeText, Email, InputTime, Label, LimitsBody, Note
 from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate
 from tokentill.pricing.catalog.bounds import MAX_CHARACTERS
+from tokentill.pricing.catalog.scopes import Scoped
 
 
 def _known_zone(name: str) -> str:
@@ -52,7 +53,7 @@ class AccountBody(SignUpBody):
     requests_per_minute: Positive | None = None
 
 
-class GrantBody(Input):
+class GrantBody(Scoped):
     request_id: Id | None = None
     amount: Annotated[int, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
     reason: Note = ""
@@ -79,7 +80,7 @@ class OperatorKeyBody(Input):
         return self
 
 
-class CodeBody(Input):
+class CodeBody(Scoped):
     code: CodeText | None = Field(None, description="By default, one that cannot be guessed")
     amount: Positive
     max_redemptions: Positive | None = None

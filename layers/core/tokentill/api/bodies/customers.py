@@ -34,7 +34,7 @@ class MemberBody(Input):
     limits: LimitsBody | None = Field(default_factory=LimitsBody)
 
     @property
-    def changes(self) -> dict[Any, int | None] | None:
+    def changes(self) -> dict[str, Any] | None:
         return self.limits.model_dump(exclude_unset=True) if self.limits else None
 
 

@@ -3,10 +3,11 @@
 import re
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from tokentill.base.times import parse_time
-from tokentill.base.values import Count, Id, Input
+from tokentill.base.values import Count, Id, Input, Slug
+from tokentill.pricing.catalog.windows import SpendLimit, number_or_table
 
 
 def _one_address(text: str) -> str:
@@ -30,7 +31,20 @@ Note = Annotated[str, Field(max_length=500)]
 CodeText = Annotated[Id, AfterValidator(_not_blank)]
 
 
+class LimitBody(SpendLimit):
+    until: InputTime | None = Field(None, description="Then the limit before it applies again")
+
+
+Limit = Annotated[Count | LimitBody, number_or_table(Count, LimitBody)]
+
+
 class LimitsBody(Input):
-    daily: Count | None = None
-    monthly: Count | None = None
-    total: Count | None = None
+    """Any other name is a limit with a window of its own."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[Slug, Limit | None] = Field(init=False)
+
+    daily: Limit | None = None
+    weekly: Limit | None = None
+    monthly: Limit | None = None
+    total: Limit | None = None

@@ -1,7 +1,15 @@
 """What time does to an account: periods, expiries and dead holds."""
 
-from tokentill.ledger.allowances import periods, plans, renewals, trials
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.allowances import (
+    expiries,
+    named_months,
+    periods,
+    plans,
+    renewals,
+    trials,
+    windows,
+)
+from tokentill.ledger.core import counters, moves, shelf
 from tokentill.ledger.core.account import Account, Period
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.command import Command
@@ -32,6 +40,8 @@ def open_account(books: Books) -> None:
     if len(books.catalogs.versions) > 1:  # it has known no earlier prices
         books.account.price_notice = books.todays_version.number
     periods.give_quota(books)
+    named_months.set_sizes(books)
+    windows.follow(books)
     books.post_if_moved("signup_grant", details={"plan": books.account.plan})
     moves.give(books, plain_credit(), books.catalog.rewards.signup)
     books.post_if_moved("signup_grant", details={"reward": "signup"})
@@ -45,16 +55,18 @@ def catch_up(books: Books) -> None:
         _apply_due(books, now)
     books.now = now
     _drop_dead_holds(books)
-    account.counters = {
-        name: counter
-        for name, counter in account.counters.items()
-        if counter.resets_at is None or counter.resets_at > now
-    }
+    counters.drop_ended(books)
+    windows.bring_up_to_date(books)
     if len(books.entries) > MAX_CATCH_UP_ENTRIES:
         _merge_entries(books)
 
 
-def next_due(account: Account) -> int:
+def next_visit(account: Account) -> int:
+    """For the scheduler. A window can wait to be looked at, unless it repays debt."""
+    return next_due(account, with_windows=account.debt > 0)
+
+
+def next_due(account: Account, *, with_windows: bool = True) -> int:
     times = (
         account.period.end,
         account.period.grace_until,
@@ -63,7 +75,8 @@ def next_due(account: Account) -> int:
         trials.notice_at(account),
         trials.ends_at(account),
         *(hold.expires_at for hold in account.holds.values() if hold.pinned_in),
-        *(pot.ends for pot in account.timed_pots()),
+        *expiries.times(account),
+        *(windows.ends(account) if with_windows else ()),
     )
     return min(time for time in times if time is not None)
 
@@ -73,11 +86,13 @@ def matters(books: Books) -> bool:
     account = books.account
     has_pots = any(p.ends or p.paid or p in shelf.running(account) for p in _not_empty(account))
     waits = account.subscription or account.in_trial or account.recharge.paused_until
-    return bool(books.period_quota or has_pots or waits or account.pinned)
+    repays = account.debt and shelf.named(account)
+    return bool(books.period_quota or has_pots or waits or repays or account.pinned)
 
 
 def _not_empty(account: Account) -> list[Pot]:
-    return [pot for pot in account.pots if not pot.has_ended and (pot.left or pot.paid)]
+    lasting = (pot for pot in account.pots if pot.kind != "window" and not pot.has_ended)
+    return [pot for pot in lasting if pot.left or pot.paid]
 
 
 def _apply_due(books: Books, catching_up_to: int) -> None:
@@ -87,14 +102,14 @@ def _apply_due(books: Books, catching_up_to: int) -> None:
         return time is not None and time <= books.now
 
     _drop_dead_holds(books)
+    _pin_a_moment_before(books)
+    counters.drop_ended(books)
+    windows.bring_up_to_date(books)
     if has_come(trials.notice_at(account)):
         trials.give_notice(books, catching_up_to)
     if has_come(trials.ends_at(account)):
         trials.end(books)
-    for pot in account.timed_pots():
-        if has_come(pot.ends):
-            moves.expire(books, pot)
-    books.post_if_moved("expiry", details={"expired": "grant"})
+    expiries.apply_due(books, catching_up_to)
     if has_come(period.grace_until):
         periods.end_grace(books)
     if account.subscription and has_come(account.subscription.lapses_at):
@@ -103,6 +118,15 @@ def _apply_due(books: Books, catching_up_to: int) -> None:
         account.recharge.paused_reason = account.recharge.paused_until = None
     if has_come(period.end):
         _next_period(books)
+
+
+def _pin_a_moment_before(books: Books) -> None:
+    """So that holds count against the limits of the windows that they take from."""
+    if books.account.holds and shelf.named(books.account):
+        books.now -= 1
+        counters.drop_ended(books)
+        moves.pin_holds(books)
+        books.now += 1
 
 
 def _drop_dead_holds(books: Books) -> None:

@@ -1,7 +1,7 @@
 """Where a period ends, and the steps from one to the next."""
 
 from tokentill.base.times import DAY
-from tokentill.ledger.allowances import paid
+from tokentill.ledger.allowances import named_months, paid
 from tokentill.ledger.core import calendar, counters, moves, shelf
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
@@ -45,10 +45,11 @@ def move_end(books: Books, end: int) -> None:
 
 def change_timezone(books: Books, timezone: str) -> None:
     period = books.account.period
+    counters.keep_ends(books)
     books.account.timezone = timezone
     moved = boundary_after(books, period.end - _HALF_MONTH)
     # One that is further off ends a period of an earlier plan's kind.
-    if abs(moved - period.end) < _ZONES:
+    if abs(moved - period.end) < _ZONES and not (books.account.kept_ends and moved < period.end):
         move_end(books, max(moved, books.now + 1))
 
 
@@ -73,11 +74,14 @@ def close_period(books: Books, replaced_by: int | None = None) -> None:
     moves.expire(books, own)
     books.post_if_moved("expiry", details={"expired": "allowance"})
     own.paid += overdrawn
+    named_months.turn(books, is_cut_short=replaced_by is not None)
     account.pots = [pot for pot in account.pots if not pot.has_ended or _still_matters(books, pot)]
 
 
 def _still_matters(books: Books, pot: Pot) -> bool:
     """A pot that has ended is kept while a refund could roll over, or its invoice be refunded."""
+    if pot.kind in ("month", "purchase"):  # each is forgotten by a rule of its own
+        return True
     account = books.account
     age = account.period.number - pot.number
     was_paid_for = account.subscription or pot.number <= account.last_subscribed_period

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tokentill.ledger.allowances import periods
+from tokentill.ledger.allowances import named_months, periods, windows
 from tokentill.ledger.core.books import Books
 
 
@@ -16,6 +16,9 @@ def change_plan(books: Books, plan: str, **details: Any) -> None:
     period.awaiting_invoice &= account.billed_subscription is not None
     if not period.awaiting_invoice and books.now < period.end:
         periods.give_quota(books)
+        if plan != previous or not account.in_trial:
+            named_months.set_sizes(books)
+    windows.follow(books)
     books.post("plan_change", details={"plan": plan, "previous_plan": previous, **details})
 
 

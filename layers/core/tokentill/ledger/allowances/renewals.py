@@ -5,6 +5,7 @@ from tokentill.ledger.allowances import periods, plans
 from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import Account, Subscription
 from tokentill.ledger.core.books import Books
+from tokentill.pricing.catalog.keys import Plan
 
 GRACE = 3 * DAY
 _DRAFT = 2 * HOUR  # Stripe keeps a renewal as a draft for "about an hour"
@@ -55,6 +56,24 @@ def plan_ends_with_period(account: Account) -> bool:
     subscription = account.billed_subscription
     cancel_at = subscription.cancel_at if subscription else None
     return account.in_trial or (cancel_at is not None and cancel_at <= account.period.end)
+
+
+def next_plan(books: Books) -> Plan:
+    """The plan that the next refill is under."""
+    account, subscription = books.account, books.account.billed_subscription
+    name = (
+        subscription.next_plan
+        if subscription and subscription.paid_through <= account.period.end
+        else None
+    )
+    name = books.default_plan if plan_ends_with_period(account) else name
+    return books.catalogs.find_plan(name, books.version.number) if name else books.plan
+
+
+def will_refill(books: Books) -> bool:
+    if plan_ends_with_period(books.account):
+        return bool(next_plan(books).allowance)
+    return bool(books.period_quota)
 
 
 def _next_quota(books: Books, subscription: Subscription) -> int:

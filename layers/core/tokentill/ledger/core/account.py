@@ -1,20 +1,25 @@
 """An account's stored state. Every collection in it is bounded, so it can always be written."""
 
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from operator import attrgetter
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.pots import MONTHLY, Pot, Takings
 from tokentill.ledger.core.stored_pots import StoredPots
-from tokentill.pricing.catalog.keys import LimitName
+from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 
 MAX_EXPIRING_GRANTS = 100
+MAX_SCOPED_GRANTS = 30
+MAX_EXPIRED_PURCHASES = 12
 MAX_PURCHASE_POTS = 90  # one debit may earn on them all, and its rollups are one transaction
 MAX_ENDS = 300  # of distinct expiries, with those that refunds bring back
 MAX_COVERS = 6  # of one pot
 MAX_COVERED_POTS = 3  # beside the newest
+MAX_FORGOTTEN_DEBTS = 64
+MAX_LABEL_BYTES = 32_000  # of all live holds
 MAX_PAST_MONTHS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
 MAX_CARRY_SOURCES = 6
@@ -28,6 +33,25 @@ class Hold(NamedTuple):
     tallies: dict[str, int]  # what it reserves on side meters and on a key's limit
     pinned_in: int = 0  # its group in `Account.pinned`. With 0, the pots as they are back it
     unlimited: bool = False  # the account was when it was taken, so nothing backs it
+    work: Labels = UNLABELLED  # only where a scope of the account's could ask
+
+
+def _briefly(holds: dict[str, Hold]) -> dict[str, tuple[Any, ...]]:
+    return {key: hold[:5] if hold.work == UNLABELLED else hold for key, hold in holds.items()}
+
+
+class OwnLimit(Stored):
+    """An account's or a member's, where a number does not say it all."""
+
+    amount: int
+    every: str | None = None
+    models: list[str] = []
+    operations: list[str] = []
+    until: int | None = None
+    then: "int | OwnLimit | None" = None  # what applies again afterwards
+
+
+OwnLimits = dict[str, int | OwnLimit]
 
 
 class Counter(NamedTuple):
@@ -59,6 +83,7 @@ class Subscription(Stored):
     invoiced_at: int  # when the invoice that set `plan` was created
     allowance: int = 0  # what a month of `plan` was last bought for
     unlimited: bool = False  # as it was last bought
+    sold_under: int | None = None  # that catalog's number, if its plan has named months
     waived: int = 0  # credited allowance that the last invoice's unlimited time stands in for
     anchor: int | None = None  # of its months. None or 0: see `store.format_1`
     past_due: bool = False
@@ -77,6 +102,7 @@ class Attempt(Stored):
     price_cents: int
     credits: int
     started_at: int
+    sold_under: int | None = None  # the catalog that has the pack's terms, if it has any
     payment_method: str | None = None  # set before Stripe is first called, and then never changed
 
 
@@ -107,10 +133,14 @@ class Account(Stored):
     period: Period
     seq: int = 0  # the number of its last entry
     pots: StoredPots = []
-    holds: dict[str, Hold] = {}
+    holds: Annotated[dict[str, Hold], PlainSerializer(_briefly)] = {}
     pinned: dict[int, Takings] = {}  # what backs the holds that have outlived a change of the pots
     counters: dict[str, Counter] = {}
+    window_number: int = 0  # of the last window that a named allowance has opened
+    kept_ends: dict[str, int] = {}  # of the day, week and month in which its time zone changed
+    forgotten_until: int = 0  # purchases that expired by then are no longer among the pots
     debt_number: int = 0
+    forgotten_debts: dict[int, int] = {}  # by number: how much of each named allowances repaid
     carry: int = 0  # charged and not yet used: under one unit. See `ledger.spending.carry`
     carry_sources: Takings = []  # where the units that paid for fractions came from
     unlimited_carry: int = 0  # the same, for work that nothing paid for
@@ -120,10 +150,10 @@ class Account(Stored):
     unlimited: bool = False
     monthly_quota: int | None = None
     cost_factor: Decimal = Decimal(1)
-    limits: dict[LimitName, int] = {}
+    limits: OwnLimits = {}
     keys: dict[str, int | None] = {}  # customer key id -> its monthly limit
     key_members: dict[str, str] = {}  # of those keys, the ones that are a member's
-    member_limits: dict[LimitName, int] = {}  # for members that have none of their own
+    member_limits: OwnLimits = {}  # for members that have none of their own
     requests_per_minute: int | None = None
     alerts: Alerts = Field(default_factory=Alerts)
 
@@ -156,6 +186,14 @@ class Account(Stored):
     def reserved(self) -> int:
         """What holds will take from the balance."""
         return sum(hold.amount for hold in self.holds.values() if not hold.unlimited)
+
+    @property
+    def is_even(self) -> bool:
+        """All of the balance is there now, for any work."""
+        pinned = (pot for takings in self.pinned.values() for pot, _ in takings)
+        return all(p.is_even for p in self.pots if self.is_live(p)) and all(
+            pot.is_even for pot in pinned
+        )
 
     @property
     def billed_subscription(self) -> Subscription | None:
@@ -199,13 +237,27 @@ class Account(Stored):
         return booked
 
     def is_live(self, pot: Pot) -> bool:
-        is_ahead = pot.kind in MONTHLY and pot.number > self.period.number
+        is_ahead = pot.number > self.period.number and (pot.kind in MONTHLY or pot.kind == "month")
         return not (pot.has_ended or is_ahead or pot.kind == "debt")
+
+    def live_pots(self) -> list[Pot]:
+        """In the order of spending."""
+        return sorted(filter(self.is_live, self.pots), key=attrgetter("place"))
+
+    def work_of(self, group: int) -> Labels:
+        """The holds of a pinned group are for like work."""
+        return next((h.work for h in self.holds.values() if h.pinned_in == group), UNLABELLED)
+
+    def left_of(self, pot: Pot) -> int:
+        """With what is pinned for holds."""
+        pinned = (taking for takings in self.pinned.values() for taking in takings)
+        return pot.spendable + sum(amount for terms, amount in pinned if terms.key == pot.key)
 
     def held_in(self, group: int) -> int:
         return sum(hold.amount for hold in self.holds.values() if hold.pinned_in == group)
 
     def timed_pots(self) -> list[Pot]:
-        """Those with an end of their own, and not their period's. The soonest is first."""
-        timed = (p for p in self.pots if p.ends and not (p.has_ended or p.kind in MONTHLY))
+        """Those that end for good, and not with a period or a window. The soonest is first."""
+        ending = (pot for pot in self.pots if pot.ends and not pot.has_ended)
+        timed = (pot for pot in ending if pot.kind not in MONTHLY and pot.kind != "window")
         return sorted(timed, key=lambda pot: (pot.ends, pot.place))

@@ -6,9 +6,11 @@ from typing import Any
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.values import MAX_BALANCE
+from tokentill.ledger.core import funds
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.records import ApiKey, Entry, Event, Outcome, Reason, Record
 from tokentill.pricing.catalog.keys import Catalog, Plan
+from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 from tokentill.pricing.catalog.versions import CatalogHistory, Version
 
 
@@ -34,6 +36,10 @@ class Books:
         self.lapsing = 0  # given back to pots that have ended. It expires in the same write
         self._booked = account.booked()
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
+        taken = (account.carry_sources, *account.pinned.values())
+        for pot in (*account.pots, *(pot for takings in taken for pot, _ in takings)):
+            if pot.allowance:
+                pot.rule = catalogs.rule(pot.under, pot.allowance)
 
     @property
     def version(self) -> Version:
@@ -92,12 +98,23 @@ class Books:
         return self.todays.default_plan
 
     @property
+    def is_on_default_plan(self) -> bool:
+        return self.account.plan == self.default_plan
+
+    @property
     def unlimited(self) -> bool:
         return self.account.unlimited or self.quota is None
 
     @property
     def available(self) -> int:
-        return self.account.balance - (0 if self.unlimited else self.account.reserved)
+        """For any work."""
+        return self.available_for(UNLABELLED)
+
+    def available_for(self, work: Labels | None, advance: int = 0) -> int:
+        """With None, for the work that could have most."""
+        if self.unlimited:
+            return self.account.balance
+        return funds.available(self.account, work, advance)
 
     def plan_required(self, lacks: str, **details: Any) -> Denied:
         plan, url = self.account.plan, self.catalog.links.upgrade_url
@@ -126,8 +143,11 @@ class Books:
         return entry
 
     def post_if_moved(self, reason: Reason, **fields: Any) -> None:
-        if self._changes()[0]:
+        if self.unposted():
             self.post(reason, **fields)
+
+    def unposted(self) -> dict[str, int]:
+        return self._changes()[0]
 
     def _changes(self) -> tuple[dict[str, int], dict[str, int]]:
         booked = self.account.booked() | ({"x": self.lapsing} if self.lapsing else {})

@@ -2,7 +2,7 @@
 
 from calendar import monthrange
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from tokentill.base.times import DAY, MINUTE, to_datetime, to_instant
@@ -12,8 +12,19 @@ def next_minute(now: int) -> int:
     return now - now % MINUTE + MINUTE
 
 
-def next_midnight(now: int) -> int:
-    return now - now % DAY + DAY
+def next_midnight(now: int, timezone: str = "UTC") -> int:
+    return now - now % DAY + DAY if timezone == "UTC" else _midnight(now, timezone, weekly=False)
+
+
+def next_monday(now: int, timezone: str = "UTC") -> int:
+    return _midnight(now, timezone, weekly=True)
+
+
+def _midnight(now: int, timezone: str, *, weekly: bool) -> int:
+    """Where the clocks skip midnight, the day starts as they do so."""
+    today = to_datetime(now).astimezone(zone := _zone(timezone)).date()
+    day = today + timedelta(days=7 - today.weekday() if weekly else 1)
+    return to_instant(datetime.combine(day, time(), zone))
 
 
 def month_start(now: int) -> int:

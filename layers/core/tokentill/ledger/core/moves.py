@@ -5,21 +5,25 @@ refund leaves no trace, and why a hold can be pinned by taking it and released b
 """
 
 from collections.abc import Iterable
+from itertools import groupby
 
 from tokentill.ledger.core import account as bounds
-from tokentill.ledger.core.account import Account
+from tokentill.ledger.core import counters, funds
+from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import (
     MONTHLY,
     Pot,
     Taking,
     Takings,
+    from_windows,
     plain_credit,
     remember,
     split_off,
     total,
 )
 from tokentill.ledger.core.shelf import choose, find, month, running
+from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 
 _MONTHS = Pot("allowance").place  # one place for all, so that pinned months keep their order
 
@@ -27,27 +31,51 @@ _MONTHS = Pot("allowance").place  # one place for all, so that pinned months kee
 def spend(
     books: Books,
     amount: int,
-    model: str | None = None,
-    operation: str | None = None,
+    work: Labels = UNLABELLED,
     first: Iterable[Pot] = (),
+    turn: funds.Turn | None = None,
 ) -> Takings:
     """Takes in spending order, after the pots in `first`. A shortfall becomes debt.
 
-    Holds give way, so that they never push other work onto bought credit.
+    Holds give way, so that they never push other work onto bought credit, but keep what they could
+    not replace. `turn` is that of the hold that is being settled.
     """
     account, taken = books.account, Takings()
     if account.pinned:  # a pot that holds have emptied is not stored
         find(books, Pot("rollover", account.period.number))
         for terms, _ in (taking for takings in account.pinned.values() for taking in takings):
             find(books, terms)
-    for pot in (*first, *choose(account, model, operation)):
-        taken += draw([pot], amount - total(taken))
-        for takings in account.pinned.values() if pot.left == 0 else ():
+    pots, alike = [*first, *choose(account, work)], _pinned_for(books, work)
+    if shares := funds.sparing_holds(account, work, amount, turn or funds.Turn()):
+        for pot in pots:
+            taken += take(books, [pot], shares.pop(id(pot), 0), work)
+    for pot in pots:
+        taken += take(books, [pot], amount - total(taken), work)
+        for takings in alike.values() if pot.left == 0 or pot.rule else ():
             _give_way(books, takings, pot, amount - total(taken))
-            remember(taken, draw([pot], amount - total(taken)))
-    for takings in _top_up_pinned(account):
+            remember(taken, take(books, [pot], amount - total(taken), work))
+    for takings in _top_up_pinned(books):
         takings.sort(key=lambda taking: _MONTHS if taking.pot.kind in MONTHLY else taking.pot.place)
-    return taken + owe(books, amount - total(taken))
+    if short := amount - total(taken):
+        taken += owe(books, short)
+        if not account.is_even:
+            pay_debt(books)
+    return taken
+
+
+def take(books: Books, pots: Iterable[Pot], amount: int, work: Labels = UNLABELLED) -> Takings:
+    """Like `draw`, within each allowance's own limits. It opens windows of hours."""
+    taken = Takings()
+    for pot in pots:
+        most = min(amount, funds.usable(books.account, pot, work)) if pot.rule else amount
+        for terms, share in draw([pot], most):
+            if caps := pot.caps_on(work):
+                terms.counted = {c.counter: counters.count(books, c.counter, share) for c in caps}
+            if pot.rule and pot.kind == "window" and pot.ends is None:
+                pot.ends = counters.window_end(books, pot.rule.every)
+            taken.append(Taking(terms, share))
+            amount -= share
+    return taken
 
 
 def draw(pots: Iterable[Pot], amount: int) -> Takings:
@@ -75,7 +103,7 @@ def give(books: Books, terms: Pot, amount: int) -> Pot:
     pot = find(books, terms, amount)
     pot.left += amount
     pot.size += amount * (pot.kind in (*MONTHLY, "trial"))
-    _pay_debt(books)
+    pay_debt(books)
     return pot
 
 
@@ -110,7 +138,7 @@ def give_back(books: Books, takings: Takings, *, revives: bool = False) -> int:
     """
     before = books.account.balance
     lost = sum(_return(books, terms, amount, revives) for terms, amount in takings)
-    _pay_debt(books)
+    pay_debt(books)
     books.lapsing += 0 if revives else total(takings) - (books.account.balance - before)
     return lost
 
@@ -131,7 +159,7 @@ def make_good(books: Books, amount: int, debtor: Pot | None = None) -> Takings:
     spent = sum(pot.size for pot in running(account)) + min(0, own.left)
     may_overdraw = debtor is not own and not own.not_given  # or it would stand in for itself
     overdrawn = max(0, min(amount, spent) - total(taken)) * may_overdraw
-    rest = draw(choose(account), amount - total(taken))
+    rest = take(books, choose(account), amount - total(taken))
     rest += owe(books, amount - total(taken) - total(rest))
     if overdrawn:
         own.left -= overdrawn
@@ -147,16 +175,26 @@ def cover(books: Books, pot: Pot, takings: Takings) -> None:
     remember(pot.covered, takings, bounds.MAX_COVERS)
     others = [other for other in books.account.pots if other is not pot]
     books.account.pots = [*others, pot]
-    forgettable = [p for p in others if p.covered and p.kind not in MONTHLY and not p.owed]
+    covered = [p for p in others if p.covered and (p.kind != "month" or p.has_ended)]
+    forgettable = [p for p in covered if p.kind not in MONTHLY and not p.owed]
     for oldest in forgettable[: -bounds.MAX_COVERED_POTS]:
-        oldest.left, oldest.covered = 0, []
+        if oldest.kind == "debt" and (repaid := from_windows(oldest.covered)):
+            debts = [*books.account.forgotten_debts.items(), (oldest.number, repaid)]
+            books.account.forgotten_debts = dict(debts[-bounds.MAX_FORGOTTEN_DEBTS :])
+        oldest.left, oldest.paid, oldest.covered = 0, 0, []
 
 
 def uncover(books: Books, pot: Pot, *, revives: bool = False) -> int:
     """After a pot has gained. Returns what `give_back` does."""
     lost = _uncover(books, pot, revives)
-    _pay_debt(books)
+    pay_debt(books)
     return lost
+
+
+def pay_debt(books: Books) -> None:
+    """From credit that has no scope."""
+    for debt in [pot for pot in books.account.pots if pot.owed]:
+        cover(books, debt, take(books, choose(books.account), debt.owed))
 
 
 def pin_holds(books: Books) -> None:
@@ -165,16 +203,37 @@ def pin_holds(books: Books) -> None:
     Holds that could have had the same credit share what they took, so that it does not matter which
     of them settles first.
     """
-    account, group = books.account, max(books.account.pinned, default=0)
-    earlier = [find(books, terms) for terms, _ in account.pinned.get(group, ())]
-    best = next((pot for pot in choose(account) if pot.spendable), None)
-    is_shared = earlier and not (best and best.place < earlier[0].place)
-    group += not is_shared or any(pot.has_ended or pot.left < 0 for pot in earlier)
-    fresh = [k for k, h in account.holds.items() if h.amount and not (h.pinned_in or h.unlimited)]
-    for key in fresh:
-        account.holds[key] = account.holds[key]._replace(pinned_in=group)
-        account.pinned.setdefault(group, [])
-    _top_up_pinned(account)
+    account, holds = books.account, books.account.holds
+    fresh = [k for k, h in holds.items() if h.amount and not (h.pinned_in or h.unlimited)]
+    for terms, _ in (taking for takings in account.pinned.values() for taking in takings):
+        find(books, terms)
+    reaches = {
+        work: funds.reach(account, work) for work in dict.fromkeys(holds[k].work for k in fresh)
+    }
+    groups = {reach: _group_to_share(books, work) for work, reach in reaches.items()}
+    _top_up_pinned(books)
+    for work, keys in groupby(fresh, key=lambda key: holds[key].work):
+        reach, amount = reaches[work], 0
+        group = groups[reach] = groups[reach] or max(account.pinned, default=0) + 1
+        for key in keys:
+            holds[key] = holds[key]._replace(pinned_in=group)
+            amount += holds[key].amount
+        takings = account.pinned.setdefault(group, [])
+        remember(takings, take(books, choose(account, work), amount, work))
+
+
+def take_pinned(books: Books, pinned: Takings, amount: int, work: Labels) -> Takings:
+    """For a settle. What the work turned out not to fit goes back, to be taken on its own terms."""
+    fitting, unfit = Takings(), Takings()
+    for taking in pinned:
+        (fitting if taking.pot.fits(work) else unfit).append(taking)
+    own = split_off(fitting, amount, end=0)
+    ended = [taking for taking in unfit if find(books, taking.pot).has_ended]
+    live = [taking for taking in unfit if taking not in ended]
+    pinned[:] = ended + fitting + live
+    if live:
+        give_back(books, split_off(pinned, min(total(live), amount - total(own))))
+    return own
 
 
 def unpin_the_rest(books: Books) -> None:
@@ -188,34 +247,67 @@ def unpin_the_rest(books: Books) -> None:
 
 
 def without_pins(books: Books) -> Books:
-    """A copy in which the holds have let go, to show the pots as others find them."""
-    if not books.account.pinned:
-        return books
+    """To show the pots as others find them."""
+    return without_holds(books) if books.account.pinned else books
+
+
+def without_holds(books: Books) -> Books:
+    """A copy in which they have let go."""
     account = books.account.model_copy(deep=True, update={"holds": {}})
     unpin_the_rest(copy := Books(books.account_id, account, {}, books.catalogs, books.now))
     return copy
 
 
-def _top_up_pinned(account: Account) -> list[Takings]:
+def _is_counted_now(books: Books, terms: Pot) -> bool:
+    """The windows of the limits that it was taken under are all still running."""
+    known = books.account.counters
+    counted = (terms.counted or {}).items()
+    return all(name in known and known[name].resets_at == end for name, end in counted)
+
+
+def _pinned_for(books: Books, work: Labels) -> dict[int, Takings]:
+    """The groups whose holds are for work like this."""
+    account = books.account
+    reach = account.pinned and funds.reach(account, work)
+    groups = account.pinned.items()
+    return {n: taken for n, taken in groups if funds.reach(account, account.work_of(n)) == reach}
+
+
+def _group_to_share(books: Books, work: Labels) -> int:
+    """The newest for such work, if a new hold could have had all that it took. Else 0."""
+    account, group = books.account, max(_pinned_for(books, work), default=0)
+    taken = [terms for terms, _ in account.pinned.get(group, ())]
+    earlier = [find(books, terms) for terms in taken]
+    best = next((pot for pot in choose(account, work) if funds.usable(account, pot, work)), None)
+    is_gone = any(pot.has_ended or pot.left < 0 or not pot.pays_for(work) for pot in earlier)
+    if not earlier or is_gone or (best and best.place < earlier[0].place):
+        return 0
+    return group if all(_is_counted_now(books, terms) for terms in taken) else 0
+
+
+def _top_up_pinned(books: Books) -> list[Takings]:
     """Returns the groups that gained."""
-    gained = []
+    account, gained = books.account, []
     for group, takings in account.pinned.items():
-        if more := draw(choose(account), account.held_in(group) - total(takings)):
+        short, work = account.held_in(group) - total(takings), account.work_of(group)
+        if short > 0 and (more := take(books, choose(account, work), short, work)):
             remember(takings, more)
             gained.append(takings)
     return gained
 
 
 def _give_way(books: Books, pinned: Takings, pot: Pot, most: int) -> None:
-    """Puts pinned credit back into an empty pot: its own, and what would have rolled over to it."""
+    """Puts pinned credit back into a spent pot: its own, and what would have rolled over to it."""
     for index in reversed(range(len(pinned))):
         terms, size = pinned[index]
         home = find(books, terms)
         rolls_here = (home.kind, pot.kind) == ("allowance", "rollover")
         between = [month(books, n) for n in range(home.number, pot.number) if rolls_here]
         rooms = ((past.rolls - past.left) * (past.left >= 0) for past in between)
-        room = size if home is pot else min(rooms, default=0)
-        if (share := min(size, room, most - pot.left)) > 0:
+        is_its_own = home is pot and pot.left >= 0 and _is_counted_now(books, terms)
+        if (share := min(size, size if is_its_own else min(rooms, default=0), most)) > 0:
+            most -= share
+            _uncount(books, terms, share)
             pinned[index : index + 1] = [Taking(terms, size - share)] * (size > share)
             pot.left += share
             pot.size += share * bool(between)
@@ -223,8 +315,15 @@ def _give_way(books: Books, pinned: Takings, pot: Pot, most: int) -> None:
                 past.left += share
 
 
+def _uncount(books: Books, terms: Pot, amount: int) -> None:
+    if terms.counted:
+        counted = {name: Counter(amount, end) for name, end in terms.counted.items()}
+        counters.uncount(books, counted, books.now)
+
+
 def _return(books: Books, terms: Pot, amount: int, revives: bool) -> int:
     period, pot, lost = books.account.period, find(books, terms, amount), 0
+    _uncount(books, terms, amount)
     debtor = month(books, pot.number) if pot.kind in MONTHLY else pot
     is_overdrawn = debtor.left + total(debtor.covered) < 0 and books.account.is_live(debtor)
     if revives and (pot.has_ended or is_overdrawn):
@@ -238,7 +337,10 @@ def _return(books: Books, terms: Pot, amount: int, revives: bool) -> int:
         made_up = draw([pot], min(amount, -debtor.left))  # as in `resize`
         debtor.left += total(made_up)
     elif pot.kind == "debt" and pot.left > 0:  # it was repaid longer ago than is remembered
-        find(books, plain_credit()).left += pot.left
+        forgotten = books.account.forgotten_debts
+        if closed := min(pot.left, forgotten.get(pot.number, 0)):
+            forgotten[pot.number] -= closed
+        find(books, plain_credit()).left += pot.left - closed
         pot.left = 0
     if more := pot.rolled - rolled:
         heir = find(books, rollover := Pot("rollover", pot.number + 1))
@@ -263,8 +365,3 @@ def _credit_the_month_before(books: Books, pot: Pot, amount: int) -> None:
 def _uncover(books: Books, pot: Pot, revives: bool) -> int:
     spare = split_off(pot.covered, total(pot.covered) - max(0, -pot.unspent))
     return sum(_return(books, terms, amount, revives) for terms, amount in spare)
-
-
-def _pay_debt(books: Books) -> None:
-    for debt in [pot for pot in books.account.pots if pot.owed]:
-        cover(books, debt, draw(choose(books.account), debt.owed))

@@ -6,14 +6,19 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 from pydantic_core import core_schema
 
-from tokentill.pricing.catalog.patterns import model_pattern
+from tokentill.pricing.catalog.scopes import Labels, Scope
+from tokentill.pricing.catalog.windows import Cap, Rule
 
-# In the order of spending. A debt is never spent.
-Kind = Literal["trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"]
+# In the order of spending, but for a named allowance that is spent last. A debt is never spent.
+Kind = Literal[
+    "window", "month", "trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"
+]
 Part = Literal["left", "unspent", "ahead"]
 MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
+NAMED: tuple[Kind, ...] = ("window", "month")  # a named allowance's: a short one's, a period's
 
-_RANKS = {kind: rank for rank, kind in enumerate(get_args(Kind))}
+_RANKS = {kind: 2 * rank for rank, kind in enumerate(get_args(Kind))}
+_NAMED_RANKS = {False: 0, True: _RANKS["grant"] + 1}
 _BY_INITIAL = {kind[0]: kind for kind in get_args(Kind)}
 _NEVER = 10**18
 
@@ -21,7 +26,7 @@ _NEVER = 10**18
 @dataclass(slots=True)
 class Pot:
     kind: Kind
-    number: int = 0  # its period if it is monthly; else the entry that made it, or 0 if many did
+    number: int = 0  # its period or its window; else the entry that made it, or 0 if many did
     left: int = 0  # below zero, more was taken than it has come to hold
     size: int = 0  # what it was filled with
     ends: int | None = None  # a monthly pot ends with its period, and has this only in the grace
@@ -29,7 +34,15 @@ class Pot:
     paid_share: str = "1"  # of a purchase's price, after a coupon. Apps earn on this much
     models: list[str] = field(default_factory=list)  # with neither list, it pays for all work
     operations: list[str] = field(default_factory=list)
+    needs_plan: bool = False
+    allowance: str = ""  # the name of a named allowance
+    under: str = ""  # and the plan that has its rule: see `CatalogHistory.terms_of`
+    rule: Rule | None = field(default=None, compare=False)  # looked up by those, and never stored
 
+    counted: dict[str, int | None] | None = None  # on a taking: its limits, and their windows' ends
+    is_waiting: bool = False  # for a plan
+    is_warned: bool = False  # of its expiry
+    kept: int = 0  # of a named month's `paid`: what outlasts the subscription that paid for it
     paid: int = 0  # of an allowance: what invoices bought, which may be more than `size` gives
     is_unused: bool = False  # of that: an admin has put the account on another plan
     has_ended: bool = False
@@ -74,41 +87,73 @@ class Pot:
         return self.kind == "purchase" and (self.paid_share == "1" or Fraction(self.paid_share))
 
     @property
+    def scope(self) -> Scope:
+        return self.rule.scope if self.rule else Scope(tuple(self.models), tuple(self.operations))
+
+    @property
+    def is_even(self) -> bool:
+        """All that it holds is there now, for any work."""
+        if self.allowance:
+            return self.rule is not None and not (self.rule.scope or self.rule.caps)
+        return not (self.models or self.operations or self.is_waiting)
+
+    @property
     def key(self) -> tuple[object, ...]:
         """Pots with like terms, and no number of their own, are one pot."""
         if self.kind == "trial":
             return (self.kind,)
+        if self.kind == "month":
+            return self.kind, self.number, self.allowance
         if self.number or self.kind in MONTHLY:
             return self.kind, self.number
-        return self.kind, self.ends, self.models, self.operations
+        return self.kind, self.ends, self.models, self.operations, self.needs_plan
 
     @property
-    def place(self) -> tuple[int, int, int]:
+    def place(self) -> tuple[int, int, int, str]:
+        if self.rule:
+            return _NAMED_RANKS[self.rule.is_last], *self.rule.order
         ends = None if self.kind in MONTHLY else self.ends
-        return _RANKS[self.kind], ends or _NEVER, self.number or _NEVER
+        return _RANKS[self.kind], ends or _NEVER, self.number or _NEVER, ""
 
     @property
     def name(self) -> str:
         """What the journal books it under. Nothing reads a name for its terms."""
         match self.kind:
             case "grant":
-                return f"g:{self.ends}:{self.number}" if self.ends else "c"
+                has_terms = self.ends or self.needs_plan or self.models or self.operations
+                return f"g:{self.ends or 0}:{self.number}" if has_terms else "c"
+            case "window" | "month":
+                return f"w:{self.allowance}"
             case "purchase":
                 return f"p:{self.number}" + (f":{self.paid_share}" * (self.paid_share != "1"))
         return "d" if self.kind == "debt" else "a"
 
-    def pays_for(self, model: str | None, operation: str | None) -> bool:
-        if not (self.models or self.operations):
-            return True
-        return operation in self.operations or any(
-            model and model_pattern(pattern).match(model) for pattern in self.models
-        )
+    def pays_for(self, work: Labels | None) -> bool:
+        """With None, whether there is any work that it pays for."""
+        if self.is_waiting or (self.allowance and self.rule is None):
+            return False
+        is_scoped = self.rule or self.models or self.operations
+        return not is_scoped or work is None or self.scope.covers(work)
+
+    def caps_on(self, work: Labels | None) -> list[Cap]:
+        """The limits inside it that this work counts against."""
+        caps = self.rule.caps if self.rule else ()
+        return [c for c in caps if not c.scope or (work is not None and c.scope.touches(work))]
+
+    def fits(self, work: Labels) -> bool:
+        """Of a taking's terms: this work could have made it, under the very same limits."""
+        limits = {cap.counter for cap in self.caps_on(work)}
+        return self.pays_for(work) and limits == set(self.counted or ())
 
     def terms(self) -> "Pot":
         """Without what it holds: enough to find it again, or to make it again once it is gone."""
         size = self.size if self.kind == "purchase" else 0
+        if self.kind in NAMED:
+            return Pot(
+                self.kind, self.number, allowance=self.allowance, under=self.under, rule=self.rule
+            )
         sold = self.ends, self.cents, self.paid_share, self.models, self.operations
-        return Pot(self.kind, self.number, 0, size, *sold)
+        return Pot(self.kind, self.number, 0, size, *sold, self.needs_plan)
 
     def stored(self) -> list[Any]:
         """`[kind's initial, number, left, size, {other fields}]`, without the defaults."""
@@ -134,7 +179,7 @@ class Pot:
 
 
 _BLANK = Pot("grant")
-_OTHER_FIELDS = [each.name for each in fields(Pot)][4:]
+_OTHER_FIELDS = [each.name for each in fields(Pot)[4:] if each.name != "rule"]
 
 
 class Taking(NamedTuple):
@@ -174,6 +219,15 @@ def plain_credit() -> Pot:
     return Pot("grant")
 
 
+def closed_window() -> Pot:
+    """What is given back to it is lost."""
+    return Pot("window")
+
+
+def from_windows(takings: Takings) -> int:
+    return sum(amount for pot, amount in takings if pot.kind in NAMED)
+
+
 def total(takings: list[T]) -> int:
     return sum(taking.amount for taking in takings)
 
@@ -193,12 +247,17 @@ def split_off(takings: list[T], amount: int, end: Literal[0, -1] = -1) -> list[T
 
 
 def remember(takings: Takings, more: Takings, most: int | None = None) -> None:
-    """Appends, joining neighbours from one pot. Past `most`, the oldest count as plain credit."""
+    """Appends, joining neighbours from one pot.
+
+    Past `most`, the oldest count as plain credit, or as a closed window if they came from one.
+    """
     for pot, amount in more:
         is_the_same = takings and takings[-1].pot == pot
         takings.append(Taking(pot, amount + (takings.pop().amount if is_the_same else 0)))
     if most is not None and (oldest := takings[:-most]):
-        takings[:-most] = [Taking(plain_credit(), total(oldest))]
+        closed = from_windows(oldest)
+        summed = Taking(plain_credit(), total(oldest) - closed), Taking(closed_window(), closed)
+        takings[:-most] = [taking for taking in summed if taking.amount]
 
 
 def _schema(kind: Any) -> core_schema.CoreSchema:

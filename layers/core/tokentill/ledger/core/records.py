@@ -6,9 +6,8 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from tokentill.base.values import Stored, short_hash
-from tokentill.ledger.core.account import Counter
+from tokentill.ledger.core.account import Counter, OwnLimits
 from tokentill.ledger.core.pots import Claw, Pot, Takings
-from tokentill.pricing.catalog.keys import LimitName
 from tokentill.pricing.costs.price import Terms
 from tokentill.pricing.costs.work import Basis
 from tokentill.pricing.usage.kinds import PriceSource
@@ -78,6 +77,9 @@ class Entry(Stored):
     spend: Spend | None = None
     charged_at: int | None = None  # on a refund: the time of the debit
     freed: list[str] = []  # on a refund: the limits whose window was still open
+    windows: dict[
+        str, int
+    ] = {}  # where the day and the month that it counted in end, if not in UTC
     app: str | None = None
     markup: int = 0
     exact_markup: int = 0
@@ -96,7 +98,8 @@ class Entry(Stored):
         if self.reason in _CREDITS and self.delta > 0:
             credited = {"amount": self.delta, "reason": self.reason}
             implied.append(Event(type="balance.credited", data=credited))
-        if self.reason == "subscription_refill" and not (self.events and self.is_merged):
+        is_a_reset = self.reason == "subscription_refill" and "allowances" not in self.details
+        if is_a_reset and not (self.events and self.is_merged):
             implied.append(Event(type="balance.reset", data={"amount": self.delta}))
         if plans["previous_plan"] not in (None, plans["plan"]):
             implied.append(Event(type="plan.changed", data=plans))
@@ -142,13 +145,16 @@ class Receipt(Stored):
     markup: int = 0
     earned: Earned = {}
     member: tuple[str, int] | None = None  # and its generation
+    member_counted: dict[
+        str, Counter
+    ] = {}  # on those of its limits that the account does not count
     carried: Carried | None = None
 
 
 class Member(Stored):
     """One user of a shared wallet. It has an item of its own, so the account's never grows."""
 
-    limits: dict[LimitName, int] = {}
+    limits: OwnLimits = {}
     counters: dict[str, Counter] = {}
     holds: dict[str, tuple[int, int]] = {}  # the amount, and when it expires
     generation: int = 0  # how often it has been removed
@@ -167,6 +173,8 @@ class Code(Stored):
     expires_at: int | None = None
     credits_expire_at: int | None = None
     credits_expire_after_days: int | None = None
+    models: list[str] = []
+    operations: list[str] = []
 
 
 class LaterPeriods(NamedTuple):
@@ -192,6 +200,8 @@ class Payment(Stored):
     credits: int = 0
     pot: Pot | None = None
     months: dict[int, int] | None = None  # an invoice's: what it bought, by period number
+    named_months: dict[str, dict[int, int]] = {}  # the same, of each named allowance
+    named_taken: dict[str, list[Claw]] = {}
     total_cents: int | None = None  # where the customer's balance at Stripe changed what was paid
     period: int = 0  # format 1 only: the period that got `credits`
     later: LaterPeriods | None = None

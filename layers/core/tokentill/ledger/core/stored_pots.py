@@ -3,7 +3,10 @@
 A subscriber has up to 12 months ahead and 16 behind, and of most of them only one amount matters.
 Those go in runs: `+4:500*3,0,20` has 500 paid for the periods 4 to 6 and 20 for the period 8, and
 `-` in place of `+` marks what went unspent in periods that have ended. One that has ended and
-may still roll a refund over is `["e", number, left, rolls, given]`.
+may still roll a refund over is `["e", number, left, rolls, given]`. A named allowance's runs
+have its name and its plan in front: `house|3:pro|+4:500*3`.
+
+A scope is written once. A later pot with the same one has `"like"`, the place of the first.
 """
 
 from collections.abc import Iterator
@@ -12,7 +15,10 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
-from tokentill.ledger.core.pots import MONTHLY, Pot
+from tokentill.ledger.core.pots import MONTHLY, NAMED, Pot
+from tokentill.pricing.catalog.scopes import Scope
+
+_SCOPE = ("models", "operations")
 
 
 def read_runs(text: str) -> dict[int, int]:
@@ -35,34 +41,61 @@ def _ended(number: int, left: int, rolls: int, given: int | None) -> Pot:
 
 def _read(stored: list[Any]) -> Iterator[Pot]:
     for item in stored:
-        if isinstance(item, list) and item[0] == "e":
-            yield _ended(*item[1:])
-        elif not isinstance(item, str):
+        if isinstance(item, str):
+            yield from _read_months(item)
+        elif not isinstance(item, list):
             yield Pot.read(item)
-        elif item[0] == "+":
-            yield from (Pot("allowance", n, paid=paid) for n, paid in read_runs(item[1:]).items())
+        elif item[0] == "e":
+            yield _ended(*item[1:])
+        elif len(item) > 4 and "like" in item[4]:
+            rest = dict(item[4])
+            first = stored[rest.pop("like")][4]
+            yield Pot.read([*item[:4], rest | {k: first[k] for k in _SCOPE if k in first}])
         else:
-            for number, left in read_runs(item[1:]).items():
-                yield Pot("allowance", number, left, has_ended=True)
+            yield Pot.read(item)
+
+
+def _read_months(text: str) -> Iterator[Pot]:
+    *named, runs = text.split("|")
+    for number, amount in read_runs(runs[1:]).items():
+        pot = Pot("allowance", number, has_ended=runs[0] == "-")
+        if named:
+            pot.kind, (pot.allowance, pot.under) = "month", named
+        pot.left, pot.paid = (amount, 0) if pot.has_ended else (0, amount)
+        yield pot
 
 
 def _write(pots: list[Pot]) -> list[Any]:
     """An empty pot is left out: a refund makes it again from the terms in its receipt."""
     whole: list[Any] = []
     runs: dict[str, dict[int, int]] = {"+": {}, "-": {}}
+    scopes: dict[Scope, int] = {}
     for pot in pots:
-        is_a_month = pot.kind in MONTHLY or pot.kind == "trial"
+        is_an_allowance = pot.kind in MONTHLY or pot.kind in NAMED or pot.kind == "trial"
         has_history = pot.covered or pot.rolls or (pot.given, pot.replaced_by) != (None, None)
         if has_history and pot == _ended(pot.number, pot.left, pot.rolls, pot.given):
             whole.append(["e", pot.number, pot.left, pot.rolls, pot.given])
-        elif has_history or pot.is_unused or (is_a_month and pot.size):
+        elif has_history or pot.is_unused or (is_an_allowance and pot.size):
             whole.append(pot.stored())
-        elif pot.kind == "allowance" and (pot.has_ended or not pot.left):
+        elif pot.kind in ("allowance", "month") and (pot.has_ended or not pot.left):
             if pot.unspent:
-                runs["-" if pot.has_ended else "+"][pot.number] = pot.unspent
-        elif pot.left and not pot.has_ended:
-            whole.append(pot.stored())
+                runs.setdefault(_heading(pot), {})[pot.number] = pot.unspent
+        elif pot.left and (not pot.has_ended or pot.kind == "purchase"):
+            whole.append(_with_its_scope_once(pot, scopes, len(whole)))
     return whole + [sign + _runs(amounts) for sign, amounts in runs.items() if amounts]
+
+
+def _with_its_scope_once(pot: Pot, scopes: dict[Scope, int], place: int) -> list[Any]:
+    stored = pot.stored()
+    if (pot.models or pot.operations) and (first := scopes.setdefault(pot.scope, place)) < place:
+        stored[4] = {k: v for k, v in stored[4].items() if k not in _SCOPE} | {"like": first}
+    return stored
+
+
+def _heading(pot: Pot) -> str:
+    if pot.kind == "allowance":
+        return "-" if pot.has_ended else "+"
+    return f"{pot.allowance}||-" if pot.has_ended else f"{pot.allowance}|{pot.under}|+"
 
 
 StoredPots = Annotated[list[Pot], PlainValidator(lambda s: [*_read(s)]), PlainSerializer(_write)]

@@ -18,7 +18,9 @@ def note_claim(books: Books, payment: Payment, gone: int) -> None:
         return
     known, name = account.backing.pop(terms.name, None), terms.name
     taken = sum(amount for pot, amount, _ in payment.taken if pot.name == name)
-    unspent = account.booked().get(name, 0) + taken - total(shelf.find(books, terms).covered)
+    pot = shelf.find(books, terms)
+    unspent = account.booked().get(name, 0) + taken - total(pot.covered)
+    unspent += max(0, pot.left) if pot.has_ended else 0
     backing = Backing(payment.credits - gone, known.spent if known else payment.credits - unspent)
     if books.todays.apps and payment.taken:
         account.backing = dict([*account.backing.items(), (name, backing)][-MAX_BACKINGS:])

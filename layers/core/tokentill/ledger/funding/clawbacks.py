@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tokentill.ledger.allowances import paid
+from tokentill.ledger.allowances import named_months, paid
 from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Claw, Taking, split_off, total
@@ -42,8 +42,10 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
         moves.give_back(books, [Taking(pot, n) for pot, n, _ in split_off(payment.taken, -more)])
     else:
         paid.give_back(books, split_off(payment.taken, -more))
+    _claim_named_months(books, payment, claims.cents)
     details = {"payment_id": payment_id, "stripe_event_id": event_id}
-    books.post_if_moved("clawback" if more > 0 else "clawback_reversal", details=details)
+    is_taken = claims.cents > before.cents
+    books.post_if_moved("clawback" if is_taken else "clawback_reversal", details=details)
     moves.expire_lapsing(books)
     backing.note_claim(books, payment, _share(payment, claims.refunded_cents + claims.lost_cents))
     if claims.cents > before.cents:
@@ -55,9 +57,23 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
 
 def _share(payment: Payment, cents: int) -> int:
     bought = payment.credits if payment.months is None else sum(payment.months.values())
+    return max(0, _part_of(payment, bought + payment.forgone, cents) - payment.forgone)
+
+
+def _part_of(payment: Payment, whole: int, cents: int) -> int:
     price = max(1, payment.amount_cents if payment.total_cents is None else payment.total_cents)
-    share = (bought + payment.forgone) * min(cents, payment.amount_cents, price) // price
-    return max(0, share - payment.forgone)
+    return whole * min(cents, payment.amount_cents, price) // price
+
+
+def _claim_named_months(books: Books, payment: Payment, cents: int) -> None:
+    for name, months in payment.named_months.items():
+        taken, own = payment.named_taken.setdefault(name, []), dict(months)
+        for pot, size, _ in taken:
+            own[pot.number] -= size
+        if (more := _part_of(payment, sum(months.values()), cents) - total(taken)) > 0:
+            taken += named_months.take_back(books, name, more, own)
+        else:
+            named_months.give_back(books, split_off(taken, -more))
 
 
 def _take(books: Books, payment: Payment, amount: int) -> list[Claw]:
@@ -70,6 +86,8 @@ def _take(books: Books, payment: Payment, amount: int) -> list[Claw]:
         return paid.take_back(books, amount, own)
     moves.pin_holds(books)
     pot = shelf.find(books, payment.pot)
+    if pot.has_ended and (pot.ends or 0) <= books.account.forgotten_until and not pot.covered:
+        pot.left = max(pot.left, amount)  # too old to tell, so it counts as unspent
     spent = max(0, amount - max(0, pot.unspent))
     pot.left -= amount
     moves.cover(books, pot, moves.make_good(books, spent))

@@ -10,6 +10,7 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Once
 from tokentill.ledger.core.records import Code, code_key
 from tokentill.ledger.funding.grants import Granted, granted, pot_for
+from tokentill.pricing.catalog.scopes import Scope
 
 WRONG_CODES_AN_HOUR = 10
 
@@ -40,7 +41,8 @@ class Redeem(Once[Granted]):
         days = code.credits_expire_after_days
         ends = filter(None, (code.credits_expire_at, days and books.now + days * DAY))
         books.ensure_room(code.amount)
-        moves.give(books, pot_for(books, min(ends, default=None)), code.amount)
+        scope = Scope(tuple(code.models), tuple(code.operations))
+        moves.give(books, pot_for(books, min(ends, default=None), scope), code.amount)
         books.post("reward", details={"reward": "code", "code": code.text})
         code.redemptions += 1
         books.record(self._shared)

@@ -1,6 +1,6 @@
 """Taking back the allowance of time that an invoice credits, from months not yet given first."""
 
-from tokentill.ledger.allowances import paid
+from tokentill.ledger.allowances import named_months, paid
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.funding import invoices
@@ -24,6 +24,16 @@ def settle(books: Books, invoice: Invoice) -> dict[int, int]:
     books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
     begun = [gives.pop(month) for month in list(gives) if month <= 0]
     return {0: sum(begun), **gives} if begun else gives
+
+
+def take_named(
+    books: Books, invoice: Invoice, nets: dict[str, dict[int, int]], current: int
+) -> None:
+    """After the invoice has given what it does, so that this covers what was spent."""
+    for name, net in nets.items():
+        credited = {current + month: -amount for month, amount in net.items() if amount < 0}
+        named_months.take_back(books, name, sum(credited.values()), credited)
+    books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
 
 
 def _after_unlimited_time(books: Books, invoice: Invoice, owed: int) -> int:

@@ -13,6 +13,7 @@ from operator import attrgetter
 
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.calendar import Months
+from tokentill.pricing.catalog.versions import Version
 
 
 @dataclass(frozen=True)
@@ -51,26 +52,54 @@ def net_allowance(books: Books, invoice: Invoice) -> dict[int, int]:
     """What the lines give or take in each month. The one now running is 0, and the last -1."""
     net: dict[int, int] = {}
     for line in invoice.lines:
-        months = months_of(books, invoice, line)
-        running = months.index(max(books.now, invoice.created_at))
-        monthly = (allowance_of(books, invoice, line) or 0) * line.quantity
-        for index, amount in _spread(line, months, monthly):
-            month = index - running
-            net[month] = net.get(month, 0) + (-amount if line.is_credit else amount)
+        _add(net, books, invoice, line, allowance_of(books, invoice, line) or 0)
     return net
+
+
+def net_named(books: Books, invoice: Invoice) -> dict[str, dict[int, int]]:
+    """The same, for each named allowance that is monthly."""
+    nets: dict[str, dict[int, int]] = {}
+    for line in invoice.lines:
+        for name, amount in named_of(books, invoice, line).items():
+            _add(nets.setdefault(name, {}), books, invoice, line, amount)
+    return nets
+
+
+def _add(net: dict[int, int], books: Books, invoice: Invoice, line: Line, monthly: int) -> None:
+    months = months_of(books, invoice, line)
+    running = months.index(max(books.now, invoice.created_at))
+    for index, amount in _spread(line, months, monthly * line.quantity):
+        month = index - running
+        net[month] = net.get(month, 0) + (-amount if line.is_credit else amount)
 
 
 def allowance_of(books: Books, invoice: Invoice, line: Line) -> int | None:
     """A month's, in the catalog that the line was sold under. None on an unlimited plan."""
-    subscription, catalogs = books.account.subscription, books.catalogs
+    subscription = books.account.subscription
     if line.is_credit and subscription and subscription.price == line.price:
         return subscription.allowance
+    return sold_under(books, invoice, line).catalog.plans[line.plan].allowance
+
+
+def named_of(books: Books, invoice: Invoice, line: Line) -> dict[str, int]:
+    subscription = books.account.subscription
+    if line.is_credit and subscription and subscription.price == line.price:
+        if subscription.sold_under is None:
+            return {}
+        plan = books.catalogs.find_plan(subscription.plan, subscription.sold_under)
+    else:
+        plan = sold_under(books, invoice, line).catalog.plans[line.plan]
+    return {name: rule.amount for name, rule in plan.rules.items() if rule.every == "month"}
+
+
+def sold_under(books: Books, invoice: Invoice, line: Line) -> Version:
+    catalogs = books.catalogs
     likely = catalogs.numbered(invoice.opened_under) if invoice.opened_under else books.version
     for version in chain((likely, books.todays_version), reversed(catalogs.versions)):
         plan = version.catalog.plans.get(line.plan)
         if plan and plan.price_cents == line.price_cents:
-            return plan.allowance
-    return catalogs.find_plan(line.plan, likely.number).allowance  # a negotiated price
+            return version
+    return catalogs.home_of(line.plan, likely.number)  # a negotiated price
 
 
 def months_of(books: Books, invoice: Invoice, line: Line) -> Months:

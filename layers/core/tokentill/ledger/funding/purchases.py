@@ -5,14 +5,15 @@ from fractions import Fraction
 from typing import Literal
 
 from tokentill.base.answers import Answer
+from tokentill.base.times import DAY
 from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import Pot, plain_credit
+from tokentill.ledger.core.pots import Pot
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
 from tokentill.pricing.catalog.display import display
-from tokentill.pricing.catalog.plan_list import TopUpOffer
+from tokentill.pricing.catalog.plan_list import SaleTermsView, TopUpOffer, sale_terms_view
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class PackPayment:
     card_saved: bool = False
     claims: Claims | None = None
     paid_share: Fraction | int = 1  # of its price, after a coupon
+    sold_under: int | None = None  # the catalog version that has its terms, if it has any
 
 
 def apply_pack_payment(books: Books, seen: PackPayment, event_id: str | None) -> None:
@@ -64,10 +66,7 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
     if ends_attempt:
         state.attempt = None
     if seen.state == "paid":
-        terms = Pot("purchase", books.account.seq + 1, size=seen.credits, cents=seen.amount_cents)
-        terms.paid_share = str(seen.paid_share)
-        terms = terms if seen.amount_cents else plain_credit()  # a free pack earns no markup
-        payment.pot = moves.give(books, terms, seen.credits).terms()
+        payment.pot = moves.give(books, _pot(books, seen), seen.credits).terms()
         details = {
             "payment_id": seen.id,
             "package_id": seen.pack,
@@ -86,7 +85,22 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
         recharge.pause(books, code if code == "authentication_required" else "card_declined", code)
 
 
-class PackageView(Answer):
+def _pot(books: Books, seen: PackPayment) -> Pot:
+    """Its time runs from when it is credited. A free pack is given, and earns no markup."""
+    pot = Pot("grant")
+    if seen.amount_cents:
+        pot = Pot("purchase", books.account.seq + 1, size=seen.credits, cents=seen.amount_cents)
+        pot.paid_share = str(seen.paid_share)
+    if seen.sold_under:
+        terms = offers.terms_in(books.catalogs.numbered(seen.sold_under).catalog, seen.pack)
+        scope, days = offers.scope_of(terms), terms.expires_after_days
+        pot.models, pot.operations = list(scope.models), list(scope.operations)
+        pot.number, pot.needs_plan = books.account.seq + 1, terms.needs_plan
+        pot.ends = books.now + days * DAY if days else None
+    return pot
+
+
+class PackageView(SaleTermsView):
     id: str
     price_cents: int
     credits: int
@@ -105,11 +119,12 @@ def packages_view(books: Books) -> PackageList:
         "packages": [
             {
                 "id": name,
-                "price_cents": price_cents,
-                "credits": credits,
-                "display": display(catalog, credits),
+                "price_cents": offer.price_cents,
+                "credits": offer.credits,
+                "display": display(catalog, offer.credits),
+                **sale_terms_view(offer.terms),
             }
-            for name, (price_cents, credits) in offers.packs(books).items()
+            for name, offer in offers.packs(books).items()
         ],
         "top_up": offers.top_ups(books),
         "currency": catalog.currency,

@@ -11,6 +11,7 @@ from tokentill.ledger.core.account import Attempt
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.funding import offers
+from tokentill.pricing.catalog.scopes import Labels
 
 CEILING = "monthly_cap_reached"
 NO_CARD = "no_payment_method"
@@ -31,8 +32,15 @@ class AutoRechargeView(Answer):
 
 
 def offered(books: Books) -> bool:
+    return _pack(books) is not None
+
+
+def _pack(books: Books) -> offers.Offer | None:
+    """One that could not be spent would be bought again and again."""
     offer = offers.auto_recharge(books)
-    return bool(offer and books.plan.auto_recharge and offers.pack(books, offer.pack))
+    pack = offers.pack(books, offer.pack) if offer and books.plan.auto_recharge else None
+    is_stuck = pack and (pack.scope or (pack.terms.needs_plan and books.is_on_default_plan))
+    return None if is_stuck else pack
 
 
 def threshold(books: Books) -> int | None:
@@ -60,16 +68,15 @@ def is_armed(books: Books) -> bool:
     return books.account.recharge.enabled and not paused_reason(books) and not books.unlimited
 
 
-def review(books: Books, refused_cost: int | None = None) -> None:
+def review(books: Books, refused_cost: int | None = None, work: Labels | None = None) -> None:
     """Starts an attempt if the account is under its threshold, or a pack would lift a refusal."""
     state = books.account.recharge
     if not state.enabled or state.attempt or state.paused_reason or books.unlimited:
         return
-    offer = offers.auto_recharge(books)
-    pack = offers.pack(books, offer.pack) if offer and books.plan.auto_recharge else None
+    offer, pack = offers.auto_recharge(books), _pack(books)
     if offer is None or pack is None:
         return
-    would_cover = refused_cost is not None and refused_cost <= books.available + pack.credits
+    would_cover = refused_cost and refused_cost <= books.available_for(work) + pack.credits
     if books.available >= (threshold(books) or 0) and not would_cover:
         return
     if not state.has_card:
@@ -91,6 +98,7 @@ def review(books: Books, refused_cost: int | None = None) -> None:
             price_cents=pack.price_cents,
             credits=pack.credits,
             started_at=books.now,
+            sold_under=pack.sold_under,
         )
 
 

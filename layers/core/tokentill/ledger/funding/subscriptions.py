@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from tokentill.ledger.allowances import paid, periods, plans, trials
+from tokentill.ledger.allowances import named_months, paid, periods, plans, trials, windows
 from tokentill.ledger.core import shelf
 from tokentill.ledger.core.account import Subscription
-from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.records import Payment, Reason, ended_key, payment_key
 from tokentill.ledger.funding import credited_time, invoices, recharge
 from tokentill.ledger.funding.invoices import Invoice, Line
@@ -30,9 +30,23 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         _bought_nothing(books, invoice, "no_plan")
         return
     periods.end_grace(books)
+    named, current = invoices.net_named(books, invoice), account.period.number
     gives = credited_time.settle(books, invoice)
-    if (line := invoice.bought) is None:
-        return
+    if line := invoice.bought:
+        _give(books, invoice, line, payment, (gives, named), card_saved)
+    credited_time.take_named(books, invoice, named, current)
+
+
+def _give(
+    books: Books,
+    invoice: Invoice,
+    line: Line,
+    payment: Payment,
+    amounts: tuple[dict[int, int], dict[str, dict[int, int]]],
+    card_saved: bool,
+) -> None:
+    account, (gives, named) = books.account, amounts
+    sold_under = invoices.sold_under(books, invoice, line).number
     if account.subscription is None and ended_key(invoice.subscription) not in books.records:
         account.subscription = _blank(invoice, line)
         recharge.rearm(books, card_saved=card_saved)
@@ -44,6 +58,7 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
     payment.months = {account.period.number + month: amount for month, amount in gives.items()}
     payment.credits = gives[min(gives)] if gives else 0
     paid.give(books, payment.months, for_good=subscription is None)
+    _give_named(books, payment, named, f"{sold_under}:{line.plan}")
     details = {"plan": line.plan, "stripe_invoice_id": invoice.id}
     if account.plan == previous:
         books.post_if_moved("subscription_refill", details=details)
@@ -52,6 +67,20 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         books.post(reason, details={**details, "previous_plan": previous})
     if subscription and not (subscription.unpaid or account.billed_subscription):
         _bought_nothing(books, invoice, "on_another_plan")
+
+
+def _give_named(
+    books: Books, payment: Payment, nets: dict[str, dict[int, int]], under: str
+) -> None:
+    for name, net in nets.items():
+        for month, amount in net.items():
+            if amount > 0:
+                number = books.account.period.number + max(0, month)
+                add(payment.named_months.setdefault(name, {}), number, amount)
+                named_months.give(books, name, number, amount, under)
+    if not books.account.in_trial:
+        named_months.set_sizes(books)
+    windows.follow(books)
 
 
 def invoice_failed(books: Books, invoice: Invoice, error_code: str, event_id: str | None) -> None:
@@ -151,6 +180,10 @@ def _follow(
     if is_newest := invoice.created_at >= subscription.invoiced_at:
         allowance = invoices.allowance_of(books, invoice, line)
         subscription.allowance, subscription.unlimited = allowance or 0, allowance is None
+        has_named = invoices.named_of(books, invoice, line)
+        subscription.sold_under = (
+            invoices.sold_under(books, invoice, line).number if has_named else None
+        )
         subscription.plan, subscription.price = line.plan, line.price
         subscription.invoiced_at = invoice.created_at
     takes_up, was_in_trial = subscription.unpaid and line.end > now, account.in_trial

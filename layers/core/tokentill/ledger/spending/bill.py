@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from tokentill.base.errors import Refusal, unknown_app
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.pricing.catalog.keys import LIMIT_NAMES, Catalog
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.scopes import Labels
 from tokentill.pricing.catalog.versions import Version
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs.exact import ONE
 from tokentill.pricing.costs.itemise import Doubt, doubts
 from tokentill.pricing.costs.price import Price, Terms, price
@@ -36,6 +39,11 @@ class Bill:
     @property
     def doubts(self) -> list[Doubt]:
         return doubts(self.basis, self.price.unpriced, self.wrong_labels)
+
+    @cached_property
+    def labels(self) -> Labels:
+        models = (self.basis.model, *(part.model for part in self.basis.parts))
+        return Labels(tuple(dict.fromkeys(filter(None, models))), self.basis.operation)
 
     @property
     def cost(self) -> int:

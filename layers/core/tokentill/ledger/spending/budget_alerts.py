@@ -1,15 +1,15 @@
 """Budget alerts: telling a customer that most of a limit, or of the allowance, is used."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NotRequired
 
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import DAY, iso_or_none
-from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core import counters, moves, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Command
-from tokentill.ledger.core.shelf import allowance_of
 from tokentill.ledger.spending import limits
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.catalog.windows import Cap
 
 
 class AlertsView(Answer):
@@ -24,6 +24,7 @@ class Gauge(Answer):
     limit: int
     percent: int
     resets_at: Time | None
+    allowance: NotRequired[str]  # the named one that it is of, or is a limit inside
 
 
 def configure(books: Books, changes: dict[str, Any], *, by_owner: bool) -> AlertsView:
@@ -50,31 +51,35 @@ def settings_view(books: Books) -> AlertsView:
 
 def over_threshold(books: Books) -> list[Gauge]:
     """Fullest first."""
-    gauges: list[tuple[str, int, int | None, int | None]] = [
-        (
-            limit.name,
-            counters.used(books, limit.counter),
-            limit.bound,
-            counters.resets_at(books, limit.counter),
-        )
-        for limit in limits.account_limits(books)
-        if limit.name in LIMIT_NAMES
-    ]
-    if not books.unlimited:
-        left, granted = allowance_of(moves.without_pins(books).account)
-        gauges.append(("allowance", granted - left, granted, books.account.next_refill))
-    over: list[Gauge] = [
-        {
-            "name": name,
-            "used": used,
-            "limit": bound,
-            "percent": used * 100 // bound,
-            "resets_at": iso_or_none(resets_at),
-        }
-        for name, used, bound, resets_at in gauges
-        if bound and used * 100 >= bound * books.account.alerts.threshold_percent
-    ]
+    least = books.account.alerts.threshold_percent
+    over = (g for g in _gauges(books) if g["limit"] and g["used"] * 100 >= g["limit"] * least)
     return sorted(over, key=lambda gauge: -gauge["percent"])
+
+
+def _gauges(books: Books) -> Iterator[Gauge]:
+    for cap in limits.on_spending(books):
+        yield _of_limit(books, cap)
+    if books.unlimited:
+        return
+    free = moves.without_pins(books)
+    left, granted = shelf.allowance_of(free.account)
+    yield _gauge("allowance", granted - left, granted, books.account.next_refill)
+    for pot in shelf.named(free.account):
+        ends = pot.ends if pot.kind == "window" else books.account.next_refill
+        whole = _gauge("allowance", pot.size - pot.spendable, pot.size, ends)
+        caps = pot.rule.caps if pot.rule and pot.size else ()
+        for gauge in (whole, *(_of_limit(free, cap) for cap in caps)):
+            yield {**gauge, "allowance": pot.allowance}
+
+
+def _of_limit(books: Books, cap: Cap) -> Gauge:
+    used, ends = counters.used(books, cap.counter), counters.resets_at(books, cap.counter)
+    return _gauge(cap.name, used, cap.amount or 0, ends)
+
+
+def _gauge(name: str, used: int, limit: int, ends: int | None) -> Gauge:
+    percent, resets_at = used * 100 // max(1, limit), iso_or_none(ends)
+    return {"name": name, "used": used, "limit": limit, "percent": percent, "resets_at": resets_at}
 
 
 def alert_due_at(books: Books) -> int | None:

@@ -11,6 +11,7 @@ makes it whole again returns it. Unlimited work has a carry of its own, as nothi
 from tokentill.ledger.core.account import MAX_CARRY_SOURCES, Account
 from tokentill.ledger.core.pots import Taking, Takings, plain_credit, remember, split_off, total
 from tokentill.ledger.core.records import Carried
+from tokentill.pricing.catalog.scopes import Labels
 from tokentill.pricing.costs.exact import ONE, rounded_up
 from tokentill.pricing.costs.price import Price
 
@@ -22,6 +23,14 @@ def of(account: Account, unlimited: bool) -> int:
 def due(carry: int, price: Price) -> int:
     """The whole units that work at this price takes."""
     return price.cost if price.exact is None else rounded_up(price.exact - carry)
+
+
+def is_for(account: Account, work: Labels) -> bool:
+    """Whether the unit that it is left from could have paid for this work."""
+    if not (account.carry and account.carry_sources):
+        return True
+    source = account.carry_sources[-1].pot
+    return source.is_even or source.fits(work)
 
 
 def keep(
@@ -44,8 +53,9 @@ def keep(
         *(Taking(source, fraction - from_carry) for source, _ in opened),
     ]
     account.carry += left
-    remember(account.carry_sources, opened)
-    del account.carry_sources[:-MAX_CARRY_SOURCES]
+    remember(sources := account.carry_sources, opened, MAX_CARRY_SOURCES)
+    if len(sources) > MAX_CARRY_SOURCES and sources[0].pot == plain_credit():
+        del sources[0]  # what is forgotten is taken for that
     return own, paid_by
 
 

@@ -7,16 +7,18 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 
 from tokentill.base.answers import Answer, Error, Time
-from tokentill.ledger.core import counters, moves
+from tokentill.base.times import iso
+from tokentill.ledger.core import calendar, counters, funds, moves, shelf
 from tokentill.ledger.core.account import Counter, Hold
 from tokentill.ledger.core.books import Books, add
-from tokentill.ledger.core.pots import Takings, split_off, total
+from tokentill.ledger.core.pots import Takings, total
 from tokentill.ledger.core.records import Carried, Receipt, Spend, request_key
 from tokentill.ledger.funding import backing
-from tokentill.ledger.spending import carry, markups, members
+from tokentill.ledger.spending import carry, limits, markups, members, shortage
 from tokentill.ledger.spending.bill import Bill, with_cost
 from tokentill.ledger.spending.refunds import refund
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs import worth
 from tokentill.pricing.costs.exact import ONE, ExactCost, exact_text
 from tokentill.pricing.costs.itemise import Doubt
@@ -33,6 +35,9 @@ class Held(Answer):
     ended: NotRequired[Annotated[HoldEnd, Field(description="On a replay: nothing is held now")]]
     partial: NotRequired[Annotated[bool, Field(description="It did not all fit")]]
     max_output_tokens: NotRequired[Annotated[int, Field(description="The output cap to send")]]
+    scoped: NotRequired[
+        Annotated[bool, Field(description="It stands only for the model and operation it names")]
+    ]
 
 
 class Charged(Answer):
@@ -49,14 +54,20 @@ class Charged(Answer):
 
 
 def debit(
-    books: Books, request_id: str, bills: list[Bill], *, remember: bool, hold: Hold | None = None
+    books: Books,
+    request_id: str,
+    bills: list[Bill],
+    *,
+    remember: bool,
+    hold: Hold | None = None,
+    place: int = 0,
 ) -> Charged:
     """Debits finished work. Free work that moves no counter leaves no record unless told to.
 
     Under a live `hold`, which the caller has taken off the account, it is paid as it would have
-    been when that was taken.
+    been when that was taken. `place` is how many holds were ahead of it.
     """
-    previous = books.account.balance
+    previous, usable = books.account.balance, funds.for_anything(books.account)
     unlimited = hold.unlimited if hold else books.unlimited
     books.ensure_room(0 if unlimited else -sum(bill.cost for bill in bills))
     receipt = Receipt(at=books.now, key_id=bills[0].work.key_id, app=bills[0].work.app)
@@ -65,7 +76,7 @@ def debit(
     taken, share = Takings(), hold.amount if hold else 0
     group = books.account.pinned.get(hold.pinned_in, []) if hold else []
     for bill in bills:
-        pay = partial(_pay, books, group, max(0, share - total(taken)))
+        pay = partial(_pay, books, group, funds.Turn(place, max(0, share - total(taken))))
         taken += _debit_line(books, request_id, bill, receipt, None if unlimited else pay)
     backing.note_spending(books, taken, 1)
     moves.unpin_the_rest(books)
@@ -76,15 +87,15 @@ def debit(
         record.receipt = receipt
         if has_failed := (status := bills[0].work.response_status or 0) >= 400:
             record.remember("refund", "", refund(books, request_id, status))
-    _announce_crossing(books, previous)
+    _announce_crossing(books, usable)
     charged = 0 if has_failed else receipt.cost
     answer: Charged = {
         "request_id": request_id,
         "charged": charged,
         "previous_balance": previous,
         "current_balance": books.account.balance,
-        "available": books.available,
-        "warnings": [*cautions(books, charged), *doubts],
+        "available": books.available_for(bills[-1].labels),
+        "warnings": [*cautions(books, bills[-1].labels, charged), *doubts],
     }
     if receipt.carried:
         answer["exact_cost"] = exact_text(0 if has_failed else receipt.carried.exact)
@@ -99,11 +110,12 @@ def _failed_for_free(bill: Bill) -> bool:
     return is_metered and (bill.work.response_status or 0) >= 400
 
 
-def cautions(books: Books, charged: int = 0) -> Iterator[Caution]:
+def cautions(books: Books, work: Labels | None = None, charged: int = 0) -> Iterator[Caution]:
+    """Credit is out if this work has none. It is low by what any work could have."""
     levels = books.catalog.warnings
-    if not books.unlimited and books.available <= 0:
+    if not books.unlimited and books.available_for(work) <= 0:
         yield "out_of_credits"
-    elif not books.unlimited and books.available < (levels.low_balance or 0):
+    elif not books.unlimited and levels.low_balance and books.available < levels.low_balance:
         yield "low_balance"
     if levels.large_charge is not None and charged > levels.large_charge:
         yield "large_charge"
@@ -122,15 +134,15 @@ def _debit_line(
         bill = with_cost(bill, carry.due(carry.of(books.account, unlimited), bill.price))
     unit_repriced = worth.repriced(books.catalogs, bill.terms.catalog_version, 1)
     repriced = unit_repriced * bill.cost
-    is_repriced = unit_repriced and not bill.is_free
-    beside = {counters.repriced_counter(name): repriced for name in LIMIT_NAMES if is_repriced}
-    for counter, amount in (bill.tallies | beside).items():
+    spending = [] if bill.is_free else [*LIMIT_NAMES, *limits.counters_for(books, bill.labels)]
+    beside = {counters.repriced_counter(name): repriced for name in spending if unit_repriced}
+    for counter, amount in (bill.tallies | dict.fromkeys(spending, bill.cost) | beside).items():
         so_far = receipt.counted.get(counter, Counter(0, None)).used
         receipt.counted[counter] = Counter(so_far + amount, counters.count(books, counter, amount))
     work, basis, price = bill.work, bill.basis, bill.price
     member = None if bill.member_is_gone else work.member
     if member and (not bill.is_free or not members.find(books, member)):
-        receipt.member = member, members.count(books, member, bill.cost, repriced)
+        members.count(books, member, bill.labels, bill.cost, repriced, receipt)
     elif work.member and bill.member_is_gone:
         receipt.member = work.member, -1  # no generation's counters have it
     if bill.is_free and not (bill.doubts or _failed_for_free(bill)):
@@ -165,6 +177,7 @@ def _debit_line(
             answered_by=bill.answered_by,
             revenue=_revenue(books, bill),
         ),
+        windows=_local_windows(books),
         app=work.app,
         markup=price.markup,
         exact_markup=price.exact_markup,
@@ -193,14 +206,25 @@ def _revenue(books: Books, bill: Bill) -> int | None:
     return worth.of_exact(unit_price, price.exact - price.exact_markup)
 
 
-def _pay(books: Books, pinned: Takings, most_pinned: int, bill: Bill) -> Takings:
-    own = split_off(pinned, min(bill.cost, most_pinned), end=0)
-    return own + moves.spend(books, bill.cost - total(own), bill.basis.model, bill.basis.operation)
+def _local_windows(books: Books) -> dict[str, int]:
+    """The audit can work out those in UTC for itself."""
+    if books.account.timezone == "UTC" and not books.account.kept_ends:
+        return {}
+    in_utc = {"daily": calendar.next_midnight(books.now), "monthly": calendar.next_month(books.now)}
+    ends = {name: counters.resets_at(books, name) or 0 for name in in_utc}
+    return {name: end for name, end in ends.items() if end != in_utc[name]}
+
+
+def _pay(books: Books, pinned: Takings, turn: funds.Turn, bill: Bill) -> Takings:
+    own = moves.take_pinned(books, pinned, min(bill.cost, turn.amount), bill.labels)
+    turn = turn._replace(amount=turn.amount - total(own))
+    return own + moves.spend(books, bill.cost - total(own), bill.labels, turn=turn)
 
 
 def _announce_crossing(books: Books, previous: int) -> None:
-    balance, low = books.account.balance, books.catalog.warnings.low_balance
+    balance, low = funds.for_anything(books.account), books.catalog.warnings.low_balance
     if low is not None and balance < low <= previous:
         books.announce("balance.low", threshold=low)
     if balance <= 0 < previous:
-        books.announce("balance.exhausted")
+        refill = shelf.named(books.account) and shortage.next_refill(books, 1, UNLABELLED)
+        books.announce("balance.exhausted", **({"refills_at": iso(refill)} if refill else {}))

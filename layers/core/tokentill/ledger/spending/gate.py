@@ -1,14 +1,16 @@
 """May this work start? Asked in order: plan (403), rate and limits (429), funds (402)."""
 
-from typing import Literal
+import math
+from typing import Literal, NamedTuple
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso, iso_or_none
 from tokentill.ledger.allowances import renewals
-from tokentill.ledger.core import counters
+from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core.account import MAX_LABEL_BYTES
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
-from tokentill.ledger.spending import carry, limits
+from tokentill.ledger.spending import carry, limits, shortage
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -16,8 +18,10 @@ from tokentill.ledger.spending.bill import (
     make_bill,
     version_for,
 )
-from tokentill.pricing.catalog.display import display
-from tokentill.pricing.catalog.keys import LIMIT_NAMES, Catalog
+from tokentill.ledger.spending.limits import Room
+from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.scopes import Labels
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs.price import named
 from tokentill.pricing.costs.work import Work, find_operation
 
@@ -27,10 +31,18 @@ _ADVICE = {
 }
 
 
+class _Need(NamedTuple):
+    labels: Labels
+    tallies: dict[str, int]
+    funds: int | None  # None for free work
+    is_vague: bool = False  # its model is not known, so any credit might pay
+
+
 def admit(books: Books, work: Work, markups: Markups) -> Bill:
     """Prices a charge, and raises unless it may go ahead."""
     bill = price_if_allowed(books, work, markups, in_advance=False)
-    check_room(books, bill, carry.due(books.account.carry, bill.price), recharges=True)
+    carried = books.account.carry if carry.is_for(books.account, bill.labels) else 0
+    check_room(books, bill, carry.due(carried, bill.price), recharges=True)
     return bill
 
 
@@ -44,7 +56,8 @@ def price_if_allowed(books: Books, work: Work, markups: Markups, *, in_advance: 
 
 def check_room(books: Books, bill: Bill, funds_needed: int, *, recharges: bool) -> None:
     """Changes nothing, except that with `recharges` a refusal may start one."""
-    _check_room(books, bill.work, bill.tallies, None if bill.is_free else funds_needed, recharges)
+    need = _Need(bill.labels, bill.tallies, None if bill.is_free else funds_needed)
+    _check_room(books, bill.work, need, recharges)
 
 
 def admit_anything(books: Books, work: Work) -> None:
@@ -53,7 +66,8 @@ def admit_anything(books: Books, work: Work) -> None:
     tallies: dict[str, int] = dict.fromkeys(LIMIT_NAMES, 1)
     if work.key_id:
         tallies[counters.key_counter(work.key_id)] = 1
-    _check_room(books, work, tallies, 1, recharges=False)
+    labels = Labels((), books.catalog.find_operation(work.operation) if work.operation else None)
+    _check_room(books, work, _Need(labels, tallies, 1, is_vague=True), recharges=False)
 
 
 def count_request(books: Books) -> bool:
@@ -66,9 +80,11 @@ def count_request(books: Books) -> bool:
 
 def check_live_holds(books: Books) -> None:
     holds, bound = books.account.holds, books.plan.max_live_holds
-    if len(holds) >= bound:
+    labels = (text for hold in holds.values() for text in (*hold.work.models, hold.work.operation))
+    if len(holds) >= bound or len("".join(filter(None, labels)).encode()) > MAX_LABEL_BYTES:
         soonest = min(hold.expires_at for hold in holds.values())
-        message = f"The account already has {bound} live holds, the most that it may."
+        most = min(bound, len(holds))
+        message = f"The account already has {most} live holds, the most that it may."
         raise _waiting(_over_limit("limit_exceeded", "live_holds", message, soonest), "holds")
 
 
@@ -95,41 +111,70 @@ def _check_model(books: Books, catalog: Catalog, model: str) -> None:
         raise books.plan_required(f"the model {model}", feature=rates.feature)
 
 
-def _check_room(
-    books: Books, work: Work, tallies: dict[str, int], cost: int | None, recharges: bool
-) -> None:
-    """A refusal says what to wait for only if nothing else would refuse the work after that."""
+def _check_limits(books: Books, work: Work, labels: Labels, tallies: dict[str, int]) -> list[Room]:
+    """Raises for the rate. Returns the limits that have no room."""
     rate = books.requests_per_minute
     if rate is not None and counters.used(books, counters.REQUESTS) >= rate:
         message = f"The plan allows {rate} requests a minute. Try again in the next one."
         ends = counters.resets_at(books, counters.REQUESTS)
         raise _over_limit("rate_limited", "requests_per_minute", message, ends)
-    rooms = limits.rooms(books, work, [name for name, count in tallies.items() if count])
-    full = [room for room in rooms if room.used + room.held + tallies[room.counter] > room.bound]
-    short = 0 if cost is None or books.unlimited else cost - books.available
-    short -= renewals.advance(books) if short > 0 else 0
-    holds_would_do = short <= books.account.reserved
-    if full:
-        room = full[0]
-        message = (
-            f"This needs up to {tallies[room.counter]:,}, and the {room.name} limit of "
-            f"{room.bound:,} has {max(0, room.bound - room.used - room.held):,} left."
-        )
-        denied = _over_limit("limit_exceeded", room.name, message, room.resets_at)
-        will_fit = all(room.used + tallies[room.counter] <= room.bound for room in full)
-        if will_fit and holds_would_do:
-            raise _waiting(denied, "holds")
-        ends = room.resets_at
-        raise _then(denied, f"It resets at {iso(ends)}." if ends else "It has to be raised first.")
+    rooms = limits.rooms(books, work, labels, [name for name, count in tallies.items() if count])
+    return [room for room in rooms if room.used + room.held + tallies[room.tally] > room.bound]
+
+
+def _check_room(books: Books, work: Work, need: _Need, recharges: bool) -> None:
+    """A refusal says what to wait for only if nothing else would refuse the work after that."""
+    tallies, cost, labels = need.tallies, need.funds, None if need.is_vague else need.labels
+    full = _check_limits(books, work, need.labels, tallies)
+    short = 0 if cost is None or books.unlimited else cost - books.available_for(labels)
     if short > 0:
-        if recharges:
-            recharge.review(books, refused_cost=max(1, cost or 0))
-        denied, coming = _insufficient(books, max(1, cost or 0)), recharge.expected_soon(books)
-        if holds_would_do:
-            raise _waiting(denied, "holds")
-        if short <= books.account.reserved + coming:
-            raise _waiting(denied, "recharge")
-        raise _then(denied, "Add credit, or upgrade the plan.")
+        short = (cost or 0) - books.available_for(labels, renewals.advance(books))
+    if not full and short <= 0:
+        return
+    short_after_holds = short > 0 and (cost or 0) - funds_without_holds(books, labels)
+    if full:
+        will_fit = all(room.used + tallies[room.tally] <= room.bound for room in full)
+        raise _at_a_limit(books, work, full, tallies, will_fit and short_after_holds <= 0)
+    if recharges:
+        recharge.review(books, refused_cost=max(1, cost or 0), work=labels)
+    denied = shortage.insufficient(books, max(1, cost or 0), labels)
+    if short_after_holds <= 0:
+        raise _waiting(denied, "holds")
+    if short_after_holds <= recharge.expected_soon(books):
+        raise _waiting(denied, "recharge")
+    raise _then(denied, "Add credit, or upgrade the plan.")
+
+
+def funds_without_holds(books: Books, work: Labels | None) -> int:
+    advance = renewals.advance(books)
+    if books.account.is_even:
+        return books.account.balance + advance
+    return (moves.without_holds(books) if books.account.holds else books).available_for(
+        work, advance
+    )
+
+
+def _at_a_limit(
+    books: Books, work: Work, full: list[Room], tallies: dict[str, int], holds_would_do: bool
+) -> Denied:
+    room, ends = full[0], [limits.eases_at(books, work, room) for room in full]
+    scope = f" for {room.cap.scope}" if room.cap.scope else ""
+    message = (
+        f"This needs up to {tallies[room.tally]:,}, and the {room.name} limit of "
+        f"{room.bound:,}{scope} has {max(0, room.bound - room.used - room.held):,} left."
+    )
+    denied = _over_limit("limit_exceeded", room.name, message, ends[0])
+    if holds_would_do:
+        return _waiting(denied, "holds")
+    if ends[0] is None:
+        return _then(denied, "It has to be raised first.")
+    advice = f"It resets at {iso(ends[0])}."
+    last, end = max(zip(full, ends, strict=True), key=lambda pair: pair[1] or math.inf)
+    if end != ends[0]:
+        advice += f" The {last.name} limit is reached too" + (
+            f", until {iso(end)}." if end else "."
+        )
+    return _then(denied, advice)
 
 
 def _waiting(denied: Denied, cause: Literal["holds", "recharge"]) -> Denied:
@@ -142,33 +187,3 @@ def _then(denied: Denied, advice: str, **more: str) -> Denied:
 
 def _over_limit(code: str, limit: str, message: str, resets_at: int | None) -> Denied:
     return Denied(code, message, limit=limit, resets_at=iso_or_none(resets_at))
-
-
-def _insufficient(books: Books, cost: int) -> Denied:
-    account, catalog = books.account, books.catalog
-    if account.debt:
-        message = (
-            f"The balance is {display(catalog, account.balance)}, because earlier work cost more "
-            "than was left or a payment was taken back."
-        )
-    else:
-        left = display(catalog, max(0, books.available))
-        message = f"This needs {display(catalog, cost)}, with {left} available."
-    return Denied(
-        "insufficient_credits",
-        message,
-        current_balance=account.balance,
-        available=books.available,
-        required_cost=cost,
-        next_refill_at=iso_or_none(account.next_refill if _will_refill(books) else None),
-        plan=account.plan,
-        upgrade_url=catalog.links.upgrade_url,
-        refill_url=catalog.links.refill_url,
-        recharge_pending=account.recharge.attempt is not None,
-    )
-
-
-def _will_refill(books: Books) -> bool:
-    if renewals.plan_ends_with_period(books.account):
-        return bool(books.catalogs.find_plan(books.default_plan, books.version.number).allowance)
-    return bool(books.period_quota)

@@ -1,63 +1,91 @@
 """The limits on an account's counters."""
 
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.counters import meter_counter
-from tokentill.ledger.spending import members
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.ledger.spending import members, own_limits
+from tokentill.pricing.catalog.scopes import Labels, Scope
+from tokentill.pricing.catalog.windows import LIMIT_NAMES, Cap
 from tokentill.pricing.costs.work import Work
 
-
-@dataclass(frozen=True)
-class Limit:
-    name: str
-    counter: str
-    bound: int | None
+SPENDING = "total"  # a bill's tally on this counter is what every limit on spending asks about
 
 
 class Room(NamedTuple):
     """A limit that is set, as one piece of work meets it."""
 
     name: str
-    counter: str
-    bound: int
+    tally: str
+    cap: Cap
     used: int
     held: int
     resets_at: int | None
 
-
-def account_limits(books: Books) -> list[Limit]:
-    """The spending limits that the plan applies, then its side meters."""
-    plan, overrides = books.plan, books.account.limits
-    spending = [
-        Limit(name, name, overrides.get(name, plan.limits.get(name)))
-        for name in LIMIT_NAMES
-        if name in plan.applies_limits
-    ]
-    return spending + [Limit(name, meter_counter(name), n) for name, n in plan.meters.items()]
+    @property
+    def bound(self) -> int:
+        return self.cap.amount or 0
 
 
-def rooms(books: Books, work: Work, wanted: Container[str]) -> Iterator[Room]:
-    """The account's, the key's and the member's, of those whose counter is `wanted`."""
-    limits = account_limits(books)
+def on_spending(books: Books, at: int | None = None) -> list[Cap]:
+    """Those that the plan applies, with the account's own in their place."""
+    plan = books.plan
+    caps = own_limits.over(plan.caps, books.account.limits, at or books.now)
+    return [cap for name, cap in caps.items() if plan.applies(name)]
+
+
+def on_meters(books: Books) -> list[Cap]:
+    meters = books.plan.meters.items()
+    return [Cap(name, n, None, Scope(), counters.meter_counter(name)) for name, n in meters]
+
+
+def counters_for(books: Books, work: Labels) -> list[str]:
+    """Beyond those that every account has. Each counts from when its limit is set."""
+    touched = (cap.counter for cap in on_spending(books) if cap.scope.touches(work))
+    return [name for name in dict.fromkeys(touched) if name not in LIMIT_NAMES]
+
+
+def have_a_scope(books: Books, member: str | None) -> bool:
+    theirs = members.caps(books, member).values() if member else ()
+    return any(cap.scope for cap in (*on_spending(books), *theirs))
+
+
+def rooms(books: Books, work: Work, labels: Labels, wanted: Container[str]) -> Iterator[Room]:
+    """The account's, the key's and the member's, of those whose tally is `wanted`."""
+    holds, others = books.account.holds.values(), on_meters(books)
     if work.key_id:
-        bound = books.account.keys[work.key_id]
-        limits.append(Limit("key_monthly", counters.key_counter(work.key_id), bound))
-    for limit in limits:
-        if limit.bound is not None and limit.counter in wanted:
-            used, held = counters.used(books, limit.counter), _held(books, limit.counter)
-            ends = counters.resets_at(books, limit.counter)
-            yield Room(limit.name, limit.counter, limit.bound, used, held, ends)
-    for name, bound, counter, held in members.standing(books, work.member) if work.member else ():
-        if bound is not None and name in wanted:
-            yield Room(f"member_{name}", name, bound, counter.used, held, counter.resets_at)
+        bound, counter = books.account.keys[work.key_id], counters.key_counter(work.key_id)
+        others.append(Cap("key_monthly", bound, "month", Scope(), counter))
+
+    def applies(cap: Cap, tally: str) -> bool:
+        return cap.amount is not None and tally in wanted and cap.scope.touches(labels)
+
+    def room(cap: Cap, tally: str, held: int) -> Room:
+        used, ends = counters.used(books, cap.counter), counters.resets_at(books, cap.counter)
+        return Room(cap.name, tally, cap, used, held, ends)
+
+    for cap in on_spending(books):
+        if applies(cap, SPENDING):
+            yield room(cap, SPENDING, sum(h.amount for h in holds if cap.scope.touches(h.work)))
+    for cap in others:
+        if applies(cap, cap.counter):
+            yield room(cap, cap.counter, sum(hold.tallies.get(cap.counter, 0) for hold in holds))
+    for cap, (used, ends), held in members.standing(books, work.member) if work.member else ():
+        if applies(cap, SPENDING):
+            yield Room(f"member_{cap.name}", SPENDING, cap, used, held, ends)
 
 
-def _held(books: Books, counter: str) -> int:
-    if counter in LIMIT_NAMES:
-        return books.account.held
-    return sum(hold.tallies.get(counter, 0) for hold in books.account.holds.values())
+def eases_at(books: Books, work: Work, room: Room) -> int | None:
+    """When its window ends, or sooner if the limit does and gives way to a higher one."""
+    until = room.cap.until
+    if until is None or (room.resets_at or until + 1) <= until:
+        return room.resets_at
+    is_a_members = work.member and room.name != room.cap.name
+    later = (
+        members.caps(books, work.member or "", until).values()
+        if is_a_members
+        else on_spending(books, until)
+    )
+    then = next((cap.amount for cap in later if cap.name == room.cap.name), None)
+    return until if then is None or then > room.bound else room.resets_at

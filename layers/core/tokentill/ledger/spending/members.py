@@ -1,14 +1,19 @@
 """Members of a shared wallet: their limits, and what they have used and hold."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from tokentill.base.errors import invalid
+from tokentill.base.values import short_hash
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Member, Receipt, member_key
-from tokentill.pricing.catalog.keys import LIMIT_NAMES, LimitName
+from tokentill.ledger.spending import own_limits
+from tokentill.pricing.catalog.scopes import Labels, Scope
+from tokentill.pricing.catalog.windows import LIMIT_NAMES, Cap, cap
 from tokentill.pricing.costs.work import Work
+
+ALWAYS_COUNTED = {name: cap(name, None, None, Scope()) for name in LIMIT_NAMES}
 
 
 def attributed(books: Books, work: Work) -> Work:
@@ -24,11 +29,7 @@ def find(books: Books, name: str) -> Member | None:
     record = books.records.get(member_key(name))
     if member := record and record.member:
         member.holds = {key: hold for key, hold in member.holds.items() if hold[1] > books.now}
-        member.counters = {
-            limit: counter
-            for limit, counter in member.counters.items()
-            if counter.resets_at is None or counter.resets_at > books.now
-        }
+        member.counters = counters.running(member.counters, books.now)
     return member or None
 
 
@@ -39,31 +40,54 @@ def for_writing(books: Books, name: str) -> Member:
     return member
 
 
-def standing(books: Books, name: str) -> Iterator[tuple[LimitName, int | None, Counter, int]]:
-    """Each limit with its bound, what is used of it, and what is held."""
+def default_caps(books: Books, at: int | None = None) -> dict[str, Cap]:
+    return own_limits.over(ALWAYS_COUNTED, books.account.member_limits, at or books.now)
+
+
+def caps(books: Books, name: str, at: int | None = None) -> dict[str, Cap]:
+    own = member.limits if (member := find(books, name)) else {}
+    return own_limits.over(default_caps(books, at), own, at or books.now)
+
+
+def standing(books: Books, name: str) -> Iterator[tuple[Cap, Counter, int]]:
+    """Each limit, with what is used of it and what is held."""
     member = find(books, name) or Member()
-    bounds = books.account.member_limits | member.limits
-    held = sum(amount for amount, _ in member.holds.values())
-    for limit in LIMIT_NAMES:
-        yield limit, bounds.get(limit), _counter(books, member, limit), held
+    for limit in caps(books, name).values():
+        yield limit, _counter(books, member, limit.counter), held(books, member, limit.scope)
 
 
-def count(books: Books, name: str, cost: int, repriced: int) -> int:
-    """Returns the member's generation, for the receipt."""
+def held(books: Books, member: Member, scope: Scope) -> int:
+    if not (scope and member.holds):
+        return sum(amount for amount, _ in member.holds.values())
+    return sum(
+        hold.amount
+        for key, hold in books.account.holds.items()
+        if scope.touches(hold.work)
+        and (short_hash(key[1:]) if key[0] == "=" else key) in member.holds
+    )
+
+
+def count(
+    books: Books, name: str, work: Labels, cost: int, repriced: int, receipt: Receipt
+) -> None:
     member = for_writing(books, name)
-    beside = {counters.repriced_counter(limit): repriced for limit in LIMIT_NAMES}
-    for counter, amount in (dict.fromkeys(LIMIT_NAMES, cost) | beside).items():
-        if amount:
-            used, window = _counter(books, member, counter)
-            member.counters[counter] = Counter(used + amount, window)
-    return member.generation
+    receipt.member = name, member.generation
+    touched = (each.counter for each in caps(books, name).values() if each.scope.touches(work))
+    for limit in dict.fromkeys((*LIMIT_NAMES, *touched)):
+        window = _counter(books, member, limit).resets_at
+        for counter, amount in ((limit, cost), (counters.repriced_counter(limit), repriced)):
+            if amount:
+                _add(member.counters, counter, amount, window)
+                if limit not in LIMIT_NAMES:
+                    _add(receipt.member_counted, counter, amount, window)
 
 
 def uncount(books: Books, receipt: Receipt) -> int:
-    """Returns what it took off. A member's windows are the account's, so the receipt has them."""
+    """Returns what it took off. The receipt has the windows that it shares with its account."""
     name, generation = receipt.member or ("", 0)
     if (member := find(books, name)) and member.generation == generation:
-        for counter, (amount, window) in receipt.counted.items():
+        shared = {n: c for n, c in receipt.counted.items() if counters.limit_of(n) in LIMIT_NAMES}
+        for counter, (amount, window) in (shared | receipt.member_counted).items():
             if (current := member.counters.get(counter)) and current.resets_at == window:
                 for_writing(books, name).counters[counter] = Counter(current.used - amount, window)
         return receipt.cost
@@ -83,13 +107,10 @@ def remove(books: Books, name: str) -> None:
         books.post("notice", member=name)  # for the audit, which counts its use afresh from here
 
 
-def changed(
-    limits: dict[LimitName, int], changes: Mapping[LimitName, int | None] | None
-) -> dict[LimitName, int]:
-    """Those left out are kept. None clears one, or all."""
-    merged = {} if changes is None else {**limits, **changes}
-    return {name: bound for name, bound in merged.items() if bound is not None}
-
-
 def _counter(books: Books, member: Member, name: str) -> Counter:
-    return member.counters.get(name) or Counter(0, counters.new_window(books, name))
+    window = counters.resets_at if name in LIMIT_NAMES else counters.new_window
+    return member.counters.get(name) or Counter(0, window(books, name))
+
+
+def _add(known: dict[str, Counter], name: str, amount: int, window: int | None) -> None:
+    known[name] = Counter(amount + (known[name].used if name in known else 0), window)

@@ -21,7 +21,7 @@ from tokentill.ledger.core.command import (
 )
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.core.records import Outcome, Record, Reservation, member_key, request_key
-from tokentill.ledger.spending import gate, labels, members, sizing
+from tokentill.ledger.spending import gate, labels, limits, members, sizing
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -89,12 +89,12 @@ class Check(Command[Allowed]):
         return _member_keys(books.account.key_members.get(self.work.key_id or ""))
 
     def run(self, books: Books) -> Allowed:
-        work, cost = members.attributed(books, self.work), 0
-        if self.sizing.uncapped or _names_a_cost(books, work):
-            cost = sizing.size(books, work, self.markups, self.sizing, recharges=False).bill.cost
-        else:
+        work = members.attributed(books, self.work)
+        if not (self.sizing.uncapped or _names_a_cost(books, work)):
             gate.admit_anything(books, work)
-        return {"allowed": True, "cost": cost, "available": books.available}
+            return {"allowed": True, "cost": 0, "available": books.available_for(None)}
+        bill = sizing.size(books, work, self.markups, self.sizing, recharges=False).bill
+        return {"allowed": True, "cost": bill.cost, "available": books.available_for(bill.labels)}
 
 
 def _names_a_cost(books: Books, work: Work) -> bool:
@@ -230,6 +230,8 @@ class OpenHold(_WorkRequest[Held]):
         gate.count_request(books)
         expires_at = books.now + self.ttl_seconds * SECOND
         hold = Hold(bill.cost, expires_at, bill.side_tallies, unlimited=books.unlimited)
+        if is_scoped := not books.account.is_even or limits.have_a_scope(books, work.member):
+            hold = hold._replace(work=bill.labels)
         books.account.holds[books.account.hold_key(self.request_id)] = hold
         if member := work.member and members.for_writing(books, work.member):
             member.holds[short_hash(self.request_id)] = hold[:2]
@@ -247,8 +249,10 @@ class OpenHold(_WorkRequest[Held]):
             "request_id": self.request_id,
             "held": bill.cost,
             "expires_at": iso(expires_at),
-            "available": books.available,
+            "available": books.available_for(bill.labels),
         }
+        if is_scoped:
+            answer["scoped"] = True
         if self.sizing.partial or bill.is_cut:
             answer["partial"] = bill.is_cut
         if sized.output_cap is not None:
@@ -296,17 +300,19 @@ class Settle(_WorkRequest[Charged]):
 
     def _settle(self, books: Books, record: Record, bills: list[Bill]) -> Charged:
         assert record.reservation is not None
+        own = books.account.hold_key(self.request_id)
+        place = next((n for n, key in enumerate(books.account.holds) if key == own), 0)
         if hold := self._drop_hold(books, record.reservation):
             hold = hold._replace(unlimited=hold.unlimited or record.reservation.unlimited)
         record.reservation = None
-        answer = debit(books, self.request_id, bills, remember=True, hold=hold)
+        answer = debit(books, self.request_id, bills, remember=True, hold=hold, place=place)
         if self.next_hold is None:
             return answer
         try:
             opened = self.next_hold.execute(books).answer
         except Denied as denied:
             return {**answer, "next_hold": None, "next_hold_error": error_of(denied)}
-        return {**answer, "available": books.available, "next_hold": opened}
+        return {**answer, "available": opened["available"], "next_hold": opened}
 
     def _bills(self, books: Books, reservation: Reservation, held: int) -> list[Bill]:
         terms, wrong = reservation.terms, dict[str, str]()

@@ -9,7 +9,7 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Receipt, request_key
 from tokentill.ledger.funding import backing
 from tokentill.ledger.spending import carry, members
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs.exact import ExactCost, exact_text
 
 
@@ -66,7 +66,7 @@ def _counted(receipt: Receipt, refunded: int) -> dict[str, Counter]:
     if receipt.carried is None:
         return receipt.counted
     more = refunded - receipt.cost
-    extra: dict[str, int] = dict.fromkeys(LIMIT_NAMES, more)
+    extra = dict.fromkeys(filter(counters.is_of_spending, receipt.counted), more)
     extra |= {counters.repriced_counter(n): more * receipt.carried.unit_repriced for n in extra}
     return {
         name: counter._replace(used=counter.used + extra.get(name, 0))

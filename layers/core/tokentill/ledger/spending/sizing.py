@@ -9,7 +9,6 @@ from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
 from tokentill.ledger.spending import estimates, gate, limits
 from tokentill.ledger.spending.bill import Bill, Markups, current_terms, cut_to
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
 from tokentill.pricing.costs.work import Work
 
 
@@ -56,17 +55,19 @@ def _cut(books: Books, bill: Bill, *, spares_holds: bool, recharges: bool) -> Bi
     With `spares_holds`, what others hold counts as left, and a recharge is waited for. The gate
     then refuses the work for now, and says why.
     """
-    spending = (*LIMIT_NAMES, counters.key_counter(bill.work.key_id or ""))
+    spending = (limits.SPENDING, counters.key_counter(bill.work.key_id or ""))
     left = [
         room.bound - room.used - (0 if spares_holds else room.held)
-        for room in limits.rooms(books, bill.work, spending)
+        for room in limits.rooms(books, bill.work, bill.labels, spending)
     ]
     if not books.unlimited:
-        funds = books.account.balance if spares_holds else books.available
-        funds += renewals.advance(books)
+        if spares_holds:
+            funds = gate.funds_without_holds(books, bill.labels)
+        else:
+            funds = books.available_for(bill.labels, renewals.advance(books))
         if spares_holds and funds < (wanted := min([bill.cost, *left])):
             if recharges:
-                recharge.review(books, refused_cost=wanted)
+                recharge.review(books, refused_cost=wanted, work=bill.labels)
             funds += recharge.expected_soon(books)
         left.append(funds)
     least = min(left, default=0)

@@ -7,19 +7,20 @@ from pydantic import Field
 from tokentill.base.answers import Answer, DecimalText, Time
 from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
-from tokentill.ledger.allowances import renewals, trials
+from tokentill.ledger.allowances import trials
+from tokentill.ledger.allowances.parts import Part, parts
 from tokentill.ledger.core import counters, moves, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
-from tokentill.ledger.spending import budget_alerts, limits
+from tokentill.ledger.spending import budget_alerts, gate, limits, own_limits
 from tokentill.ledger.spending.debits import Caution, cautions
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
 from tokentill.ledger.standing.members import MemberView, member_view
 from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
 from tokentill.pricing.catalog.display import display
-from tokentill.pricing.catalog.keys import LIMIT_NAMES
 from tokentill.pricing.catalog.plan_list import Entitlements, entitlements
+from tokentill.pricing.catalog.windows import Cap
 
 
 class ExpiringCredit(Answer):
@@ -56,8 +57,9 @@ class HoldList(Answer):
 class BalanceView(Answer):
     account: str
     current_balance: int
-    available: int
+    available: Annotated[int, Field(description="What any work could have now")]
     held: int
+    balances: Annotated[list[Part], Field(description="Its parts, in the order of spending")]
     allowance_remaining: int
     allowance_granted: int
     credits_remaining: int
@@ -99,8 +101,12 @@ class BalanceView(Answer):
 
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
-    free = moves.without_pins(books).account
-    (allowance, granted), trial_ends = shelf.allowance_of(free), trials.ends_at(account)
+    unheld = moves.without_pins(books)
+    free, trial_ends = unheld.account, trials.ends_at(account)
+    (allowance, granted), named = shelf.allowance_of(free), shelf.named(free)
+    allowance += sum(pot.spendable for pot in named)
+    granted += sum(pot.size for pot in named)
+    caps = (*limits.on_spending(books), *limits.on_meters(books))
     rate = account.requests_per_minute
     own_rate = {} if rate is None else {"requests_per_minute": rate}
     offers_trials = any(other.trial_days for other in books.todays.plans.values())
@@ -109,6 +115,7 @@ def balance_view(books: Books) -> BalanceView:
         "current_balance": account.balance,
         "available": books.available,
         "held": account.held,
+        "balances": parts(unheld),
         "allowance_remaining": allowance,
         "allowance_granted": granted,
         "credits_remaining": account.balance + free.debt - allowance,
@@ -127,11 +134,11 @@ def balance_view(books: Books) -> BalanceView:
         "monthly_quota": books.quota,
         "billing_cycle_end": iso(account.next_refill),
         "days_until_refill": (account.next_refill - books.now) // DAY,
-        "suspended": not books.unlimited and account.balance + renewals.advance(books) <= 0,
+        "suspended": not books.unlimited and gate.funds_without_holds(books, None) <= 0,
         "warnings": list(cautions(books)),
         "can_have_keys": books.may_have_keys,
         "entitlements": entitlements(catalog, plan) | own_rate,
-        "limits": {limit.name: _limit_view(books, limit) for limit in limits.account_limits(books)},
+        "limits": {cap.name: _limit_view(books, cap) for cap in caps},
         "auto_recharge": recharge.settings_view(books),
         "alerts": budget_alerts.settings_view(books),
         "subscription": _subscription_view(books),
@@ -141,7 +148,8 @@ def balance_view(books: Books) -> BalanceView:
         "email": account.email,
         "timezone": account.timezone,
         "cost_factor": decimal_text(account.cost_factor),
-        "overrides": account.model_dump(include={"unlimited", "monthly_quota", "limits"})
+        "overrides": account.model_dump(include={"unlimited", "monthly_quota"})
+        | {"limits": own_limits.view(account.limits, books.now)}
         | own_rate,
         "catalog_version": books.version.number,
         "price_rise": coming_rise(books),
@@ -149,10 +157,9 @@ def balance_view(books: Books) -> BalanceView:
     }
 
 
-def _limit_view(books: Books, limit: limits.Limit) -> LimitView:
-    counter = Counter(counters.used(books, limit.counter), counters.resets_at(books, limit.counter))
-    repriced = counters.used(books, counters.repriced_counter(limit.counter))
-    return limit_view(books, limit.bound, counter, repriced if limit.name in LIMIT_NAMES else None)
+def _limit_view(books: Books, cap: Cap) -> LimitView:
+    counter = Counter(counters.used(books, cap.counter), counters.resets_at(books, cap.counter))
+    return limit_view(books, cap, counter, books.account.counters)
 
 
 def members_balance_view(books: Books, member: str) -> BalanceView:

@@ -1,27 +1,24 @@
 """A member as it is shown, and the changes that an account's owner makes to its members."""
 
-from collections.abc import Mapping
-
 from tokentill.base.answers import Answer
 from tokentill.base.errors import not_found
-from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.spending import members
+from tokentill.ledger.core.records import Member
+from tokentill.ledger.spending import members, own_limits
+from tokentill.ledger.spending.own_limits import Changes, OwnLimitViews
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
-from tokentill.pricing.catalog.keys import LimitName
-
-Changes = Mapping[LimitName, int | None] | None
+from tokentill.pricing.catalog.scopes import Scope
 
 
 class MemberView(Answer):
     member: str
     limits: dict[str, LimitView]
     held: int
-    own_limits: dict[LimitName, int]
+    own_limits: OwnLimitViews
 
 
 class MemberDefaults(Answer):
-    defaults: dict[LimitName, int]
+    defaults: OwnLimitViews
 
 
 class MemberList(MemberDefaults):
@@ -40,21 +37,26 @@ def existing_view(books: Books, name: str) -> MemberView:
 
 
 def member_view(books: Books, name: str) -> MemberView:
-    member, limits, held = members.find(books, name), {}, 0
-    for limit, bound, counter, reserved in members.standing(books, name):
-        repriced = member and member.counters.get(counters.repriced_counter(limit))
-        limits[str(limit)] = limit_view(books, bound, counter, repriced.used if repriced else 0)
-        held = reserved
-    own = member.limits if member else {}
-    return {"member": name, "limits": limits, "held": held, "own_limits": own}
+    member = members.find(books, name) or Member()
+    return {
+        "member": name,
+        "limits": {
+            cap.name: limit_view(books, cap, counter, member.counters)
+            for cap, counter, _ in members.standing(books, name)
+        },
+        "held": members.held(books, member, Scope()),
+        "own_limits": own_limits.view(member.limits, books.now),
+    }
 
 
 def set_limits(books: Books, name: str, changes: Changes) -> MemberView:
-    member = members.for_writing(books, name)
-    member.limits = members.changed(member.limits, changes)
+    own = member.limits if (member := members.find(books, name)) else {}
+    limits = own_limits.changed(books, own, members.default_caps(books), changes)
+    members.for_writing(books, name).limits = limits
     return member_view(books, name)
 
 
 def set_defaults(books: Books, changes: Changes) -> MemberDefaults:
-    books.account.member_limits = members.changed(books.account.member_limits, changes)
-    return {"defaults": books.account.member_limits}
+    account, usual = books.account, members.ALWAYS_COUNTED
+    account.member_limits = own_limits.changed(books, account.member_limits, usual, changes)
+    return {"defaults": own_limits.view(account.member_limits, books.now)}

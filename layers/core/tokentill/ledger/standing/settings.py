@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from tokentill.ledger.allowances import periods, plans, trials
+from tokentill.ledger.allowances import periods, plans, trials, windows
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
-from tokentill.ledger.spending import members
+from tokentill.ledger.spending import own_limits
 from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.pricing.costs.price import named
 
-_SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor", "limits"}
+_SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor"}
 _SETTINGS |= {"requests_per_minute"}
 _CLEARED = {
     "email": None,
@@ -22,7 +22,8 @@ _CLEARED = {
 
 
 def _settings(books: Books) -> dict[str, Any]:
-    return books.account.model_dump(mode="json", include=_SETTINGS)
+    limits = own_limits.view(books.account.limits, books.now)
+    return books.account.model_dump(mode="json", include=_SETTINGS) | {"limits": limits}
 
 
 @dataclass
@@ -49,13 +50,15 @@ class UpdateAccount(Preparing[BalanceView]):
         plan = self._plan(books)
         quota = changes.get("monthly_quota", account.monthly_quota)
         before = self._before or _settings(books)
+        if "limits" in changes:
+            usual = books.catalogs.find_plan(plan, books.version.number).caps
+            account.limits = own_limits.changed(books, account.limits, usual, changes["limits"])
         for name, cleared in _CLEARED.items():
             if name in changes:
                 setattr(account, name, cleared if changes[name] is None else changes[name])
-        if "limits" in changes:
-            account.limits = members.changed(account.limits, changes["limits"])
         if (timezone := changes.get("timezone", account.timezone) or "UTC") != account.timezone:
             periods.change_timezone(books, timezone)
+            windows.bring_up_to_date(books)
         outlasts_trial = account.in_trial and "plan" in changes
         if changes_plan := (
             self._rescued

@@ -1,10 +1,13 @@
 """What a new catalog changes: what it may not, and what customers should be told."""
 
+import math
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
-from tokentill.pricing.catalog.keys import Catalog, ModelRates
+from tokentill.pricing.catalog.keys import Catalog, ModelRates, Pack, Plan
+from tokentill.pricing.catalog.scopes import Scope
+from tokentill.pricing.catalog.windows import Rule, length
 
 
 def unit_changes(old: Catalog, new: Catalog) -> Iterator[str]:
@@ -49,13 +52,42 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
         shrinks = now.allowance is not None and (
             was.allowance is None or now.allowance < was.allowance
         )
+        shrinks |= now.allowance is not None and _gives_less(was, now)
         if now.price_cents > was.price_cents or shrinks:
             found.append(f"the {now.display_name or plan} plan")
         for name in sorted(old.packs.keys() & new.packs.keys()) if was.packs and now.packs else ():
             a, b = old.packs[name], new.packs[name]
-            if b.price_cents * old.pack_credits(a, was) > a.price_cents * new.pack_credits(b, now):
+            gave, gives = old.pack_credits(a, was), new.pack_credits(b, now)
+            if b.price_cents * gave > a.price_cents * gives or _has_worse_terms(a, b):
                 found.append(f"the pack {name}")
     return found
+
+
+def _gives_less(was: Plan, now: Plan) -> bool:
+    """One of its named allowances has no like in the new plan, under whichever name."""
+    return not all(
+        any(_is_as_good(rule, other) for other in now.rules.values()) for rule in was.rules.values()
+    )
+
+
+def _is_as_good(old: Rule, new: Rule) -> bool:
+    limits = {(cap.every, cap.scope): cap.amount or 0 for cap in old.caps}
+    return (
+        new.amount >= old.amount
+        and length(new.every) <= length(old.every)
+        and not _is_narrower(old.scope, new.scope)
+        and all(limits.get((c.every, c.scope), math.inf) <= (c.amount or 0) for c in new.caps)
+    )
+
+
+def _has_worse_terms(old: Pack, new: Pack) -> bool:
+    is_shorter = (new.expires_after_days or math.inf) < (old.expires_after_days or math.inf)
+    return is_shorter or new.needs_plan > old.needs_plan or _is_narrower(old.scope, new.scope)
+
+
+def _is_narrower(old: Scope, new: Scope) -> bool:
+    keeps_all = set(old.models) <= set(new.models) and set(old.operations) <= set(new.operations)
+    return bool(new) and not (old and keeps_all)
 
 
 def _is_more(before: Decimal | None, after: Decimal | None) -> bool:

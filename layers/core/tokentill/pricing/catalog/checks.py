@@ -1,17 +1,11 @@
 """What can be wrong, or unwise, between a catalog's keys."""
 
-import difflib
-import heapq
-import json
-import re
 from collections.abc import Collection, Iterator
 from fractions import Fraction
-from functools import lru_cache
 
 from tokentill.base.values import MAX_AMOUNT
 from tokentill.pricing.catalog.display import display_cents
 from tokentill.pricing.catalog.keys import (
-    LIMIT_NAMES,
     RATE_KEYS,
     Addon,
     Catalog,
@@ -19,34 +13,12 @@ from tokentill.pricing.catalog.keys import (
     Operation,
 )
 from tokentill.pricing.catalog.plan_list import top_up_credits, top_up_offer
+from tokentill.pricing.catalog.window_checks import window_mistakes, window_warnings
+from tokentill.pricing.catalog.windows import LIMIT_NAMES
+from tokentill.pricing.catalog.wording import key_path, suggest
 from tokentill.pricing.usage.kinds import KINDS, TOKEN_KINDS
 
-_LIKELY, _LONGEST_WORD, _MOST_NAMES = 3, 64, 1000
 _STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
-
-
-def key_path(*parts: str | int) -> str:
-    """A key as TOML spells it."""
-    return ".".join(
-        str(part) if re.fullmatch(r"[\w-]+", str(part)) else json.dumps(part) for part in parts
-    )
-
-
-def suggest(word: str, known: Collection[str]) -> str:
-    """A mistake must cost no more than a success, so difflib sees only the likeliest names."""
-    if len(known) > _MOST_NAMES or len(word) > _LONGEST_WORD:
-        return ""
-    word, pairs = word.lower(), _pairs(word.lower())
-    likely = heapq.nlargest(
-        _LIKELY, known, key=lambda name: 2 * len(pairs & _pairs(name)) - len(name)
-    )
-    close = difflib.get_close_matches(word, likely, n=1)
-    return f'; did you mean "{close[0]}"?' if close else ""
-
-
-@lru_cache(maxsize=8192)
-def _pairs(name: str) -> frozenset[str]:
-    return frozenset(f" {name} "[index : index + 2] for index in range(len(name) + 1))
 
 
 def find_mistakes(catalog: Catalog) -> Iterator[str]:
@@ -61,6 +33,7 @@ def find_mistakes(catalog: Catalog) -> Iterator[str]:
             "api_keys_feature", feature, catalog.features, "plan with the feature"
         )
     yield from _gate_mistakes(catalog)
+    yield from window_mistakes(catalog)
     for pattern, rates in catalog.models.items():
         yield from _model_mistakes(catalog, key_path("models", pattern), rates)
 
@@ -80,6 +53,7 @@ def find_unsellable(catalog: Catalog) -> Iterator[str]:
 def find_warnings(catalog: Catalog) -> Iterator[str]:
     yield from _packs_that_undercut(catalog)
     yield from _worse_top_ups(catalog)
+    yield from window_warnings(catalog)
     if catalog.cost_plus_percent and not catalog.uses_the_market:
         yield "cost_plus_percent: has no effect, because no model has market = true"
 
@@ -91,7 +65,7 @@ def _packs_that_undercut(catalog: Catalog) -> Iterator[str]:
         plan_rate = Fraction(plan.price_cents, plan.allowance * plan.months_per_invoice)
         for pack_id, pack in catalog.packs.items():
             credits = catalog.pack_credits(pack, plan)
-            if Fraction(pack.price_cents, credits) < plan_rate:
+            if not pack.scope and Fraction(pack.price_cents, credits) < plan_rate:
                 yield (
                     f"{key_path('packs', pack_id)}: undercuts the plan {name}: it gives {credits:,}"
                     f" for what buys {int(pack.price_cents / plan_rate):,} on the plan"
@@ -106,7 +80,7 @@ def _worse_top_ups(catalog: Catalog) -> Iterator[str]:
             cents = max(pack.price_cents, offer["min_cents"])
             as_packs = cents * catalog.pack_credits(pack, plan) // pack.price_cents
             given = top_up_credits(catalog, offer, cents)
-            if cents <= offer["max_cents"] and given < as_packs:
+            if cents <= offer["max_cents"] and given < as_packs and not pack.scope:
                 yield (
                     f"top_ups: a top-up of {display_cents(catalog, cents)} gives {given:,}, which "
                     f"is a worse deal than the {as_packs:,} at the rate of the pack {pack_id}. "
@@ -188,8 +162,6 @@ def _gate_mistakes(catalog: Catalog) -> Iterator[str]:
             yield f'{key}.meters.{meter}: is required: give a number or "unlimited"'
         for meter in plan.meters:
             yield from _reference(f"{key}.meters", meter, meters, "operation with the meter")
-        for limit in sorted(plan.limits.keys() - set(plan.applies_limits)):
-            yield f"{key}.limits.{limit}: is not among applies_limits"
 
 
 def _model_mistakes(catalog: Catalog, key: str, rates: ModelRates) -> Iterator[str]:

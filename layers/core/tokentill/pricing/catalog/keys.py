@@ -9,13 +9,22 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from tokentill.base.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate
+from tokentill.base.values import Count, Flag, Input, Name, Positive, PositiveRate, Rate, Slug
 from tokentill.pricing.catalog.patterns import OperationMatcher, by_specificity, model_pattern
+from tokentill.pricing.catalog.scopes import Scope, Scoped
+from tokentill.pricing.catalog.windows import (
+    LIMIT_NAMES,
+    MAX_ALLOWANCES,
+    SHORT_FOR,
+    Allowance,
+    Cap,
+    Limits,
+    Rule,
+    cap,
+    caps_of,
+)
 from tokentill.pricing.usage import kinds
 from tokentill.pricing.usage.model_names import bare_name
-
-LimitName = Literal["daily", "monthly", "total"]
-LIMIT_NAMES: tuple[LimitName, ...] = ("daily", "monthly", "total")
 
 # The kinds whose rates have keys of their own. The rest go under `rates`.
 RATE_KEYS = {
@@ -37,7 +46,7 @@ def _unlimited_as_none(value: Any) -> Any:
 
 
 Bound = Annotated[Count | None, BeforeValidator(_unlimited_as_none)]
-Slug = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+Days = Annotated[int, Field(strict=True, ge=1, le=3650)]
 WebLink = Annotated[str, Field(pattern=r"^(https?://|mailto:)[!-~]+$", max_length=2000)]
 
 
@@ -72,6 +81,7 @@ class Plan(Input):
     interval: Literal["month", "year"] = "month"
     self_serve: Flag = True
     allowance: Bound = 0
+    allowances: Annotated[dict[Slug, Allowance], Field(max_length=MAX_ALLOWANCES)] = {}
     period: Literal["calendar", "anniversary"] = "calendar"
     rollover_cap: Count = 0
     trial_days: Annotated[int, Field(strict=True, ge=1, le=365)] | None = None
@@ -82,8 +92,8 @@ class Plan(Input):
     features: list[Slug] = []
     entitlements: dict[Slug, Bound] = {}
     meters: dict[Slug, Bound] = {}
-    limits: dict[LimitName, Count] = {}
-    applies_limits: list[LimitName] = list(LIMIT_NAMES)
+    limits: Limits = {}
+    applies_limits: list[Literal["daily", "weekly", "monthly", "total"]] | None = None
     max_output_tokens: Positive | None = None
     requests_per_minute: Positive | None = None
     max_live_holds: Annotated[int, Field(strict=True, ge=1, le=500)] = 500
@@ -91,6 +101,21 @@ class Plan(Input):
     @property
     def for_sale(self) -> bool:
         return self.self_serve and self.price_cents > 0
+
+    def applies(self, limit: str) -> bool:
+        chosen = self.applies_limits
+        return chosen is None or limit in chosen or limit not in SHORT_FOR
+
+    @cached_property
+    def caps(self) -> dict[str, Cap]:
+        """Its limits on spending, after those that are counted even where none is set."""
+        counted = {name: cap(name, None, None, Scope()) for name in LIMIT_NAMES}
+        return {n: c for n, c in (counted | caps_of(self.limits)).items() if self.applies(n)}
+
+    @cached_property
+    def rules(self) -> dict[str, Rule]:
+        """Its named allowances."""
+        return {name: allowance.rule(name) for name, allowance in self.allowances.items()}
 
     def has(self, feature: str | None) -> bool:
         return feature is None or feature in self.features
@@ -104,12 +129,17 @@ class Plan(Input):
         return 12 if self.interval == "year" else 1
 
 
-class Pack(Input):
+class SaleTerms(Input):
+    expires_after_days: Days | None = None
+    needs_plan: Flag = False
+
+
+class Pack(SaleTerms, Scoped):
     price_cents: Positive
     credits: Positive | None = None
 
 
-class TopUps(Input):
+class TopUps(SaleTerms):
     min_cents: Positive
     max_cents: Annotated[int, Field(strict=True, ge=1, le=99_999_999)]  # the most that Stripe takes
     price_per_1k: PositiveRate | None = None
@@ -219,6 +249,7 @@ class Catalog(Input):
     default_plan: Slug
     currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] = "USD"
     any_operation_label: Flag = False
+    local_windows: Flag = False
     api_keys_feature: Slug | None = None
     cost_plus_percent: Rate = Decimal(0)
     billed_refusals: list[Slug] = ["bio", "frontier_llm", "reasoning_extraction"]

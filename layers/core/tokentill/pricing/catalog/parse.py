@@ -5,14 +5,15 @@ import re
 import tomllib
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from tokentill.pricing.catalog.bounds import excess
-from tokentill.pricing.catalog.checks import find_mistakes, find_unsellable, key_path, suggest
+from tokentill.pricing.catalog.checks import find_mistakes, find_unsellable
 from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.wording import key_path, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,10 +96,17 @@ def _describe(problem: ErrorDetails) -> str:
 
 def _keys_of(location: Sequence[str | int]) -> list[str]:
     """The keys that the table at `location` may have."""
-    section: Any = Catalog
-    if location:
-        section = Catalog.model_fields[str(location[0])].annotation
-    for candidate in (section, *get_args(section)):
-        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
-            return list(candidate.model_fields)
-    return []
+    table: type[BaseModel] | None = Catalog
+    steps = iter(location)
+    while table and (step := next(steps, None)) is not None:
+        section = table.model_fields[str(step)].annotation
+        if get_origin(section) is dict:
+            next(steps, None)  # a name of the writer's own
+        table = _table_in(section)
+    return list(table.model_fields) if table else []
+
+
+def _table_in(section: Any) -> type[BaseModel] | None:
+    if isinstance(section, type) and issubclass(section, BaseModel):
+        return section
+    return next(filter(None, map(_table_in, get_args(section))), None)

@@ -63,6 +63,7 @@ class OperationMatcher:
         return int.from_bytes(bits, "little")
 
 
+@lru_cache(maxsize=4096)
 def model_pattern(text: str) -> re.Pattern[str]:
     """`fnmatch` makes each `*` atomic, so this does not backtrack either."""
     literal_brackets = text.replace("[", "[[]")

@@ -1,5 +1,6 @@
 """The plans on offer, as customers see them."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Annotated, Literal, NotRequired, cast
 
@@ -7,9 +8,32 @@ from pydantic import Field
 
 from tokentill.base.answers import Answer, DecimalText
 from tokentill.base.values import decimal_text
-from tokentill.pricing.catalog.keys import Catalog, Plan, Unit
+from tokentill.pricing.catalog.keys import Catalog, Pack, Plan, SaleTerms, Unit
+from tokentill.pricing.catalog.scopes import ScopeView
+from tokentill.pricing.catalog.windows import Cap, Rule
 
 Entitlements = dict[str, bool | int | None]
+
+
+class LimitTerms(ScopeView):
+    name: str
+    amount: int
+    every: Annotated[str | None, Field(description="Null for a limit that never resets")]
+
+
+class AllowanceTerms(ScopeView):
+    name: str
+    amount: int
+    every: str
+    spend: Literal["first", "last"]
+    limits: list[LimitTerms]
+
+
+class SaleTermsView(ScopeView):
+    expires_after_days: NotRequired[int]
+    needs_plan: NotRequired[
+        Annotated[bool, Field(description="It waits, unspent, while on the default plan")]
+    ]
 
 
 class PlanView(Answer):
@@ -25,6 +49,8 @@ class PlanView(Answer):
     trial_allowance: int | None
     entitlements: Entitlements
     meters: dict[str, int | None]
+    allowances: NotRequired[list[AllowanceTerms]]
+    limits: NotRequired[list[LimitTerms]]
 
 
 class UnitView(Answer):
@@ -40,7 +66,7 @@ class PackRate(Answer):
     credits: int
 
 
-class TopUpOffer(Answer):
+class TopUpOffer(SaleTermsView):
     min_cents: int
     max_cents: int
     price_per_1k: DecimalText
@@ -85,6 +111,21 @@ def entitlements(catalog: Catalog, plan: Plan) -> Entitlements:
     }
 
 
+def sale_terms_view(terms: SaleTerms) -> SaleTermsView:
+    shown = cast(SaleTermsView, terms.scope.view() if isinstance(terms, Pack) else {})
+    if terms.expires_after_days:
+        shown["expires_after_days"] = terms.expires_after_days
+    return {**shown, "needs_plan": True} if terms.needs_plan else shown
+
+
+def sale_terms_text(terms: SaleTerms) -> str:
+    """For Stripe's page, where the buyer pays."""
+    said = [f"Only for {terms.scope}."] if isinstance(terms, Pack) and terms.scope else []
+    if days := terms.expires_after_days:
+        said.append(f"Expires {days:,} day{'s' * (days > 1)} after purchase.")
+    return " ".join(said + ["Can be spent only while you have a plan."] * terms.needs_plan)
+
+
 def top_up_offer(catalog: Catalog, plan: Plan) -> TopUpOffer | None:
     bounds, rate = catalog.top_ups, catalog.top_up_price_per_1k(plan)
     if bounds is None or rate is None:
@@ -94,11 +135,12 @@ def top_up_offer(catalog: Catalog, plan: Plan) -> TopUpOffer | None:
         "max_cents": bounds.max_cents,
         "price_per_1k": decimal_text(rate),
     }
+    offer.update(cast(TopUpOffer, sale_terms_view(bounds)))
     if bounds.match_packs:
         offer["packs"] = [
             {"price_cents": pack.price_cents, "credits": catalog.pack_credits(pack, plan)}
             for pack in catalog.packs.values()
-            if pack.credits or plan.refill_price_per_1k
+            if (pack.credits or plan.refill_price_per_1k) and not pack.scope
         ]
     return offer
 
@@ -114,23 +156,7 @@ def top_up_credits(catalog: Catalog, offer: TopUpOffer, cents: int) -> int:
 
 def plans_view(catalog: Catalog) -> PlanList:
     return {
-        "plans": [
-            {
-                "id": name,
-                "display_name": plan.display_name or name,
-                "price_cents": plan.price_cents,
-                "interval": plan.interval,
-                "for_sale": plan.for_sale,
-                "monthly_quota": plan.allowance,
-                "rollover_cap": plan.rollover_cap,
-                "period": plan.period,
-                "trial_days": plan.trial_days,
-                "trial_allowance": plan.trial_quota if plan.trial_days else None,
-                "entitlements": entitlements(catalog, plan),
-                "meters": plan.meters,
-            }
-            for name, plan in catalog.plans.items()
-        ],
+        "plans": [_plan_view(catalog, name, plan) for name, plan in catalog.plans.items()],
         "brand": cast(BrandView, catalog.brand.model_dump()),
         "has_packs": bool(catalog.packs or catalog.top_ups),
         "has_apps": catalog.apps is not None,
@@ -140,6 +166,47 @@ def plans_view(catalog: Catalog) -> PlanList:
         "minor_units": catalog.minor_units,
         "unit": _unit_view(catalog.unit),
     }
+
+
+def _plan_view(catalog: Catalog, name: str, plan: Plan) -> PlanView:
+    shown: PlanView = {
+        "id": name,
+        "display_name": plan.display_name or name,
+        "price_cents": plan.price_cents,
+        "interval": plan.interval,
+        "for_sale": plan.for_sale,
+        "monthly_quota": plan.allowance,
+        "rollover_cap": plan.rollover_cap,
+        "period": plan.period,
+        "trial_days": plan.trial_days,
+        "trial_allowance": plan.trial_quota if plan.trial_days else None,
+        "entitlements": entitlements(catalog, plan),
+        "meters": plan.meters,
+    }
+    if plan.rules:
+        shown["allowances"] = [_allowance_terms(rule) for rule in plan.rules.values()]
+    if plan.limits:
+        shown["limits"] = _limit_terms(plan.caps.values())
+    return shown
+
+
+def _allowance_terms(rule: Rule) -> AllowanceTerms:
+    return {
+        "name": rule.name,
+        "amount": rule.amount,
+        "every": rule.every,
+        **rule.scope.view(),
+        "spend": "last" if rule.is_last else "first",
+        "limits": _limit_terms(rule.caps),
+    }
+
+
+def _limit_terms(caps: Iterable[Cap]) -> list[LimitTerms]:
+    return [
+        {"name": cap.name, "amount": cap.amount, "every": cap.every, **cap.scope.view()}
+        for cap in caps
+        if cap.amount is not None
+    ]
 
 
 def _unit_view(unit: Unit) -> UnitView:

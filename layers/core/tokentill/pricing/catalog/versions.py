@@ -13,6 +13,7 @@ from tokentill.base.values import Stored
 from tokentill.pricing.catalog.changes import rises
 from tokentill.pricing.catalog.keys import Catalog, Plan
 from tokentill.pricing.catalog.parse import parse_catalog
+from tokentill.pricing.catalog.windows import Rule
 
 _parse_once = lru_cache(maxsize=32)(parse_catalog)
 
@@ -69,8 +70,13 @@ class CatalogHistory:
 
     def find_plan(self, name: str, number: int) -> Plan:
         """In that version, or failing that the newest: a subscriber may move to a newer plan."""
-        if plan := self.numbered(number).catalog.plans.get(name) or self._newest_plan(name):
-            return plan
+        return self.home_of(name, number).catalog.plans[name]
+
+    def home_of(self, name: str, number: int) -> Version:
+        """The version in which `find_plan` finds it."""
+        version = self.numbered(number)
+        if found := version if name in version.catalog.plans else self._newest_with(name):
+            return found
         message = f"The account is on the plan {name}, which the catalog no longer has."
         raise Refusal("unknown_plan", f"{message} An admin can give it another.", plan=name)
 
@@ -88,7 +94,17 @@ class CatalogHistory:
         return plan.model_copy(update=gained)
 
     def has_plan(self, name: str | None) -> bool:
-        return name is not None and self._newest_plan(name) is not None
+        return name is not None and self._newest_with(name) is not None
+
+    def terms_of(self, plan: str, number: int) -> str:
+        """How a stored allowance names the plan whose rules it follows."""
+        return f"{self.home_of(plan, number).number}:{plan}"
+
+    def rule(self, terms: str, allowance: str) -> Rule | None:
+        number, _, name = terms.partition(":")
+        is_known = number and int(number) <= len(self.versions)
+        plan = self.numbered(int(number)).catalog.plans.get(name) if is_known else None
+        return plan.rules.get(allowance) if plan else None
 
     def before(self, version: Version) -> Version:
         """The one that it replaces."""
@@ -120,10 +136,9 @@ class CatalogHistory:
         return next(filter(None, (v.catalog.unit.price for v in self._applied)), None)
 
     @cached_property
-    def _newest_plan(self) -> Callable[[str], Plan | None]:
-        def find(name: str) -> Plan | None:
-            found = (version.catalog.plans.get(name) for version in reversed(self.versions))
-            return next(filter(None, found), None)
+    def _newest_with(self) -> Callable[[str], Version | None]:
+        def find(plan: str) -> Version | None:
+            return next((v for v in reversed(self.versions) if plan in v.catalog.plans), None)
 
         return cache(find)
 

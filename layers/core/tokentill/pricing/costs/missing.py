@@ -1,8 +1,8 @@
 """The lines that would give a price to work which has none."""
 
 from tokentill.base.errors import Refusal
-from tokentill.pricing.catalog.checks import key_path
 from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.wording import key_path
 from tokentill.pricing.usage import kinds as k
 from tokentill.pricing.usage.kinds import CountsByKind
 

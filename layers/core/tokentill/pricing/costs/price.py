@@ -14,8 +14,8 @@ from typing import TypeVar
 
 from tokentill.base.errors import invalid
 from tokentill.base.values import MAX_BALANCE, Stored
-from tokentill.pricing.catalog.checks import suggest
 from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.wording import suggest
 from tokentill.pricing.costs.exact import ONE, rounded_up
 from tokentill.pricing.costs.missing import no_operation_cost
 from tokentill.pricing.costs.model_cost import Cost, model_cost, rates_for

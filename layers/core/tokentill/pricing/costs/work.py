@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tokentill.base.errors import Refusal, invalid
 from tokentill.base.values import Count, Flag, Id, Input, Name, Positive, Stored
-from tokentill.pricing.catalog.checks import suggest
 from tokentill.pricing.catalog.keys import Catalog, Operation
+from tokentill.pricing.catalog.wording import suggest
 from tokentill.pricing.usage.kinds import CountsByKind, Part, Reading, context_of, token_part
 from tokentill.pricing.usage.model_names import bare_name
 

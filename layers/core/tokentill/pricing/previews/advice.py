@@ -6,10 +6,11 @@ from decimal import Decimal
 from fractions import Fraction
 
 from tokentill.base.errors import Refusal
-from tokentill.pricing.catalog.checks import find_warnings, key_path, suggest
+from tokentill.pricing.catalog.checks import find_warnings
 from tokentill.pricing.catalog.display import display_fraction, display_money
 from tokentill.pricing.catalog.keys import Catalog, ModelRates
 from tokentill.pricing.catalog.plan_list import top_up_offer
+from tokentill.pricing.catalog.wording import key_path, suggest
 from tokentill.pricing.previews.samples import (
     CALLS,
     IMAGE,

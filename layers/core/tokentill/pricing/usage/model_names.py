@@ -13,6 +13,12 @@ def bare_name(model: str) -> str:
     return (model[found.end() :] if found else "") or model
 
 
+def spellings(model: str) -> set[str]:
+    """As it is, without its seller, and without its snapshot too."""
+    bare = bare_name(model)
+    return {model, bare, _SNAPSHOT.sub("", bare, count=1) or bare}
+
+
 def is_same_model(one: str, other: str) -> bool:
     """Whoever sells them, and whichever snapshot they name."""
     return _family(one) == _family(other)

@@ -1,0 +1,119 @@
+"""Named allowances that follow the plan's period. As with `allowance`, a subscriber has what its
+invoices paid for, and anybody else has what the plan lists."""
+
+from collections.abc import Mapping
+
+from tokentill.ledger.allowances import windows
+from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core.account import MAX_PAST_MONTHS
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import Claw, Pot, total
+
+
+def set_sizes(books: Books) -> None:
+    """At a refill, an invoice or a change of plan. What was used stays used."""
+    account = books.account
+    rules = {name: rule for name, rule in books.plan.rules.items() if rule.every == "month"}
+    for name, rule in rules.items():
+        under = books.catalogs.terms_of(account.plan, books.version.number)
+        windows.put_under(books, _pot(books, name, account.period.number), rule, under)
+    for pot in _running(books):
+        listed = rules[pot.allowance].amount if pot.allowance in rules else 0
+        windows.resize(books, pot, pot.paid if account.billed_subscription else listed + pot.kept)
+        moves.uncover(books, pot)
+
+
+def turn(books: Books, *, is_cut_short: bool) -> None:
+    """Once the period's number has gone up. A trial has one month's worth, however it falls."""
+    account, number = books.account, books.account.period.number
+    old = [p for p in account.pots if p.kind == "month" and p.number < number and not p.has_ended]
+    for pot in _running(books):
+        pot.kept = pot.paid if _has_no_paid_time(books) else 0
+    for pot in old:
+        heir, was_paid_for = _pot(books, pot.allowance, number, pot.under), pot.paid > 0
+        if account.in_trial:
+            heir.size = heir.left = pot.spendable
+        elif is_cut_short and (rest := min(pot.kept, pot.spendable)):
+            pot.left, heir.paid, heir.kept = pot.left - rest, heir.paid + rest, heir.kept + rest
+        pot.paid, pot.size, pot.kept, pot.has_ended = pot.not_given, 0, 0, True
+        if not (was_paid_for or pot.covered):
+            pot.left = 0
+    account.pots = [p for p in account.pots if p.kind != "month" or not _is_forgotten(books, p)]
+    if not account.in_trial:
+        set_sizes(books)
+    windows.post(books)
+
+
+def give(books: Books, name: str, number: int, amount: int, under: str) -> None:
+    """A month that is still to come waits in its pot."""
+    pot = _pot(books, name, number, under)
+    if under and pot.under != under:
+        moves.pin_holds(books)
+        pot.under, pot.rule = under, books.catalogs.rule(under, name)
+    _add(books, pot, amount)
+
+
+def take_back(books: Books, name: str, amount: int, months: Mapping[int, int]) -> list[Claw]:
+    """From these months, and first what was not spent. The balance and debt cover the rest."""
+    room, claws = dict(months), list[Claw]()
+    for is_spent in (False, True):
+        for number in sorted(room, reverse=True):
+            pot = _pot(books, name, number)
+            size = min(amount - total(claws), room[number])
+            if not (is_spent or _is_forgotten(books, pot)):
+                size = min(size, pot.unspent)
+            if (size := size if pot.has_ended else min(size, pot.paid)) <= 0:
+                continue
+            room[number] -= size
+            is_lost = pot.has_ended and not is_spent
+            claws.append(Claw(pot.terms(), size, "unspent" if is_lost else "left"))
+            _add(books, pot, -size)
+            if is_spent:
+                short = min(size, -pot.unspent - total(pot.covered))
+                moves.cover(books, pot, moves.make_good(books, max(0, short)))
+    return claws
+
+
+def give_back(books: Books, claws: list[Claw]) -> None:
+    """Undoes `take_back`. What has expired meanwhile could not be used, and so is usable now."""
+    for terms, amount, part in claws:
+        pot = shelf.find(books, terms)
+        lost = max(0, amount - total(pot.covered)) * (pot.has_ended and part == "left")
+        _add(books, pot, amount - lost)
+        if lost:
+            _add(books, _pot(books, pot.allowance, books.account.period.number, terms.under), lost)
+
+
+def _add(books: Books, pot: Pot, amount: int) -> None:
+    """To what was paid for a month."""
+    pot.paid += amount
+    if books.account.is_live(pot):
+        kept = max(0, pot.kept + amount) if amount < 0 or _has_no_paid_time(books) else pot.kept
+        size = pot.paid if books.account.billed_subscription else pot.size + kept - pot.kept
+        windows.resize(books, pot, size)
+        pot.kept = kept
+    moves.uncover(books, pot)
+
+
+def _pot(books: Books, name: str, number: int, under: str = "") -> Pot:
+    rule = books.catalogs.rule(under, name)
+    pot = shelf.find(books, Pot("month", number, allowance=name, under=under, rule=rule))
+    if not pot.under:
+        pot.under, pot.rule = under, rule
+    return pot
+
+
+def _running(books: Books) -> list[Pot]:
+    number = books.account.period.number
+    return [p for p in shelf.named(books.account) if (p.kind, p.number) == ("month", number)]
+
+
+def _has_no_paid_time(books: Books) -> bool:
+    """Months that were paid for stay due. An admin's choice of plan stands in for them."""
+    subscription = books.account.subscription
+    return subscription is None or subscription.unpaid
+
+
+def _is_forgotten(books: Books, pot: Pot) -> bool:
+    """It is too old to tell, and so counts as unspent."""
+    return pot.number <= books.account.period.number - MAX_PAST_MONTHS

@@ -1,0 +1,129 @@
+"""Named allowances that refill more often than the plan's period, and the plan that they follow.
+
+Each is one pot, which is always open. When its window ends it is topped up, in one entry, and
+only when the account is next looked at. So a window that nobody used leaves nothing behind.
+"""
+
+from collections.abc import Iterator
+
+from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core.account import Account
+from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import Pot
+from tokentill.ledger.core.records import Reason
+from tokentill.pricing.catalog.windows import Rule, is_hours
+
+
+def ends(account: Account) -> Iterator[int | None]:
+    """The instants at which something would change that a later look could not make up for."""
+    for pot in shelf.named(account):
+        if pot.left != pot.size or account.holds:
+            yield pot.ends
+        if pot.rule and account.debt:
+            known = (account.counters.get(cap.counter) for cap in pot.rule.caps)
+            yield from (counter.resets_at for counter in known if counter)
+
+
+def bring_up_to_date(books: Books) -> None:
+    if follow(books):
+        post(books)
+
+
+def post(books: Books) -> None:
+    """One entry for the difference that it has made to the balance."""
+    if change := books.unposted():
+        names = sorted(name[2:] for name in change if name.startswith("w:"))
+        is_a_loss = sum(change.values()) < 0
+        details = {"expired": "allowance"} if is_a_loss else {"plan": books.account.plan}
+        reason: Reason = "expiry" if is_a_loss else "subscription_refill"
+        books.post(reason, details={**details, "allowances": names})
+
+
+def follow(books: Books) -> bool:
+    """Makes the pots those of now, and of the account's plan. Says whether any could have moved."""
+    account = books.account
+    if not (account.plan in books.catalog.plans or books.catalogs.has_plan(account.plan)):
+        return False
+    rules, pots = books.plan.rules, shelf.named(account)
+    has_woken = _wait_for_a_plan(books)
+    if rules or pots:
+        under = books.catalogs.terms_of(account.plan, books.version.number)
+        _follow_windows(books, {n: r for n, r in rules.items() if r.every != "month"}, under)
+        for pot in pots:
+            rule = rules.get(pot.allowance)
+            if pot.kind == "month" and rule and rule.every == "month":
+                put_under(books, pot, rule, under)
+    elif not has_woken:
+        return False
+    moves.pay_debt(books)
+    return True
+
+
+def put_under(books: Books, pot: Pot, rule: Rule, under: str) -> None:
+    if pot.under != under or pot.rule is None:
+        moves.pin_holds(books)
+        pot.under, pot.rule = under, rule
+
+
+def resize(books: Books, pot: Pot, size: int) -> None:
+    """What was used of it stays used."""
+    if size != pot.size:
+        moves.pin_holds(books)
+        pot.size, pot.left = size, pot.left + size - pot.size
+
+
+def _wait_for_a_plan(books: Books) -> bool:
+    bound = [pot for pot in books.account.pots if pot.needs_plan]
+    changed = [pot for pot in bound if pot.is_waiting != books.is_on_default_plan]
+    if changed:
+        moves.pin_holds(books)
+    for pot in changed:
+        pot.is_waiting = not pot.is_waiting
+    return bool(changed)
+
+
+def _follow_windows(books: Books, rules: dict[str, Rule], under: str) -> None:
+    account = books.account
+    pots = {pot.allowance: pot for pot in shelf.named(account) if pot.kind == "window"}
+    dropped = [pot for name, pot in pots.items() if name not in rules]
+    for name, rule in rules.items():
+        pot = pots.get(name) or _renamed(books, dropped, rule)
+        if pot is None or _has_closed(books, pot):
+            moves.pin_holds(books)
+            account.window_number += 1
+            account.pots.append(pot := Pot("window", account.window_number, allowance=name))
+        has_new_window = pot.rule is None or pot.rule.every != rule.every
+        put_under(books, pot, rule, under)
+        resize(books, pot, rule.amount)
+        if pot.left == pot.size:
+            pot.ends = None if is_hours(rule.every) else counters.window_end(books, rule.every)
+        elif has_new_window and not is_hours(rule.every):
+            pot.ends = max(pot.ends or 0, counters.window_end(books, rule.every))
+    for pot in dropped:  # its use is kept to the window's end, in case it comes back
+        if not _has_closed(books, pot):
+            resize(books, pot, 0)
+            pot.has_ended = not pot.left
+
+
+def _has_closed(books: Books, pot: Pot) -> bool:
+    """Ends it, if its time has come and it was used. One that was not simply goes on."""
+    if pot.ends is not None and pot.ends <= books.now:
+        moves.pin_holds(books)
+        if pot.left != pot.size:
+            moves.expire(books, pot)
+            books.account.pots = [other for other in books.account.pots if other is not pot]
+    return pot.has_ended
+
+
+def _renamed(books: Books, dropped: list[Pot], rule: Rule) -> Pot | None:
+    """One with the same window and scope is the same allowance, and keeps its use."""
+    terms = rule.every, rule.scope
+    pot = next((p for p in dropped if p.rule and (p.rule.every, p.rule.scope) == terms), None)
+    if pot:
+        moves.pin_holds(books)
+        dropped.remove(pot)
+        known, old = books.account.counters, f"a:{pot.allowance}:"
+        for name in [name for name in known if name.startswith(old)]:
+            known[f"a:{rule.name}:{name.removeprefix(old)}"] = known.pop(name)
+        pot.allowance, pot.under = rule.name, ""
+    return pot

@@ -1,0 +1,62 @@
+"""Each price list in examples/catalogs tells the story that its guide does."""
+
+import pytest
+
+from tests.support.recipes import RECIPES, recipe
+from tests.support.service import tokens
+from tests.support.subscribers import Subscriber
+from tokentill.base.times import parse_time
+from tokentill.pricing.catalog.parse import parse_catalog
+from tokentill.pricing.previews.advice import advice_on
+
+
+@pytest.mark.parametrize("path", sorted(RECIPES.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_recipe_has_no_warnings(path):
+    assert (
+        list(advice_on(parse_catalog(path.read_text()), parse_time("2026-06-01T00:00:00Z"))) == []
+    )
+
+
+def test_app_builder(deploy):
+    till = deploy(recipe("app-builder"), now="2026-03-01T00:00:00Z")
+    ada = Subscriber(till, "pro")
+    for day in range(1, 8):
+        till.at(f"2026-03-0{day}T15:00:00Z")
+        ada.charge(operation="message", quantity=7).ok
+    daily, monthly = ada.view["balances"]
+    assert (daily["limits"][0]["used"], daily["usable"]) == (30, 0)
+    assert monthly["amount"] - monthly["remaining"] == 19
+    ada.buy("pack_50")
+    assert ada.view["balances"][-1]["expires_at"] == "2027-03-07T15:00:00.000Z"
+    assert ada.books_balance()
+
+
+def test_chat_subscription(deploy):
+    till = deploy(recipe("chat-subscription"), now="2026-03-03T09:00:00Z")
+    ada = Subscriber(till, "pro")
+    assert ada.charge(model="claude-opus-4-5", usage=tokens(1)).refusal == (403, "plan_required")
+    ada.buy("pack_1000")
+    ada.charge(900).ok
+    assert ada.parts == {"weekly": 4200, "bought": 900}
+    till.at("2026-03-03T13:59:59Z")
+    assert ada.view["available"] == 900
+    till.at("2026-03-03T14:00:00Z")
+    ada.charge(300).ok
+    assert ada.parts == {"weekly": 3900, "bought": 900}
+    assert ada.books_balance()
+
+
+def test_music(deploy):
+    till = deploy(recipe("music"))
+    ada = Subscriber(till, "pro")
+    ada.buy("pack_500")
+    ada.charge(operation="song", quantity=52).ok
+    assert ada.parts == {"allowance": 0, "daily": 30, "bought": 500}
+    ada.stripe("cancel")
+    refused = ada.charge(operation="song", quantity=4)
+    assert (refused.status, refused["available"]) == (402, 30)
+    assert "500 credits needs a plan" in refused["error"]["message"]
+    till.wait(days=40)
+    ada.buy(plan="pro")
+    assert ada.view["available"] == 500 + 50 + 500
+    assert ada.books_balance()
