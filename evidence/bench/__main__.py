@@ -5,6 +5,7 @@ import platform
 import sys
 
 from evidence.bench import (
+    allowances,
     busy_account,
     cold_start,
     groups,
@@ -19,6 +20,7 @@ from tokentill_tools.sandbox.emulator import Emulator, dummy_aws_environment
 
 PARTS = {
     "speed": speed,
+    "allowances": allowances,
     "cold": cold_start,
     "busy": busy_account,
     "groups": groups,
