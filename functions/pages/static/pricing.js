@@ -3,9 +3,10 @@
 import { connect } from "./common/api.js";
 import { applyBrand, footer, productLink, salesLink } from "./common/brand.js";
 import { card, field, fill, h, loadInto, table } from "./common/dom.js";
-import { formatter, words } from "./common/format.js";
-import { calculator, modelName } from "./pricing/calculator.js";
-import { isByContract, planFacts } from "./pricing/plan-facts.js";
+import { formatter, isRoute, modelName, words } from "./common/format.js";
+import { expires, saleTerms } from "./common/terms.js";
+import { calculator } from "./pricing/calculator.js";
+import { givesCredit, isByContract, planFacts } from "./pricing/plan-facts.js";
 
 const MODELS_AT_FIRST = 12;
 
@@ -18,7 +19,7 @@ function plans(page) {
       plan.trial_days && h("p.hint", `Try it free for ${plan.trial_days} days.`),
       isByContract(catalog, plan) && salesLink(catalog),
     );
-  const isWorthSaying = catalog.plans.some((plan) => plan.monthly_quota || plan.price_cents);
+  const isWorthSaying = catalog.plans.some((plan) => givesCredit(plan) || plan.price_cents);
   return isWorthSaying && card("Plans", null, h(".tiles.roomy", catalog.plans.map(tile)));
 }
 
@@ -41,6 +42,7 @@ function packs({ catalog, f }) {
           ".tile",
           h("p.large", f.cents(pack.price_cents)),
           h("p.muted", f.amount(sizes[index]), catalog.unit.show_as_money && " of credit"),
+          h("p.hint", saleTerms(catalog, pack)),
         ),
       ),
     ),
@@ -49,11 +51,12 @@ function packs({ catalog, f }) {
         "p.hint",
         `Or any amount from ${f.cents(offer.min_cents)} to ${f.cents(offer.max_cents)}: ${f.cents(offer.min_cents)} gives ${f.amount(f.topUpCredits(offer.min_cents, offer))}.`,
         offer.packs?.length > 0 && " From a pack's price up, you get at least that pack's rate.",
+        ` ${saleTerms(catalog, offer)}`.trimEnd(),
       ),
   ];
-  return (
-    rows.size > 0 && card("Packs", h("span.hint", "Never expire"), [...rows.values()].map(tiles))
-  );
+  const isForEver = ![...catalog.packs, ...Object.values(catalog.top_ups)].some(expires);
+  const note = isForEver && h("span.hint", "Never expire");
+  return rows.size > 0 && card("Packs", note, [...rows.values()].map(tiles));
 }
 
 function plansWith(catalog, feature) {
@@ -69,7 +72,7 @@ function operations({ catalog, f }) {
         ? "Free"
         : `${row.isAddon ? "+" : ""}${f.rate(row.cost)}${row.once_per_day ? " a day" : ""}`;
   const name = (row) => [
-    h("p", row.name.includes("/") ? h("code", row.name) : words(row.name)),
+    h("p", isRoute(row.name) ? h("code", row.name) : words(row.name)),
     plansWith(catalog, row.feature),
   ];
   const rows = [...catalog.operations, ...catalog.addons.map((row) => ({ ...row, isAddon: true }))];

@@ -8,20 +8,30 @@ export const words = (name) =>
     .replace(/^api\b/, "API")
     .replace(/^./, (first) => first.toUpperCase());
 
+export const modelName = ({ model }) => (model === "*" ? "Any model" : model.replaceAll("*", "…"));
+
+export const isRoute = (operation) => operation.includes("/");
+
+export const operationName = (name) => (isRoute(name) ? name : words(name));
+
 export const date = (time, timeZone = "UTC") =>
   new Date(time).toLocaleDateString("en-US", { month: "short", day: "numeric", timeZone });
 
 export const fullDate = (time) =>
   new Date(time).toLocaleDateString("en-US", { dateStyle: "medium", timeZone: "UTC" });
 
-export const moment = (time) =>
+/** In the viewer's own time zone. */
+export const moment = (time, year) =>
   new Date(time).toLocaleString("en-US", {
+    year,
     month: "short",
     day: "numeric",
     hour: "2-digit",
     minute: "2-digit",
     hourCycle: "h23",
   });
+
+export const fullMoment = (time) => moment(time, "numeric");
 
 /** "0.05" as [5n, 2]. */
 function scaled(text) {

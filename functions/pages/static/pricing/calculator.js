@@ -1,13 +1,13 @@
 // What a month of calls would cost. It is rounded as a bill is: each call, or else their sum.
 
 import { card, facts, field, fill, h, select } from "../common/dom.js";
-import { roundedUp, sumOf, times, words } from "../common/format.js";
-
-export const modelName = ({ model }) => (model === "*" ? "Any model" : model.replaceAll("*", "…"));
+import { modelName, operationName, roundedUp, sumOf, times } from "../common/format.js";
 
 const isByTheToken = (row) => Boolean(row.input);
 
+/** With named allowances, what fits depends on when the calls are made, so none is suggested. */
 function cheapestPlan({ catalog }, total) {
+  if (catalog.plans.some((plan) => plan.allowances)) return null;
   const aMonth = (plan) => plan.price_cents / (plan.interval === "year" ? 12 : 1);
   return catalog.plans
     .filter((plan) => plan.for_sale || plan.id === catalog.default_plan)
@@ -23,8 +23,7 @@ export function calculator(page) {
     ...catalog.operations.filter((row) => Number(row.cost)),
   ];
   if (!choices.length) return null;
-  const label = (row) =>
-    row.model ? modelName(row) : row.name.includes("/") ? row.name : words(row.name);
+  const label = (row) => (row.model ? modelName(row) : operationName(row.name));
   const picker = select(
     choices.map((row, index) => [index, label(row)]),
     0,

@@ -2,25 +2,52 @@
 
 import { h } from "../common/dom.js";
 import { count, words } from "../common/format.js";
+import { limitTerms, onlyFor, per, sentence } from "../common/terms.js";
 
 export const isByContract = (catalog, plan) =>
   !plan.for_sale && (plan.price_cents > 0 || plan.id !== catalog.default_plan);
+
+export const givesCredit = (plan) => Boolean(plan.monthly_quota || plan.allowances);
 
 function price({ catalog, f }, plan) {
   const period = h("span.hint", ` a ${plan.interval}`);
   if (plan.for_sale) return [f.cents(plan.price_cents), period];
   if (plan.price_cents) return [h("span.hint", "From "), f.cents(plan.price_cents), period];
   if (isByContract(catalog, plan)) return "By contract";
-  return plan.monthly_quota === null || (!plan.monthly_quota && catalog.plans.length === 1)
+  return plan.monthly_quota === null || (!givesCredit(plan) && catalog.plans.length === 1)
     ? "Pay as you go"
     : f.cents(0);
 }
 
+/** "5 credits a day, up to 30 a month". */
+function allowanceTerms(f, allowance) {
+  const bound = (limit) =>
+    `${limit.every === "month" || !limit.every ? "up to" : "at most"} ${f.balanceNumber(limit.amount)} ${limitTerms(limit.name, limit)}`;
+  const gives = `${f.amount(allowance.amount)} ${per(allowance.every)}`;
+  return [gives, onlyFor(allowance), ...allowance.limits.map(bound)].filter(Boolean).join(", ");
+}
+
+/** What is kept for last comes last, as "then". */
+function credits(f, { monthly_quota: quota, allowances = [] }) {
+  if (quota === null) return [`Unlimited ${f.plural}`];
+  const spent = (when) =>
+    allowances.filter(({ spend }) => spend === when).map((each) => allowanceTerms(f, each));
+  const first = [quota > 0 && `${f.amount(quota)} a month`, ...spent("first")].filter(Boolean);
+  const joined = (word, text, isFirst) => (isFirst ? text : `${word} ${text}`);
+  return [
+    ...first.map((text, index) => joined("plus", text, !index)),
+    ...spent("last").map((text, index) => joined("then", text, !index && !first.length)),
+  ].map(sentence);
+}
+
+const spendingLimit = (f, limit) =>
+  `Spending limit: ${f.amount(limit.amount)} ${limitTerms(limit.name, limit)}`;
+
 export function planFacts(page, plan) {
-  const quota = plan.monthly_quota;
   const amount = (value) => (value === null ? "unlimited" : count(value));
   const points = [
-    quota === null ? `Unlimited ${page.f.plural}` : quota > 0 && `${page.f.amount(quota)} a month`,
+    ...credits(page.f, plan),
+    ...(plan.limits ?? []).map((limit) => spendingLimit(page.f, limit)),
     ...Object.entries(plan.meters).map(([name, most]) => `${words(name)} uses: ${amount(most)}`),
     ...Object.entries(plan.entitlements).map(([name, value]) =>
       value === true ? words(name) : value !== false && `${words(name)}: ${amount(value)}`,
@@ -30,7 +57,7 @@ export function planFacts(page, plan) {
     h("h3", plan.display_name),
     h("p.large", price(page, plan)),
     h(
-      "ul.hint",
+      `ul.hint.${plan.allowances ? "spaced" : ""}`,
       points.filter(Boolean).map((point) => h("li", point)),
     ),
   ];
