@@ -1,9 +1,11 @@
 // The customer's page. It keeps itself current by asking for the balance.
 
 import { ownApps } from "./account/apps.js";
+import { hasTerms } from "./account/funds.js";
 import { keysCard } from "./account/keys.js";
+import { limitCards } from "./account/limits.js";
 import { memberFilter, membersCard } from "./account/members.js";
-import { balanceCard, limitCards } from "./account/standing.js";
+import { balanceCard } from "./account/standing.js";
 import { transactionsCard } from "./account/transactions.js";
 import { usageCard } from "./account/usage.js";
 import { banners } from "./billing/banners.js";
@@ -76,7 +78,7 @@ async function start() {
     first.auto_recharge.package_id && "auto_recharge",
   ];
   const usage = usageCard(account, first.unlimited);
-  const transactions = transactionsCard(api, ME, f, { hasWallet: !first.unlimited, filters });
+  const transactions = transactionsCard(account, { hasWallet: !first.unlimited, filters });
   const only = memberFilter(usage, transactions);
   const members = membersCard(account, only.showOnly);
   let [seen, quickUntil, shop] = [null, Date.now() + POLL.quickFor, { packages: [], payments: [] }];
@@ -136,8 +138,8 @@ async function start() {
       ),
     ]);
     parts.notices.draw([view, shop], () => banners(page, view, shop));
-    parts.balance.draw(view, () => balanceCard(view, f, catalog.has_packs));
-    parts.limits.draw([view.limits, view.unlimited], () => limitCards(view, f));
+    parts.balance.draw(view, () => balanceCard(page, view));
+    parts.limits.draw([view.limits, view.unlimited, hasTerms(view)], () => limitCards(view, f));
     parts.packs.draw([packages, shop.topUp], () => packsCard(page, shop));
     parts.recharge.draw(
       [enabled, threshold, monthly_cap_cents, offered, spent_this_month_cents, packages],

@@ -10,10 +10,15 @@ import {
   form,
   h,
   loadInto,
+  region,
   submit,
   table,
   toast,
 } from "../common/dom.js";
+import { words } from "../common/format.js";
+import { limitTerms } from "../common/terms.js";
+import { needsTerms, spendingLimits } from "./limits.js";
+import { changedLimits, limitFields, otherLimits, ownLimitText } from "./own-limits.js";
 
 const PERIODS = { daily: "Per day", monthly: "Per month", total: "In all" };
 
@@ -30,36 +35,35 @@ export function memberFilter(...cards) {
 }
 
 export function membersCard({ api, path, f }, showOnly) {
-  const [list, defaults] = [h(".stack"), h("")];
+  const [list, defaults] = [h(".stack"), region(h(""))];
   const pathOf = (name) => `${path}/members/${encodeURIComponent(name)}`;
-  const limitFields = (limits, placeholder) =>
-    Object.entries(PERIODS).map(([name, label]) =>
-      field(
-        `${label} (${f.inputUnit})`,
-        h("input", { name, value: f.amountInput(limits[name]), inputMode: "decimal", placeholder }),
-      ),
-    );
+  const fieldsFor = (own, placeholder) =>
+    limitFields(f, own, (name) => `${PERIODS[name]} (${f.inputUnit})`, placeholder);
+  const termsOf = (own) =>
+    otherLimits(own).map(([name, limit]) => h("p.hint", ownLimitText(f, name, limit)));
 
-  async function save(address, controls) {
-    const read = (name) => [name, f.parseAmount(controls[name].value, `The ${name} limit`)];
-    await api.put(address, { limits: Object.fromEntries(Object.keys(PERIODS).map(read)) });
+  async function save(address, own, controls) {
+    const saved = await api.put(address, { limits: changedLimits(f, own, controls) });
     toast("The limits are set.");
     await reload();
+    return saved;
   }
 
-  const editor = h("");
+  let drawings = 0; // each is new, so that what was typed and not saved goes
+  const editor = region(h(""));
   const opener = folded("Add a member, or change one", editor);
-  function edit({ member = "", own_limits: limits = {} }) {
+  function drawEditor({ member = "", own_limits: own = {} }) {
+    async function onsubmit(controls) {
+      const name = controls.member.value;
+      drawEditor(await save(pathOf(name), name === member ? own : {}, controls));
+    }
     const id = field("Member", h("input", { name: "member", value: member, required: true }));
-    const onsubmit = (controls) => save(pathOf(controls.member.value), controls);
-    fill(
-      editor,
-      form(
-        onsubmit,
-        h(".row.fields", id, limitFields(limits, "The default"), submit("Set limits")),
-      ),
-    );
-    if (!member) return;
+    const fields = h(".row.fields", id, fieldsFor(own, "The default"), submit("Set limits"));
+    editor.draw(++drawings, () => form(onsubmit, fields, termsOf(own)));
+  }
+
+  function edit(row) {
+    drawEditor(row);
     opener.open = true;
     editor.querySelector("[name=daily]").focus();
   }
@@ -77,6 +81,12 @@ export function membersCard({ api, path, f }, showOnly) {
     f.total(amount),
     limit !== null && h("span.muted", ` of ${f.total(limit)}`),
   ];
+  const withTerms = ({ limits }) =>
+    spendingLimits(limits)
+      .filter((limit) => limit.name === "weekly" || needsTerms(limit.name, limit))
+      .map((limit) =>
+        h("p.hint", `${words(limit.name)}: `, used(limit), ` ${limitTerms(limit.name, limit)}`),
+      );
   const action = (label, act, row) =>
     button(label, () => act(row), "quiet", { "aria-label": `${label}: ${row.member}` });
   const columns = [
@@ -84,6 +94,7 @@ export function membersCard({ api, path, f }, showOnly) {
       "Member",
       (row) => [
         h("p", row.member),
+        withTerms(row),
         h(
           ".row.actions",
           action("Activity", () => showOnly(row.member), row),
@@ -97,18 +108,18 @@ export function membersCard({ api, path, f }, showOnly) {
     ["All time", (row) => used(row.limits.total), "number.wide-only"],
   ];
 
-  let [shown, drawnDefaults] = [0, null];
+  let shown = 0;
   async function load(cursor = "", earlier = []) {
     const page = await api.get(`${path}/members?${new URLSearchParams({ limit: 20, cursor })}`);
     const rows = [...earlier, ...page.members];
     shown = rows.length;
-    if (drawnDefaults !== (drawnDefaults = JSON.stringify(page.defaults))) {
-      const fields = h(".row.fields", limitFields(page.defaults, "None"), submit("Set defaults"));
-      fill(
-        defaults,
-        form((controls) => save(`${path}/members`, controls), fields),
-      );
-    }
+    defaults.draw(page.defaults, () =>
+      form(
+        (controls) => save(`${path}/members`, page.defaults, controls),
+        h(".row.fields", fieldsFor(page.defaults, "None"), submit("Set defaults")),
+        termsOf(page.defaults),
+      ),
+    );
     return [
       table(columns, rows, "Nobody shares this wallet yet."),
       page.next_cursor &&
@@ -117,7 +128,7 @@ export function membersCard({ api, path, f }, showOnly) {
   }
   const reload = () => loadInto(list, load);
 
-  edit({});
+  drawEditor({});
   const element = card("Members", null, list, opener, folded("Default limits", defaults));
   // New figures must not take away later pages, or the focus.
   element.refresh = () => shown > 20 || list.contains(document.activeElement) || reload();

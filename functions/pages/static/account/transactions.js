@@ -2,6 +2,7 @@
 
 import { button, card, fill, form, h, loadInto, select, submit, table } from "../common/dom.js";
 import { moment, words } from "../common/format.js";
+import { allowanceName, onlyFor } from "../common/terms.js";
 import { itemised } from "./itemised.js";
 
 const PAGE = 10;
@@ -26,7 +27,23 @@ const FILTERS = [
 const changed = ({ set = {}, erased }) =>
   erased ? "Erased" : Object.keys(set).map(words).join(", ");
 
-export function transactionsCard(api, path, f, options) {
+/** The named allowances that an entry refilled or cut. A charge's metadata is its caller's own. */
+const allowancesIn = ({ reason, metadata }) =>
+  (["subscription_refill", "expiry"].includes(reason) && metadata.allowances) || [];
+
+function titleOf(entry, { plans }) {
+  const { reason, metadata } = entry;
+  if (allowancesIn(entry).length)
+    return reason === "expiry" ? "Allowance reduced" : "Allowance refill";
+  const plan = plans.find(({ id }) => id === metadata.plan);
+  if (reason === "subscription_refill" && plan?.allowances && !plan.monthly_quota)
+    return "Allowance refill";
+  if (reason === "expiry" && metadata.expired === "purchase") return "Purchased credit expired";
+  const usedFor = reason === "debit" && (entry.endpoint ?? entry.model);
+  return usedFor || (REASONS[reason] ?? words(reason));
+}
+
+export function transactionsCard({ api, path, f, catalog }, options) {
   const { hasWallet, forMember, refund, filters = FILTERS.map(([id]) => id) } = options;
   const forAdmins = Boolean(refund);
   const body = h(".stack");
@@ -79,11 +96,10 @@ export function transactionsCard(api, path, f, options) {
 
   function describe(entry) {
     const isUsage = entry.reason === "debit";
-    const title =
-      (isUsage && (entry.endpoint ?? entry.model)) ||
-      (REASONS[entry.reason] ?? words(entry.reason));
     const details = [
+      ...allowancesIn(entry).map(allowanceName),
       !isUsage && (entry.endpoint ?? entry.metadata.reason ?? entry.metadata.plan),
+      entry.reason === "manual_adjustment" && onlyFor(entry.metadata, forAdmins),
       entry.endpoint && entry.model,
       ...itemised(entry),
       entry.metadata.estimated === true && "estimated",
@@ -95,7 +111,11 @@ export function transactionsCard(api, path, f, options) {
       entry.key_prefix && `key ${entry.key_label || entry.key_prefix}`,
     ].filter(Boolean);
     return [
-      h("p", title, entry.warnings && [" ", h("span.badge.warn", "Large charge")]),
+      h(
+        "p",
+        titleOf(entry, catalog),
+        entry.warnings && [" ", h("span.badge.warn", "Large charge")],
+      ),
       forAdmins &&
         !isUsage &&
         entry.metadata.admin_user_id &&

@@ -1,8 +1,10 @@
 // Everything that an operator does to one account.
 
 import { keysCard } from "../account/keys.js";
+import { limitCards } from "../account/limits.js";
 import { memberFilter, membersCard } from "../account/members.js";
-import { balanceCard, limitCards } from "../account/standing.js";
+import { changedLimits, limitFields } from "../account/own-limits.js";
+import { balanceCard } from "../account/standing.js";
 import { transactionsCard } from "../account/transactions.js";
 import { usageCard } from "../account/usage.js";
 import {
@@ -13,28 +15,30 @@ import {
   fill,
   form,
   h,
+  region,
   select,
   submit,
   toast,
   toggle,
 } from "../common/dom.js";
 import { count, words } from "../common/format.js";
+import { grantCard } from "./grant.js";
+import { limitEditor } from "./limits.js";
 import { supportCards } from "./support.js";
-
-const LIMITS = ["daily", "monthly", "total"];
 
 export async function accountView({ api, f, catalog }, id) {
   const path = `v1/accounts/${encodeURIComponent(id)}`;
   let view = await api.get(`${path}/balance`);
   const [standing, verdict] = [h(".stack"), h("section")];
-  const account = { api, f, catalog, path };
+  const account = { api, f, catalog, path, isOperator: true };
   const changed = async () => show(await api.get(`${path}/balance`));
-  const transactions = transactionsCard(api, path, f, { hasWallet: !view.unlimited, refund });
+  const transactions = transactionsCard(account, { hasWallet: !view.unlimited, refund });
   const usage = usageCard(account, view.unlimited);
   const only = memberFilter(usage, transactions);
   const members = membersCard(account, only.showOnly);
   const support = supportCards(account, changed);
   const keys = keysCard(account, "The customer makes keys on the billing page.");
+  const [simpleLimits, moreLimits] = [region(h(".row.fields")), limitEditor(account, show)];
   const amountField = (label, name, amount, placeholder) =>
     field(
       label,
@@ -43,8 +47,12 @@ export async function accountView({ api, f, catalog }, id) {
 
   function show(current) {
     view = current;
-    fill(standing, balanceCard(view, f, catalog.has_packs), limitCards(view, f));
-    for (const part of [transactions, usage, members, support]) part.refresh(view);
+    fill(standing, balanceCard(account, view), limitCards(view, f));
+    const own = view.overrides.limits;
+    simpleLimits.draw(own, () =>
+      limitFields(f, own, (name) => `${words(name)} limit`, "The plan's"),
+    );
+    for (const part of [transactions, usage, members, support, moreLimits]) part.refresh(view);
   }
 
   async function refund({ metadata: { request_id: request } }) {
@@ -64,31 +72,13 @@ export async function accountView({ api, f, catalog }, id) {
       cost_factor: controls.factor.value || null,
       requests_per_minute: Number(controls.rate.value) || null,
       unlimited: controls.unlimited.checked,
-      limits: Object.fromEntries(
-        LIMITS.map((name) => [name, f.parseAmount(controls[name].value, `The ${name} limit`)]),
-      ),
+      limits: changedLimits(f, view.overrides.limits, controls),
     };
     // Only a plan that was picked here is sent: the customer may have bought another meanwhile.
     if (controls.plan.value !== pickedPlan) settings.plan = controls.plan.value;
     show(await api.put(path, settings));
     controls.plan.value = pickedPlan = view.plan;
     toast("Saved.");
-  }
-
-  const newId = () => `console:${crypto.randomUUID()}`;
-  let [grantId, pickedPlan] = [newId(), view.plan];
-  async function grant({ amount, reason, expires }) {
-    const body = { amount: f.parseAmount(amount.value, "The amount"), reason: reason.value };
-    // The id changes only after a success, so pressing again after a lost reply grants once.
-    await api.post(`${path}/grants`, {
-      request_id: grantId,
-      ...body,
-      expires_at: expires.value ? `${expires.value}T00:00:00Z` : null,
-    });
-    grantId = newId();
-    amount.value = reason.value = expires.value = "";
-    await changed();
-    toast(`Granted ${f.amount(body.amount)}.`);
   }
 
   async function audit() {
@@ -112,6 +102,7 @@ export async function accountView({ api, f, catalog }, id) {
     toast("Erased.");
   }
 
+  let pickedPlan = view.plan;
   const address = h("p.muted", view.email);
   const { overrides } = view;
   const plans = catalog.plans.map((plan) => [plan.id, plan.display_name]);
@@ -136,35 +127,11 @@ export async function accountView({ api, f, catalog }, id) {
         }),
       ),
     ),
-    h(
-      ".row.fields",
-      LIMITS.map((name) =>
-        amountField(`${words(name)} limit`, name, overrides.limits[name], "The plan's"),
-      ),
-    ),
+    simpleLimits,
     h(
       ".row.spread",
       toggle("Unlimited", { name: "unlimited", checked: overrides.unlimited }),
       submit("Save", "primary"),
-    ),
-  );
-  const grantForm = form(
-    grant,
-    h(
-      ".row.fields",
-      field(
-        `Amount (${f.inputUnit})`,
-        h("input", { name: "amount", required: true, placeholder: "-50 takes away" }),
-      ),
-      field("Expires (optional, UTC)", h("input", { name: "expires", type: "date" })),
-    ),
-    h(
-      ".row.fields",
-      field(
-        "Reason, which the customer sees",
-        h("input", { name: "reason", maxLength: 500, required: true }),
-      ),
-      submit("Grant"),
     ),
   );
   show(view);
@@ -183,8 +150,8 @@ export async function accountView({ api, f, catalog }, id) {
     standing,
     h(
       ".columns",
-      card("Plan and limits", null, settingsForm),
-      card("Grant credits", null, grantForm),
+      card("Plan and limits", null, settingsForm, moreLimits),
+      grantCard(account, changed),
     ),
     support,
     only,

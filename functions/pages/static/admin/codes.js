@@ -13,6 +13,8 @@ import {
   toast,
 } from "../common/dom.js";
 import { count, fullDate, words } from "../common/format.js";
+import { lasts, onlyFor, sentence } from "../common/terms.js";
+import { foldedScopeFields, readScope } from "./scope-fields.js";
 
 const CODES = "v1/admin/codes";
 
@@ -29,7 +31,8 @@ export function codesView({ api, f }) {
     [
       row.expires_at && `Until ${fullDate(row.expires_at)}`,
       row.credits_expire_at && `Credit ends ${fullDate(row.credits_expire_at)}`,
-      row.credits_expire_after_days && `Credit lasts ${row.credits_expire_after_days} days`,
+      row.credits_expire_after_days && `Credit lasts ${lasts(row.credits_expire_after_days)}`,
+      sentence(onlyFor(row, true)),
     ].filter(Boolean);
   const columns = [
     ["Code", (row) => [h("code", row.code), h("p.hint", terms(row).join(" · "))]],
@@ -56,13 +59,15 @@ export function codesView({ api, f }) {
     return [table(columns, rows, "No codes yet."), page.next_cursor && button("Show more", more)];
   }
 
-  async function create({ code, amount, most, until, lasts }) {
+  async function create(controls) {
+    const { code, amount, most, until, days } = controls;
     const made = await api.post(CODES, {
       code: code.value || null,
       amount: f.parseAmount(amount.value, "The amount"),
       max_redemptions: Number(most.value) || null,
       expires_at: until.value ? `${until.value}T00:00:00Z` : null,
-      credits_expire_after_days: Number(lasts.value) || null,
+      credits_expire_after_days: Number(days.value) || null,
+      ...readScope(controls),
     });
     code.form.reset();
     toast(`Made ${made.code}.`);
@@ -78,11 +83,15 @@ export function codesView({ api, f }) {
     ),
     field("Most redemptions", whole("most", "Any number")),
     field("Expires (optional, UTC)", h("input", { name: "until", type: "date" })),
-    field("Credit lasts (days)", whole("lasts", "For ever")),
+    field("Credit lasts (days)", whole("days", "For ever")),
   ];
   loadInto(list, load);
   return [
-    card("Make a code", null, form(create, h(".row.fields", fields, submit("Make", "primary")))),
+    card(
+      "Make a code",
+      null,
+      form(create, h(".row.fields", fields, submit("Make", "primary")), foldedScopeFields()),
+    ),
     card("Codes", null, list),
   ];
 }

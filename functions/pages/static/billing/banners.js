@@ -1,5 +1,14 @@
 // What needs the customer's attention, and what to do about it.
 
+import {
+  hasTerms,
+  isLow,
+  isOutOfReach,
+  scopedFunds,
+  waitingFunds,
+  whenThereIsMore,
+} from "../account/funds.js";
+import { limitBanners } from "../account/limits.js";
 import { endsWithPeriod } from "../account/standing.js";
 import { banner, button } from "../common/dom.js";
 import { date } from "../common/format.js";
@@ -16,45 +25,56 @@ const PAUSES = {
   plan_required: "Your plan does not include it. Choose a plan that does.",
 };
 
+export const outOfReach = (f) => `You have no ${f.plural} to use right now`;
+
+function nextRefill(view) {
+  if (hasTerms(view)) return whenThereIsMore(view);
+  return view.monthly_quota && !endsWithPeriod(view)
+    ? `Your allowance refills on ${date(view.billing_cycle_end, view.timezone)}.`
+    : "";
+}
+
+function whatIsLeft(f, view) {
+  const { amount, scope } = scopedFunds(view);
+  return `${f.balance(view.available)} left${amount ? `, plus ${f.balance(amount)} ${scope}` : ""}.`;
+}
+
 export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const { f } = page;
   const go = (label, name) => button(label, () => page.show(name), "primary");
-  const topUp = () =>
-    packages.length || anyAmount
-      ? go("Top up", "packs")
-      : page.catalog.plans.some((plan) => plan.for_sale) && go("See plans", "plans");
+  const seePlans = () =>
+    page.catalog.plans.some((plan) => plan.for_sale) && go("See plans", "plans");
+  const topUp = () => (packages.length || anyAmount ? go("Top up", "packs") : seePlans());
   const { paused_reason: pause, pending } = view.auto_recharge;
   const remedy =
     {
       monthly_cap_reached: () => go("Raise the ceiling", "recharge"),
       plan_required: () => go("See plans", "plans"),
     }[pause] ?? topUp;
-  const refill =
-    view.monthly_quota && !endsWithPeriod(view)
-      ? ` Your allowance refills on ${date(view.billing_cycle_end, view.timezone)}.`
-      : "";
   const owed = view.debt ? `${f.balance(view.debt)} will be taken from what you add next. ` : "";
-  const reached = ["total", "monthly", "daily"].find(
-    (name) => view.limits[name]?.limit != null && view.limits[name].used >= view.limits[name].limit,
-  );
-  const resets = view.limits[reached]?.resets_at;
+  const waiting = waitingFunds(view);
   const rise = view.price_rise;
   return [
     view.suspended &&
       banner(
         "bad",
-        `You are out of ${f.plural}`,
-        `${owed}Paid requests are paused.${refill}`,
+        isOutOfReach(view) ? outOfReach(f) : `You are out of ${f.plural}`,
+        `${owed}Paid requests are paused. ${nextRefill(view)}`.trim(),
         topUp(),
       ),
     !view.suspended &&
-      view.warnings.includes("low_balance") &&
-      banner("warn", `You are low on ${f.plural}`, `${f.balance(view.available)} left.`, topUp()),
-    reached &&
+      isLow(view) &&
+      banner("warn", `You are low on ${f.plural}`, whatIsLeft(f, view), topUp()),
+    limitBanners(view, ({ name, resets_at }) => ({
+      title: `You have reached your ${name.replaceAll("_", " ")} limit`,
+      remedy: !resets_at && "Ask us to raise it.",
+    })),
+    waiting > 0 &&
       banner(
-        "bad",
-        `You have reached your ${reached} limit`,
-        resets ? `Requests start again on ${date(resets)}.` : "Ask us to raise it.",
+        "",
+        `You have ${f.balance(waiting)} waiting for a plan`,
+        "Choose a plan to spend what you bought.",
+        seePlans(),
       ),
     pause && banner("warn", "Auto-recharge is paused", PAUSES[pause], remedy()),
     planBanner(page, view),

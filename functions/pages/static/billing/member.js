@@ -1,6 +1,8 @@
 // The billing page as one member of a shared wallet sees it: its own part, and nothing to change.
 
-import { balanceCard, limitCards } from "../account/standing.js";
+import { hasTerms, whenThereIsMore } from "../account/funds.js";
+import { limitBanners, limitCards } from "../account/limits.js";
+import { balanceCard } from "../account/standing.js";
 import { transactionsCard } from "../account/transactions.js";
 import { usageCard } from "../account/usage.js";
 import { productLink } from "../common/brand.js";
@@ -12,22 +14,21 @@ export function memberPage(page, top, first) {
   const { api, path, f, catalog } = page;
   const standing = region(h(".stack"));
   const usage = usageCard({ ...page, isMember: true }, first.unlimited);
-  const transactions = transactionsCard(api, path, f, { forMember: true, filters: [] });
+  const transactions = transactionsCard(page, { forMember: true, filters: [] });
 
   function draw({ as_of, ...view }) {
     standing.draw(view, () => {
       usage.refresh();
       transactions.refresh();
-      const { limits } = view.member;
-      const isStopped = Object.values(limits).some(
-        ({ limit, used }) => limit !== null && used >= limit,
-      );
+      const own = { ...view, limits: view.member.limits };
       const ask = "Ask the owner of the account.";
+      const more = hasTerms(view) ? whenThereIsMore(view) : "";
       return [
-        view.suspended && banner("bad", `The account is out of ${f.plural}`, ask),
-        isStopped && banner("bad", "You have reached your limit", ask),
-        !view.unlimited && balanceCard(view, f, catalog.has_packs),
-        limitCards({ ...view, limits }, f),
+        view.suspended &&
+          banner("bad", `The account is out of ${f.plural}`, `${more} ${ask}`.trim()),
+        limitBanners(own, () => ({ title: "You have reached your limit", remedy: ask })),
+        !view.unlimited && balanceCard(page, view),
+        limitCards(own, f),
       ];
     });
   }

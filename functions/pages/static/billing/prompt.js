@@ -1,16 +1,18 @@
-// A dialog for an account with nothing left, where the catalog asks for one.
+// A dialog for an account with nothing to spend, where the catalog asks for one.
 
+import { isOutOfReach } from "../account/funds.js";
 import { button, h } from "../common/dom.js";
+import { outOfReach } from "./banners.js";
 import { plansCard } from "./plans.js";
 import { packsCard } from "./shop.js";
 
 export function promptIfEmpty(page, view, shop) {
-  if (!page.catalog.prompts_when_empty || view.unlimited || view.current_balance > 0) return;
+  if (!page.catalog.prompts_when_empty || !view.suspended) return;
   const close = () => dialog.close();
   const within = { ...page, changed: () => (close(), page.changed()) };
   const offers = packsCard(within, shop) ?? plansCard(within, view);
   if (!offers) return;
-  const title = `You have no ${page.f.plural} left`;
+  const title = isOutOfReach(view) ? outOfReach(page.f) : `You have no ${page.f.plural} left`;
   const dialog = h(
     "dialog",
     { "aria-label": title, onclose: () => dialog.remove() },

@@ -1,6 +1,9 @@
 // Auto-recharge and alerts.
 
+import { isNamed } from "../account/funds.js";
+import { spendingLimits } from "../account/limits.js";
 import { card, field, form, h, select, submit, toast, toggle } from "../common/dom.js";
+import { saleTerms } from "../common/terms.js";
 
 /** A switch saves its form at once, and goes back if that fails. */
 function switchFor(label, checked) {
@@ -73,6 +76,7 @@ export function rechargeCard(page, view, packages) {
         `Buy ${pack.display} for ${f.cents(pack.price_cents)} when I run low`,
         state.enabled,
       ),
+      h("p.hint", saleTerms(page.catalog, pack)),
       h(
         ".row.fields",
         field("When my balance is under", threshold),
@@ -84,8 +88,8 @@ export function rechargeCard(page, view, packages) {
 }
 
 export function alertsCard(page, view) {
-  const hasLimit = ["daily", "monthly", "total"].some((name) => view.limits[name]?.limit != null);
-  if (!hasLimit && (view.unlimited || !view.monthly_quota)) return null;
+  const hasAllowance = !view.unlimited && (view.monthly_quota || view.balances.some(isNamed));
+  if (!hasAllowance && !spendingLimits(view.limits).length) return null;
   const { enabled, threshold_percent, email } = view.alerts;
   const read = (controls) => {
     if (controls.enabled.checked && !controls.email.value && !view.email)

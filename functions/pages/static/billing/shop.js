@@ -3,6 +3,7 @@
 import { receiptLink } from "../account/standing.js";
 import { button, card, field, form, h, submit, table, toast } from "../common/dom.js";
 import { date, words } from "../common/format.js";
+import { expires, saleTerms } from "../common/terms.js";
 
 const CHANGES = {
   upgraded: "Your plan is being upgraded.",
@@ -44,6 +45,7 @@ function anyAmount(page, offer) {
     ({ amount }) => checkout(page, { amount_cents: cents(amount) }),
     h(".row.fields", field(`Another amount (${f.currency})`, input), submit("Add funds")),
     gives,
+    h("p.hint", saleTerms(page.catalog, offer)),
   );
 }
 
@@ -65,17 +67,20 @@ export function codeCard(page) {
 
 export function packsCard(page, { packages, topUp }) {
   if (!packages.length && !topUp) return null;
-  const tile = ({ id, display, price_cents }) => {
+  const tile = (pack) => {
+    const { id, display, price_cents } = pack;
+    const terms = saleTerms(page.catalog, pack);
     const label = `Buy for ${page.f.cents(price_cents)}`;
     return h(
       ".tile",
       h("p.large", display, page.catalog.unit.show_as_money && h("span.hint", " of credit")),
+      terms && h("p.hint", terms),
       button(label, () => checkout(page, { package_id: id }), "primary"),
     );
   };
   return card(
     "Top up",
-    h("span.hint", "Never expires"),
+    ![...packages, topUp].some(expires) && h("span.hint", "Never expires"),
     packages.length > 0 && h(".tiles.roomy", packages.map(tile)),
     topUp && anyAmount(page, topUp),
   );

@@ -1,0 +1,58 @@
+// What the parts of a balance add up to for somebody who wants to spend it now.
+
+import { moment } from "../common/format.js";
+import { hasScope, onlyFor } from "../common/terms.js";
+
+const sum = (parts, amountOf) => parts.reduce((total, part) => total + amountOf(part), 0);
+
+export const isNamed = (part) => part.kind === "allowance" && part.name !== part.kind;
+
+export const isWaiting = (part) => Boolean(part.needs_plan) && !part.usable;
+
+/** Whether one monthly allowance and one figure for the rest would leave something unsaid. */
+export const hasTerms = ({ balances }) =>
+  balances.some(
+    (part) =>
+      isNamed(part) ||
+      hasScope(part) ||
+      part.needs_plan ||
+      (part.kind === "bought" && part.expires_at),
+  );
+
+/** What can be used now, but only for some work. `available` leaves it out. */
+export function scopedFunds({ balances }) {
+  const parts = balances.filter((part) => hasScope(part) && part.usable > 0);
+  const scopes = new Set(parts.map((part) => onlyFor(part)));
+  return {
+    amount: sum(parts, (part) => part.usable),
+    scope: scopes.size === 1 ? [...scopes][0] : "only for certain models or operations",
+  };
+}
+
+export const waitingFunds = ({ balances }) =>
+  sum(balances.filter(isWaiting), (part) => part.remaining);
+
+export const fundsBehindLimits = ({ balances }) =>
+  sum(balances.filter(isNamed), (part) => part.remaining - part.usable);
+
+/** A plan that gives only scoped credit always has `available` at 0, and that is not being low. */
+export const isLow = (view) =>
+  view.warnings.includes("low_balance") &&
+  !(scopedFunds(view).amount > 0 && view.balances.every(hasScope));
+
+/** When an allowance that can pay nothing now can pay again, or null if it never will. */
+function usableAgainAt({ remaining, refills_at, limits = [] }) {
+  const full = limits.filter((limit) => !hasScope(limit) && limit.used >= limit.amount);
+  const times = [...(remaining > 0 ? [] : [refills_at]), ...full.map((limit) => limit.resets_at)];
+  return times.includes(null) ? null : times.toSorted().at(-1);
+}
+
+/** For an account that can spend nothing. */
+export function whenThereIsMore({ balances }) {
+  const allowances = balances.filter((part) => part.kind === "allowance");
+  const [soonest] = allowances.map(usableAgainAt).filter(Boolean).toSorted();
+  return soonest ? `There is more on ${moment(soonest)}.` : "";
+}
+
+/** The balance is not empty, although none of it can be spent. */
+export const isOutOfReach = (view) => fundsBehindLimits(view) + waitingFunds(view) > 0;
