@@ -26,9 +26,15 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
+def time_zone():
+    """The viewer's. A test gives another as a parameter of this name."""
+    return "UTC"
+
+
+@pytest.fixture
+def page(browser, time_zone):
     """Fails its test on any console error, and on any request that leaves loopback."""
-    context = browser.new_context(accept_downloads=True)
+    context = browser.new_context(accept_downloads=True, timezone_id=time_zone)
     page = context.new_page()
     page.errors, page.urls = [], []
     page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))

@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.recipes import recipe
 from tests.support.service import tokens
 
 ODD_ID = "<b>org</b>/#1 %41"
@@ -10,6 +11,12 @@ def sign_in(page, till):
     page.goto(f"{till.url}/admin")
     page.get_by_label("Admin key").fill(till.key)
     page.keyboard.press("Enter")
+
+
+def open_account(page, till):
+    sign_in(page, till)
+    expect(page.get_by_role("link", name="Accounts")).to_be_visible()
+    page.goto(f"{till.url}/admin#/accounts/ada")
 
 
 @pytest.mark.quick
@@ -99,9 +106,7 @@ def test_support_sees_an_account_refunds_releases_and_opens_its_page(page, site)
     ada.hold(77, request_id="job/2").ok
     ada.new_key(label="laptop")
     before = ada.balance
-    sign_in(page, till)
-    expect(page.get_by_role("link", name="Accounts")).to_be_visible()
-    page.goto(f"{till.url}/admin#/accounts/ada")
+    open_account(page, till)
     shown = {
         "Subscription": "Active",
         "Payments": "Receipt",
@@ -153,3 +158,51 @@ def test_one_field_changes_the_price_of_a_token(page, site):
     page.get_by_role("button", name="Change price").click()
     expect(page.get_by_text("Published version 2.")).to_be_visible()
     assert till.get("/v1/plans")["unit"]["price"] == "0.00003"
+
+
+def test_limits_with_terms_are_set_kept_and_cleared(page, site):
+    till = site(recipe("music"))
+    raised = {"amount": 550, "until": "2026-02-01T00:00:00.000Z"}
+    ada = till.account(limits={"monthly": raised, "weekly": 300})
+    open_account(page, till)
+    settings = page.get_by_role("region", name="Plan and limits")
+    settings.get_by_text("Set a limit with").click()
+    settings.get_by_label("Name", exact=True).fill("burst")
+    settings.get_by_label("At most").fill("20")
+    settings.get_by_label("Window").select_option("hours")
+    settings.get_by_role("spinbutton", name="Hours").fill("5")
+    settings.get_by_label("Operations").fill("song, stems")
+    settings.get_by_label("Until").fill("2026-01-20T09:30")
+    settings.get_by_role("button", name="Set limit").click()
+    expect(settings).to_contain_text("20 credits in 5 hours on song and stems, until Jan 20, 09:30")
+    settings.get_by_role("button", name="Edit: burst").click()
+    settings.get_by_label("At most").fill("30")
+    page.keyboard.press("Enter")
+    expect(settings).to_contain_text("30 credits in 5 hours on song and stems, until Jan 20, 09:30")
+    settings.get_by_label("Daily limit").fill("40")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Saved.")).to_be_visible()
+    settings.get_by_role("button", name="Clear: burst").click()
+    expect(settings).not_to_contain_text("Burst")
+    assert ada.view["overrides"]["limits"] == {"monthly": raised, "weekly": 300, "daily": 40}
+
+
+def test_a_grant_and_a_code_with_a_scope(page, site):
+    till = site(recipe("music"))
+    till.account().charge(10).ok
+    open_account(page, till)
+    grant = page.get_by_role("region", name="Grant credits")
+    grant.get_by_text("Only for some").click()
+    for label, text in {"Amount": "7", "Models": f"*-mini, {ODD_ID}", "Reason": "Sorry"}.items():
+        grant.get_by_label(label).fill(text)
+    page.keyboard.press("Enter")
+    balance = page.get_by_role("region", name="Balance")
+    expect(balance).to_contain_text(f"only for *-mini and {ODD_ID}7")
+    expect(balance).to_contain_text("Daily allowance40 of 50 left")
+    page.get_by_role("link", name="Codes").click()
+    maker = page.get_by_role("region", name="Make a code")
+    maker.get_by_text("Only for some").click()
+    maker.get_by_label("Amount").fill("5")
+    maker.get_by_label("Operations").fill("song")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("region", name="Codes")).to_contain_text("Only for song")
