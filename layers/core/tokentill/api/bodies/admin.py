@@ -58,6 +58,7 @@ class GrantBody(Scoped):
     amount: Annotated[int, Field(strict=True, ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
     reason: Note = ""
     expires_at: InputTime | None = None
+    needs_plan: Flag = Field(False, description="It waits, unspent, while on the default plan")
 
     @model_validator(mode="after")
     def _moves_something(self) -> Self:

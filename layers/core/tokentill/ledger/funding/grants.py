@@ -41,44 +41,49 @@ class Grant(Once[Granted]):
     admin_id: str
     fingerprint: str
     scope: Scope = field(default_factory=Scope)
+    needs_plan: bool = False
 
     def __post_init__(self) -> None:
         self.key = request_key(self.request_id)
 
     def run(self, books: Books) -> Granted:
         books.ensure_room(self.amount)
-        if self.amount < 0 and self.scope:
-            _take_scoped(books, self.scope, -self.amount)
+        if self.amount < 0 and (self.scope or self.needs_plan):
+            _take_with_terms(books, self.scope, self.needs_plan, -self.amount)
         elif self.amount < 0:
             moves.spend(books, -self.amount, first=[shelf.find(books, plain_credit())])
         else:
-            moves.give(books, pot_for(books, self.expires_at, self.scope), self.amount)
+            pot = pot_for(books, self.expires_at, self.scope, needs_plan=self.needs_plan)
+            moves.give(books, pot, self.amount)
         details = {
             "request_id": self.request_id,
             "admin_user_id": self.admin_id,
             "reason": self.reason,
         }
-        books.post("manual_adjustment", details={**details, **self.scope.view()})
+        terms = {**self.scope.view(), **({"needs_plan": True} if self.needs_plan else {})}
+        books.post("manual_adjustment", details={**details, **terms})
         books.record(request_key(self.request_id)).permanent = True
         return granted(books, self.amount)
 
 
-def _take_scoped(books: Books, scope: Scope, amount: int) -> None:
-    """A debt has no scope, so no more can be taken than there is."""
-    pots = [p for p in books.account.live_pots() if p.kind == "grant" and p.scope == scope]
+def _take_with_terms(books: Books, scope: Scope, needs_plan: bool, amount: int) -> None:
+    """A debt has no terms, so no more can be taken than there is."""
+    given = (pot for pot in books.account.live_pots() if pot.kind == "grant")
+    pots = [pot for pot in given if (pot.scope, pot.needs_plan) == (scope, needs_plan)]
     if (left := sum(pot.spendable for pot in pots)) < amount:
-        raise invalid("amount", f"is more than the {left:,} of given credit that has this scope")
+        raise invalid("amount", f"is more than the {left:,} of given credit that has these terms")
     moves.draw(pots, amount)
 
 
-def pot_for(books: Books, expires_at: int | None, scope: Scope) -> Pot:
+def pot_for(books: Books, expires_at: int | None, scope: Scope, *, needs_plan: bool = False) -> Pot:
     """For credit that the next entry gives."""
-    if expires_at is None and not scope:
+    if expires_at is None and not (scope or needs_plan):
         return plain_credit()
     if expires_at is not None and expires_at <= books.now:
         raise invalid("expires_at", "must be in the future")
     pot, live = Pot("grant", books.account.seq + 1, ends=expires_at), books.account.timed_pots()
     pot.models, pot.operations = list(scope.models), list(scope.operations)
+    pot.needs_plan = needs_plan
     scopes = {p.scope for p in books.account.pots if p.kind == "grant" and p.spendable and p.scope}
     if scope and len(scopes - {scope}) >= MAX_SCOPED_GRANTS:
         problem = f"the account already has given credit with {MAX_SCOPED_GRANTS} other scopes"
