@@ -66,3 +66,17 @@ def test_a_misspelt_model_at_market_prices_is_warned_of():
     assert advice(listed) == []
     [warning] = advice(listed.replace("gpt-5-mini]", "gpt5-mini-x]"))
     assert "has no price for it" in warning and '"gpt-5-mini"' in warning
+
+
+@pytest.mark.parametrize(
+    ("more", "is_a_loss"),
+    [
+        ("", True),
+        ("limits.monthly = 1", False),
+        ('models = ["no-such-*"]', False),
+        ("[plans.pro.limits]\nmonthly = 2000", False),
+    ],
+)
+def test_a_plans_rate_counts_what_its_named_allowances_can_pay_for(more, is_a_loss):
+    daily = f'\n[plans.pro.allowances.daily]\namount = 50\nevery = "day"\n{more}\n'
+    assert any("at the rate of the plan pro" in w for w in advice(TEXT + daily)) == is_a_loss

@@ -179,6 +179,7 @@ def what_if(
     columns = ("account", "recorded", "repriced", "change")
     rows = [{**answer, "account": "(all)"}, *answer["most_affected"]]
     print_table(columns, ([row[column] for column in columns] for row in rows))
+    _warn(answer.get("warnings", []))
     if answer["unpriced_calls"]:
         _warn(
             [

@@ -1,7 +1,7 @@
 """Prices recorded usage again under a draft catalog. It writes nothing."""
 
 from itertools import chain, islice
-from typing import Annotated
+from typing import Annotated, NotRequired
 
 from pydantic import Field
 
@@ -11,6 +11,7 @@ from tokentill.base.times import DAY
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.records import Entry
 from tokentill.pricing.catalog.keys import Catalog
+from tokentill.pricing.catalog.wording import key_path
 from tokentill.pricing.costs.exact import ONE, rounded_up
 from tokentill.pricing.costs.price import price
 from tokentill.reports.cursors import from_cursor, to_cursor
@@ -20,6 +21,8 @@ from tokentill.store.journal import LAST_SEQ
 ENTRIES_PER_CALL = 20_000
 ACCOUNTS_PER_CALL = 500
 MOST_AFFECTED = 10
+
+_FUNDS = {"allowance", "allowances", "rollover_cap", "limits", "applies_limits", "meters"}
 
 
 class _Repriced(Answer):
@@ -37,6 +40,9 @@ class WhatIf(_Repriced):
     unpriced_calls: int
     most_affected: list[AffectedAccount]
     next_cursor: str | None
+    warnings: NotRequired[
+        Annotated[list[str], Field(description="Changes that these figures take no account of")]
+    ]
 
 
 class _Sums(Stored):
@@ -63,13 +69,31 @@ def what_if(runtime: Runtime, draft: Catalog, days: int, cursor: str | None) -> 
     progress.since = progress.since or runtime.clock() - days * DAY
     finished = _advance(runtime, draft, progress)
     total = progress.total
-    return {
-        **_shown(total),
+    answer: WhatIf = {
+        "recorded": total.before,
+        "repriced": total.after,
+        "change": total.after - total.before,
         "calls": progress.calls,
         "unpriced_calls": progress.unpriced,
         "most_affected": [{"account": s.account, **_shown(s)} for s in progress.most_affected],
         "next_cursor": None if finished else to_cursor(progress),
     }
+    if plans := _with_other_funds(runtime.catalogs.get().in_force(runtime.clock()).catalog, draft):
+        answer["warnings"] = [
+            f"{', '.join(plans)}: the draft changes allowances or limits. These figures are only "
+            "what calls cost. They do not show which credit would pay, or who would run out or "
+            "reach a limit"
+        ]
+    return answer
+
+
+def _with_other_funds(current: Catalog, draft: Catalog) -> list[str]:
+    return [
+        key_path("plans", name)
+        for name, plan in draft.plans.items()
+        if (old := current.plans.get(name))
+        and old.model_dump(include=_FUNDS) != plan.model_dump(include=_FUNDS)
+    ]
 
 
 def _advance(runtime: Runtime, draft: Catalog, progress: _Progress) -> bool:

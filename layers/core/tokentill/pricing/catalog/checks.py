@@ -13,6 +13,7 @@ from tokentill.pricing.catalog.keys import (
     Operation,
 )
 from tokentill.pricing.catalog.plan_list import top_up_credits, top_up_offer
+from tokentill.pricing.catalog.plan_size import most_per_invoice
 from tokentill.pricing.catalog.window_checks import window_mistakes, window_warnings
 from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.catalog.wording import key_path, suggest
@@ -60,9 +61,9 @@ def find_warnings(catalog: Catalog) -> Iterator[str]:
 
 def _packs_that_undercut(catalog: Catalog) -> Iterator[str]:
     for name, plan in catalog.plans.items():
-        if not (plan.packs and plan.for_sale and plan.allowance):
+        if not (plan.packs and plan.for_sale and (units := most_per_invoice(plan))):
             continue
-        plan_rate = Fraction(plan.price_cents, plan.allowance * plan.months_per_invoice)
+        plan_rate = Fraction(plan.price_cents, units)
         for pack_id, pack in catalog.packs.items():
             credits = catalog.pack_credits(pack, plan)
             if not pack.scope and Fraction(pack.price_cents, credits) < plan_rate:

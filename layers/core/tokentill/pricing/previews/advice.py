@@ -10,6 +10,8 @@ from tokentill.pricing.catalog.checks import find_warnings
 from tokentill.pricing.catalog.display import display_fraction, display_money
 from tokentill.pricing.catalog.keys import Catalog, ModelRates
 from tokentill.pricing.catalog.plan_list import top_up_offer
+from tokentill.pricing.catalog.plan_size import most_per_invoice
+from tokentill.pricing.catalog.scopes import Labels
 from tokentill.pricing.catalog.wording import key_path, suggest
 from tokentill.pricing.previews.samples import (
     CALLS,
@@ -78,9 +80,8 @@ def _first_loss(catalog: Catalog, rates: ModelRates, at: int) -> str | None:
         for model in models_for(catalog, rates, call)
         if (found := sample(catalog, call, model, at))
     )
-    cheapest = _cheapest_unit(catalog)
     for found in tried:
-        if loss := _loss(catalog, rates, found, cheapest):
+        if loss := _loss(catalog, rates, found, _cheapest_unit(catalog, found.model)):
             return f"{found.call.name} with {found.model} {loss}"
     return None
 
@@ -103,16 +104,18 @@ def _loss(
     return None
 
 
-def _cheapest_unit(catalog: Catalog) -> tuple[Fraction, str] | None:
-    """The least money for which a unit is sold, and where."""
+def _cheapest_unit(catalog: Catalog, model: str) -> tuple[Fraction, str] | None:
+    """The least money for which a unit that can pay for this model is sold, and where."""
+    by_tokens = (name for name, operation in catalog.operations.items() if operation.cost is None)
+    uses = [Labels((model,), operation) for operation in (None, *by_tokens)]
     cents: list[tuple[Fraction, str]] = []
     for name, plan in catalog.plans.items():
-        if plan.for_sale and plan.allowance:
-            units = plan.allowance * plan.months_per_invoice
+        if plan.for_sale and (units := max(most_per_invoice(plan, work) for work in uses)):
             cents.append((Fraction(plan.price_cents, units), f"the plan {name}"))
         for pack_id, pack in catalog.packs.items() if plan.packs else ():
-            rate = Fraction(pack.price_cents, catalog.pack_credits(pack, plan))
-            cents.append((rate, f"the pack {pack_id}"))
+            if any(map(pack.scope.covers, uses)):
+                rate = Fraction(pack.price_cents, catalog.pack_credits(pack, plan))
+                cents.append((rate, f"the pack {pack_id}"))
         if offer := top_up_offer(catalog, plan):
             rate = Fraction(Decimal(offer["price_per_1k"])) * catalog.minor_units / 1000
             cents.append((rate, "a top-up"))
