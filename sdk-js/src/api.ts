@@ -270,7 +270,9 @@ export type GrantBody = {
   requestId?: string | null | undefined;
   amount: number;
   reason?: string | undefined;
-  expiresAt?: string | null | undefined;
+  expiresAt?: Date | string | null | undefined;
+  /** It waits, unspent, while on the default plan */
+  needsPlan?: boolean | undefined;
 };
 
 export type Granted = {
@@ -414,7 +416,7 @@ export type LimitBody = {
   amount: number;
   every?: string | null | undefined;
   /** Then the limit before it applies again */
-  until?: string | null | undefined;
+  until?: Date | string | null | undefined;
 };
 
 export type LimitTerms = {
@@ -434,6 +436,7 @@ export type LimitsBody = {
   weekly?: number | LimitBody | null | undefined;
   monthly?: number | LimitBody | null | undefined;
   total?: number | LimitBody | null | undefined;
+  [name: string]: number | LimitBody | null | undefined;
 };
 
 /** One piece of finished work. */

@@ -15,6 +15,7 @@ export interface Shop {
   session(body: api.SessionBody): Promise<api.Session>;
   keys(): Promise<api.Key[]>;
   offers(): Promise<api.Packages>;
+  plans(): Promise<api.Plans>;
   checkout(body: api.CheckoutBody): Promise<api.Checkout>;
 }
 
@@ -33,14 +34,28 @@ export async function paymentLink(
   if (!(refusal instanceof InsufficientCredits)) {
     throw noLink("This call needs another plan, which this key cannot sell. Use upgradeUrl.");
   }
-  const { packages, topUp } = await shop.offers();
+  const { packages, topUp } = await whatWouldHelp(shop, refusal.plan);
   // `available` stops at zero, and a debt is paid first.
   const short = refusal.requiredCost - Math.min(refusal.available, refusal.currentBalance);
   const bySize = packages.toSorted((a, b) => a.credits - b.credits);
   const pack = bySize.find(({ credits }) => credits >= short) ?? bySize.at(-1);
-  if (!pack && !topUp) throw noLink("The catalog sells no credit. Add a pack under [packs].");
+  if (!pack && !topUp) {
+    throw noLink(
+      "The catalog sells no credit for any work on this plan. Add a pack under [packs].",
+    );
+  }
   const item = pack ? { packageId: pack.id } : { amountCents: topUp && centsFor(short, topUp) };
   return (await shop.checkout({ ...item, returnUrl })).checkoutUrl;
+}
+
+/** Without credit that has a scope, or that would wait for a plan. */
+async function whatWouldHelp(shop: Shop, plan: string) {
+  const { packages, topUp } = await shop.offers();
+  const anyNeedsPlan = [...packages, topUp].some((terms) => terms?.needsPlan);
+  const wouldWait = anyNeedsPlan && (await shop.plans()).defaultPlan === plan;
+  const helps = ({ models, operations, needsPlan }: api.Package | api.TopUpOffer) =>
+    !(models || operations || (needsPlan && wouldWait));
+  return { packages: packages.filter(helps), topUp: topUp && helps(topUp) ? topUp : null };
 }
 
 /** Work under a member's key is that member's, even if the request does not name them. */

@@ -88,6 +88,7 @@ export class Routes {
       session: (body) => this.session(account, body),
       keys: () => this.keys(account),
       offers: () => this.#get<api.Packages>([account, "packages"]),
+      plans: () => this.plans(),
       checkout: (body) => this.checkout(account, body),
     };
     refusal.linkBy((options) => paymentLink(shop, refusal, request, options));
@@ -328,7 +329,7 @@ export class Routes {
   grant(
     account: string,
     amount: number,
-    more: Omit<api.GrantBody, "amount" | "expiresAt"> & { expiresAt?: Date | string } = {},
+    more: Omit<api.GrantBody, "amount"> = {},
   ): Promise<Answer<api.Granted>> {
     const body = { ...more, amount, requestId: more.requestId ?? newRequestId() };
     return this.#send("POST", [account, "grants"], body);

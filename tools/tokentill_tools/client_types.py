@@ -13,6 +13,7 @@ _CLASSES = {
     "Charged": "Charge",
     "Refunded": "Refund",
     "Granted": "Grant",
+    **{name: name for name in ("PartLimit", "Part")},
     **{name: name for name in ("Allowed", "Quote", "Held", "Balance", "Usage", "Transaction")},
     **{name: name for name in ("Transactions", "Checkout", "Preview", "Session", "Key", "Member")},
 }
@@ -30,6 +31,14 @@ class Result(dict[str, Any]):
             return self[name]
         except KeyError:
             raise AttributeError(name) from None
+
+
+class _WithLists(Result):
+    _lists: tuple[tuple[str, type[Result]], ...]
+
+    def __init__(self, *given: Any, **fields: Any) -> None:
+        super().__init__(*given, **fields)
+        self.update({n: [kind(item) for item in self[n]] for n, kind in self._lists if n in self})
 '''
 
 
@@ -37,19 +46,25 @@ def describe() -> str:
     schemas = json.loads(openapi.describe())["components"]["schemas"]
     text = _HEAD
     for schema, name in _CLASSES.items():
-        text += f"\n\nclass {name}(Result):\n"
-        for field, described in schemas[schema]["properties"].items():
+        fields = schemas[schema]["properties"]
+        lists = [f'("{n}", {kind}),' for n in fields if (kind := _class_of_items(fields[n]))]
+        text += f"\n\nclass {name}({'_WithLists' if lists else 'Result'}):\n"
+        text += f"    _lists = ({' '.join(lists)})\n" if lists else ""
+        for field, described in fields.items():
             note = "" if field in schemas[schema]["required"] else "  # not in every answer"
             text += f"    {field}: {_annotation(described)}{note}\n"
     return text
+
+
+def _class_of_items(schema: dict[str, Any]) -> str | None:
+    return _CLASSES.get(schema.get("items", {}).get("$ref", "").rpartition("/")[2])
 
 
 def _annotation(schema: dict[str, Any]) -> str:
     if "anyOf" in schema:
         return " | ".join(dict.fromkeys(map(_annotation, schema["anyOf"])))
     if schema.get("type") == "array":
-        is_transaction = schema["items"].get("$ref", "").endswith("/Transaction")
-        return f"list[{'Transaction' if is_transaction else _annotation(schema['items'])}]"
+        return f"list[{_class_of_items(schema) or _annotation(schema['items'])}]"
     return _SCALARS.get(schema.get("type", ""), "Result")
 
 

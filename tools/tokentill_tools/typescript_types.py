@@ -37,7 +37,8 @@ def describe() -> str:
     text += "\n/** The fields of a metering call. */\n"
     text += f"export const OF_WORK: readonly string[] = {json.dumps(work)};\n"
     for name in used:
-        text += f"\n{_comment(schemas[name], '')}export type {name} = {_type(schemas[name], '')};\n"
+        schema = _with_dates(schemas[name]) if name.endswith("Body") else schemas[name]
+        text += f"\n{_comment(schema, '')}export type {name} = {_type(schema, '')};\n"
     return text
 
 
@@ -47,6 +48,17 @@ def _referred_to(value: object, schemas: Schema, found: set[str]) -> set[str]:
             found.add(name)
             _referred_to(schemas[name], schemas, found)
     return found
+
+
+def _with_dates(value: Any) -> Any:
+    """A time that is sent may be a `Date`. One that is received is always text."""
+    if isinstance(value, list):
+        return [_with_dates(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.get("format") == "date-time":
+        return {**value, "anyOf": [{"$ref": "Date"}, {"type": "string"}]}
+    return {name: _with_dates(item) for name, item in value.items()}
 
 
 def _keyed_fields(schema: Schema) -> Iterator[str]:
@@ -74,8 +86,16 @@ def _type(schema: Schema, indent: str) -> str:
         return f"Record<string, {_type(values, indent) if isinstance(values, dict) else 'unknown'}>"
     if "properties" in schema:
         fields = "".join(_field(schema, name, indent + "  ") for name in schema["properties"])
+        if others := _other_fields(schema):
+            fields += f"{indent}  [name: string]: {_type(others, indent + '  ')} | undefined;\n"
         return f"{{\n{fields}{indent}}}" if fields else "Record<string, never>"
     return _SCALARS.get(schema.get("type", ""), "unknown")
+
+
+def _other_fields(schema: Schema) -> Schema | None:
+    patterns = schema.get("patternProperties", {}).values()
+    found = next(iter(patterns), schema.get("additionalProperties"))
+    return found if isinstance(found, dict) else None
 
 
 def _field(schema: Schema, name: str, indent: str) -> str:

@@ -18,7 +18,8 @@ from tokentill_client._errors import (
 )
 from tokentill_client._holds import AsyncHold, Hold
 from tokentill_client._leases import AsyncLease, Lease
-from tokentill_client._results import Balance, Charge, Result, Transaction
+from tokentill_client._results import Balance, Charge, Part, Result, Transaction
+from tokentill_client._routes import Limit
 from tokentill_client._wrap.payer import Payer
 
 __all__ = [
@@ -33,8 +34,10 @@ __all__ = [
     "InsufficientCredits",
     "InvalidRequest",
     "Lease",
+    "Limit",
     "LimitExceeded",
     "NotFound",
+    "Part",
     "Payer",
     "PlanRequired",
     "RateLimited",

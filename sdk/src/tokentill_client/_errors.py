@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tokentill_client._plain import get
+from tokentill_client._results import Part
 from tokentill_client._tables import ERROR_BY_CODE, ERROR_BY_STATUS
 
 
@@ -76,6 +77,11 @@ class InsufficientCredits(Refused):
     upgrade_url: str | None
     refill_url: str | None
     recharge_pending: bool
+
+    @property
+    def balances(self) -> list[Part]:
+        """The parts whose scope the work is in. Empty with no named allowance and no scope."""
+        return [Part(part) for part in self.details.get("balances", ())]
 
 
 class PlanRequired(Refused):

@@ -32,6 +32,7 @@ def payment_link(
                 error.status,
             ) from error
     offer = yield from wire.call(Result, "GET", account_path(account, "packages"))
+    offer = yield from _what_would_help(wire, offer, refusal.plan)
     body = back | _enough_of(offer, refusal.required_cost - refusal.available)
     checkout = yield from wire.call(Checkout, "POST", account_path(account, "checkout"), body)
     return checkout.checkout_url
@@ -52,6 +53,21 @@ def _member_of(wire: Wire, account: str, request: dict[str, Any]) -> Steps[str |
     )
 
 
+def _what_would_help(wire: Wire, offer: Result, plan: str) -> Steps[Result]:
+    """Without credit that has a scope, or that would wait for a plan."""
+    on_sale = [*offer.packages, offer.get("top_up") or {}]
+    would_wait = any(terms.get("needs_plan") for terms in on_sale)
+    if would_wait:
+        would_wait = (yield from wire.call(Result, "GET", "/v1/plans")).default_plan == plan
+
+    def helps(terms: dict[str, Any]) -> bool:
+        is_scoped = terms.get("models") or terms.get("operations")
+        return not (is_scoped or (would_wait and terms.get("needs_plan")))
+
+    *packs, top_up = (terms if helps(terms) else None for terms in on_sale)
+    return Result(packages=list(filter(None, packs)), top_up=top_up)
+
+
 def _enough_of(offer: Result, shortfall: int) -> dict[str, Any]:
     """The smallest pack that covers it, or else the largest."""
     if packs := sorted(offer.packages, key=lambda pack: (pack.credits, pack.price_cents)):
@@ -60,7 +76,8 @@ def _enough_of(offer: Result, shortfall: int) -> dict[str, Any]:
         cents = int(shortfall * float(top_up.price_per_1k) / 10) + 1
         return {"amount_cents": min(max(cents, top_up.min_cents), top_up.max_cents)}
     raise NotFound(
-        "Tokentill has no credit to sell to this account. Add [packs] or [top_ups] to the catalog.",
+        "Tokentill has no credit to sell that this account could spend on any work. "
+        "Add [packs] or [top_ups] to the catalog.",
         "not_found",
         404,
     )

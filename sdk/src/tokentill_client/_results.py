@@ -13,6 +13,14 @@ class Result(dict[str, Any]):
             raise AttributeError(name) from None
 
 
+class _WithLists(Result):
+    _lists: tuple[tuple[str, type[Result]], ...]
+
+    def __init__(self, *given: Any, **fields: Any) -> None:
+        super().__init__(*given, **fields)
+        self.update({n: [kind(item) for item in self[n]] for n, kind in self._lists if n in self})
+
+
 class Charge(Result):
     request_id: str
     charged: int
@@ -39,6 +47,32 @@ class Grant(Result):
     previous_balance: int
     current_balance: int
     available: int
+
+
+class PartLimit(Result):
+    models: list[str]  # not in every answer
+    operations: list[str]  # not in every answer
+    name: str
+    amount: int
+    every: str | None
+    used: int
+    resets_at: str | None
+
+
+class Part(_WithLists):
+    _lists = (("limits", PartLimit),)
+    models: list[str]  # not in every answer
+    operations: list[str]  # not in every answer
+    name: str
+    kind: str
+    remaining: int
+    usable: int
+    amount: int | None
+    every: str | None
+    refills_at: str | None
+    expires_at: str | None
+    needs_plan: bool  # not in every answer
+    limits: list[PartLimit]  # not in every answer
 
 
 class Allowed(Result):
@@ -75,12 +109,13 @@ class Held(Result):
     scoped: bool  # not in every answer
 
 
-class Balance(Result):
+class Balance(_WithLists):
+    _lists = (("balances", Part),)
     account: str
     current_balance: int
     available: int
     held: int
-    balances: list[Result]
+    balances: list[Part]
     allowance_remaining: int
     allowance_granted: int
     credits_remaining: int
@@ -163,7 +198,8 @@ class Transaction(Result):
     exact_markup: str  # not in every answer
 
 
-class Transactions(Result):
+class Transactions(_WithLists):
+    _lists = (("transactions", Transaction),)
     transactions: list[Transaction]
     count: int
     next_cursor: str | None

@@ -1,9 +1,9 @@
 """The service's routes, for both clients."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import accumulate
-from typing import Any, Unpack
+from typing import Any, Required, TypedDict, Unpack
 
 from tokentill_client import _results as results
 from tokentill_client._batches import is_a_line
@@ -17,6 +17,16 @@ from tokentill_client._wire import Wire
 
 _EVENTS_PER_CALL = 200
 _BYTES_PER_CALL = 1_000_000
+
+
+class Limit(TypedDict, total=False):
+    """A spending limit for which a number is not enough."""
+
+    amount: Required[int]
+    every: str
+    models: Sequence[str]
+    operations: Sequence[str]
+    until: datetime | str
 
 
 def _one_call_of(events: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -151,11 +161,9 @@ class Routes:
         member: str | None = None,
     ) -> Steps[results.Transactions]:
         query = {"limit": limit, "cursor": cursor, "reason": reason, "days": days, "member": member}
-        page: results.Transactions = yield from self._get(
+        return self._get(
             results.Transactions, account, "transactions", request_id=request_id, **query
         )
-        page["transactions"] = [results.Transaction(entry) for entry in page["transactions"]]
-        return page
 
     @operation
     def set_note(
@@ -302,14 +310,17 @@ class Routes:
 
     @operation
     def set_member(
-        self, /, account: str, member: str, **limits: int | None
+        self, /, account: str, member: str, **limits: int | Limit | None
     ) -> Steps[results.Member]:
-        """`daily`, `monthly`, `total`. None gives a limit back to the account's default."""
+        """`daily`, `weekly`, `monthly`, `total`, or any other name with a window of its own.
+
+        None gives a limit back to the account's default.
+        """
         path = account_path(account, "members", member)
         return self._wire.call(results.Member, "PUT", path, {"limits": limits})
 
     @operation
-    def set_member_defaults(self, /, account: str, **limits: int | None) -> Steps[Result]:
+    def set_member_defaults(self, /, account: str, **limits: int | Limit | None) -> Steps[Result]:
         return self._wire.call(Result, "PUT", account_path(account, "members"), {"limits": limits})
 
     @operation
@@ -338,10 +349,14 @@ class Routes:
         *,
         reason: str = "",
         expires_at: datetime | str | None = None,
+        models: Sequence[str] | None = None,
+        operations: Sequence[str] | None = None,
+        needs_plan: bool | None = None,
         request_id: str | None = None,
     ) -> Steps[results.Grant]:
-        """Needs an admin key."""
-        body = {"amount": amount, "reason": reason, "expires_at": expires_at}
+        """Needs an admin key. With `models` or `operations`, it pays for that work only."""
+        terms = {"models": models, "operations": operations, "needs_plan": needs_plan}
+        body = {"amount": amount, "reason": reason, "expires_at": expires_at, **terms}
         return self._post(
             results.Grant, account, "grants", request_id=request_id or new_request_id(), **body
         )
