@@ -1,4 +1,4 @@
-"""Leases: one hold, spent locally."""
+"""Leases: credit that is held, and spent locally."""
 
 import asyncio
 import logging
