@@ -3,11 +3,12 @@
 import sys
 import uuid
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tokentill_tools.addresses import account_path
+from tokentill_tools.cli.balance_table import limit_text, print_parts
 from tokentill_tools.cli.escapes import printable
 from tokentill_tools.cli.importing import import_rows
 from tokentill_tools.cli.output import AsJson, Failure, counted, print_json, print_table, tell
@@ -35,7 +36,7 @@ def show(
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show an account's balance, limits and ten latest transactions."""
+    """Show an account's balance and its parts, its limits, and its ten latest transactions."""
     target, path = Target(url, key, stack), account_path(account)
     view = target.request("GET", f"{path}/balance")
     if as_json:
@@ -54,12 +55,15 @@ def show(
     rows += [(label, view[name]) for name, label in labels.items() if view[name] is not None]
     rows.append(("period ends", view["billing_cycle_end"]))
     rows += [
-        (f"{name} limit", f"{limit['used']:,} of {limit['limit']:,}")
+        (f"{name} limit", limit_text(limit, limit["limit"]))
         for name, limit in view["limits"].items()
         if limit["limit"] is not None
     ]
     print_table((), rows)
     print()
+    if parts := view.get("balances"):
+        print_parts(parts)
+        print()
     columns = ("created_at", "reason", "delta", "balance_after", "endpoint", "model")
     entries = target.request("GET", f"{path}/transactions", limit=10)["transactions"]
     print_table(columns, ([entry.get(column) for column in columns] for entry in entries))
@@ -76,6 +80,18 @@ def grant(
     expires_at: Annotated[
         str | None, typer.Option(help="When the credits expire, such as 2027-01-31T00:00:00Z.")
     ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Let it pay only for this model, or a pattern such as '*-mini'. Repeatable."
+        ),
+    ] = None,
+    operation: Annotated[
+        list[str] | None, typer.Option(help="Let it pay only for this operation. Repeatable.")
+    ] = None,
+    needs_plan: Annotated[
+        bool, typer.Option("--needs-plan", help="It waits, unspent, while on the default plan.")
+    ] = False,
     request_id: Annotated[
         str | None, typer.Option(help="An id for this grant, so that running it twice grants once.")
     ] = None,
@@ -85,7 +101,9 @@ def grant(
     as_json: AsJson = False,
 ) -> None:
     """Give credits to an account, or take them away."""
-    body = {"amount": amount, "reason": reason, "expires_at": expires_at}
+    terms = {"models": model, "operations": operation, "needs_plan": needs_plan}
+    body: dict[str, Any] = {"amount": amount, "reason": reason, "expires_at": expires_at}
+    body |= {name: value for name, value in terms.items() if value}
     body["request_id"] = request_id or f"grant:{uuid.uuid4().hex}"
     answer = Target(url, key, stack).request("POST", f"{account_path(account)}/grants", body)
     if as_json:

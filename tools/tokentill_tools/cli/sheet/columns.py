@@ -16,6 +16,7 @@ _NAMES = {
     "email": ("email", "emailaddress"),
     "expires_at": ("expiresat", "expires"),
     "currency": ("currency", "currencycode", "ccy"),
+    "balance_parts": ("balanceparts",),
 }
 
 Chosen = Mapping[str, str]  # our name for a column -> the file's, or "" to read none

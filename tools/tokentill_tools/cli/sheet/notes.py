@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from tokentill.pricing.catalog.keys import Catalog
+from tokentill_tools.cli.sheet import parts
 from tokentill_tools.cli.sheet.cells import Sheet
 from tokentill_tools.cli.sheet.columns import ACCOUNT_COLUMNS
 
@@ -17,7 +18,7 @@ def notes(sheet: Sheet, catalog: Catalog) -> Iterator[str]:
             f"line {number}: the id has an accent that is stored apart from its letter."
             " It is imported as it is, so it will not match the same id typed the usual way."
         )
-    is_export = set(sheet.header.cells.values()) == set(ACCOUNT_COLUMNS)
+    is_export = set(sheet.header.cells.values()) - {parts.COLUMN} == set(ACCOUNT_COLUMNS)
     if is_export and any(plan.allowance for plan in catalog.plans.values()):
         yield (
             "an exported balance includes what was left of the plan's allowance."

@@ -15,16 +15,18 @@ from tokentill_tools.cli.sheet.balances import BalanceOptions, Balances
 from tokentill_tools.cli.sheet.cells import Line, Sheet
 from tokentill_tools.cli.sheet.dates import DateOrder, Dates
 from tokentill_tools.cli.sheet.ids import read_id
+from tokentill_tools.cli.sheet.parts import COLUMN, Part, read_parts
 
 
 @dataclass(frozen=True)
 class Row:
     line: int
     account: str
-    balance: int
+    balance: int  # without its parts
     plan: str | None
     email: str | None
     expires_at: str | None
+    parts: list[Part]
 
 
 def parse_rows(
@@ -34,6 +36,8 @@ def parse_rows(
     date_order: DateOrder | None,
     zone: tzinfo | None,
 ) -> list[Row]:
+    if options.money and COLUMN in sheet.header.cells:
+        raise Failure(f"A file with {COLUMN} is in the catalog's units. Leave out --money.")
     balances = Balances(sheet, catalog, options)
     dates = Dates((line.cells.get("expires_at", "") for line in sheet.lines), date_order, zone)
     rows: dict[str, Row] = {}
@@ -70,8 +74,10 @@ def _row(line: Line, catalog: Catalog, balance: int, dates: Dates) -> Row:
         email = AccountBody(email=cells.get("email") or None).email
     except ValidationError as error:
         raise from_validation(error) from None
+    parts = read_parts(cells.get(COLUMN, ""))
+    balance -= sum(part.amount for part in parts)
     expires_at = _expiry(cells.get("expires_at"), balance, dates)
-    return Row(line.number, account, balance, plan, email, expires_at)
+    return Row(line.number, account, balance, plan, email, expires_at, parts)
 
 
 def _expiry(text: str | None, balance: int, dates: Dates) -> str | None:
