@@ -617,6 +617,13 @@ export type OwnLimit = {
 };
 
 export type PackPrice = {
+  /** Only for these models */
+  models?: Array<string> | undefined;
+  /** Only for these operations */
+  operations?: Array<string> | undefined;
+  expiresAfterDays?: number | undefined;
+  /** It waits, unspent, while on the default plan */
+  needsPlan?: boolean | undefined;
   id: string;
   priceCents: number;
   /** On each plan that may buy it */

@@ -125,7 +125,6 @@ def test_the_pricing_page_states_each_plans_terms(page, site):
     )
 
 
-@pytest.mark.xfail(reason="GET /v1/pricing leaves out a pack's terms", strict=True)
 def test_the_pricing_page_states_a_packs_terms(page, site):
     page.goto(site(recipe("app-builder")).url + "/pricing")
     shown = card(page, "Packs").inner_text()

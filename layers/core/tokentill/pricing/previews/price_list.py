@@ -13,7 +13,14 @@ from tokentill.base.errors import Refusal
 from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog.keys import Catalog, ModelRates
 from tokentill.pricing.catalog.parse import parse_catalog
-from tokentill.pricing.catalog.plan_list import PlanList, TopUpOffer, plans_view, top_up_offer
+from tokentill.pricing.catalog.plan_list import (
+    PlanList,
+    SaleTermsView,
+    TopUpOffer,
+    plans_view,
+    sale_terms_view,
+    top_up_offer,
+)
 from tokentill.pricing.costs.exact import ONE, exact_text
 from tokentill.pricing.costs.model_cost import model_cost
 from tokentill.pricing.costs.work import Basis
@@ -26,7 +33,7 @@ _SHORT = 1000  # tokens: a prompt under any threshold for long ones
 PerMillion = Annotated[DecimalText | None, Field(description="Units for a million tokens")]
 
 
-class PackPrice(Answer):
+class PackPrice(SaleTermsView):
     id: str
     price_cents: int
     credits: Annotated[dict[str, int], Field(description="On each plan that may buy it")]
@@ -71,6 +78,7 @@ def price_list(toml: str, at: int) -> PriceList:
                 "id": name,
                 "price_cents": pack.price_cents,
                 "credits": {buyer: catalog.pack_credits(pack, p) for buyer, p in buyers.items()},
+                **sale_terms_view(pack),
             }
             for name, pack in catalog.packs.items()
         ],
