@@ -39,12 +39,17 @@ def new_intent(state: State, amount: int, currency: str, **fields: Any) -> Objec
     )
 
 
-def confirm(state: State, intent: Object, card: str, *, off_session: bool) -> None:
+def confirm(
+    state: State, intent: Object, card: str, *, off_session: bool, can_wait: bool = False
+) -> None:
+    """An invoice's payment `can_wait` for the customer to authenticate it."""
     intent["payment_method"] = card
     state.private[intent["id"]]["off_session"] = off_session
     behaviour = state.private[card]["behaviour"]
     if behaviour == "declined" or (off_session and behaviour == "declines_later"):
         fail(state, intent)
+    elif off_session and behaviour == "needs_authentication" and can_wait:
+        intent["status"] = "requires_action"
     elif off_session and behaviour == "needs_authentication":
         fail(state, intent, "authentication_required", "authentication_required")
     elif behaviour in ("delayed", "sepa"):
@@ -127,6 +132,17 @@ def refund(state: State, intent: Object, amount: int | None) -> Object:
     charge["refunded"] = amount == left
     state.emit("refund.created", made)
     state.emit("charge.refunded", charge)
+    return made
+
+
+def create_refund(state: State, params: Object) -> Object:
+    intent = state.get("payment_intent", params.get("payment_intent"))
+    if any(
+        "needs_response" in d["status"] for d in state.all("dispute", payment_intent=intent["id"])
+    ):
+        raise StripeError("The charge is disputed.", code="charge_disputed")
+    made = refund(state, intent, params.get("amount"))
+    made["metadata"] = params.get("metadata", {})
     return made
 
 

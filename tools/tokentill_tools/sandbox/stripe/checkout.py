@@ -9,19 +9,21 @@ _LIFE_SECONDS = 24 * 3600
 
 
 def create(state: State, params: Object) -> Object:
-    mode, [line] = params["mode"], params["line_items"]
+    mode, bought = params["mode"], _bought(state, params)
     state.customer(params.get("customer"))
-    price = state.get("price", line["price"]) if "price" in line else line["price_data"]
+    price = bought[0][0]
+    if any(other.get("recurring") != price.get("recurring") or n < 1 for other, n in bought):
+        raise StripeError("The line items need one interval, and a quantity of 1 or more.")
     wrong = "subscription_data" if mode == "payment" else "payment_intent_data"
     if wrong in params or bool(price.get("recurring")) != (mode == "subscription"):
         raise StripeError(f"The price or {wrong} does not suit {mode} mode.")
-    amount = price["unit_amount"] * line["quantity"]
-    charges.check_amount(amount)
+    amount = sum(each["unit_amount"] * quantity for each, quantity in bought)
     anchor = None
     if config := params.get("subscription_data", {}).get("billing_cycle_anchor_config"):
         anchor = cycles.next_anchor(state.now, config, price)
         start, end = cycles.period_around(state.now, anchor, price)
         amount = round(amount * Fraction(end - state.now, end - start))
+    charges.check_amount(amount)
     session = state.add(
         "checkout.session",
         "cs_test",
@@ -52,7 +54,7 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
     """Returns the payment. `total` is what a pack comes to after tax and coupons."""
     if _open(session)["expires_at"] < state.now:
         raise StripeError("The Checkout Session has expired.")
-    params, price = (state.private[session["id"]][name] for name in ("params", "price"))
+    params = state.private[session["id"]]["params"]
     state.customer(session["customer"])
     if behaviour == "ideal" and "ideal" not in params.get(
         "allowed_payment_method_types", ["ideal"]
@@ -61,10 +63,11 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
     if session["mode"] == "subscription":
         if behaviour == "declined":
             return None
-        card = charges.new_card(state, session["customer"], behaviour)
+        card = _card(state, session, session["customer"], behaviour)
         metadata = params.get("subscription_data", {}).get("metadata", {})
         anchor = state.private[session["id"]].get("anchor")
-        subscription = billing.subscribe(state, session["customer"], price, card, metadata, anchor)
+        bought = _bought(state, params)
+        subscription = billing.subscribe(state, session["customer"], bought, card, metadata, anchor)
         session["subscription"] = subscription["id"]
         intent = invoices.intent_of(state, state.get("invoice", subscription["latest_invoice"]))
     elif total == 0:
@@ -107,8 +110,37 @@ def _pay_once(state: State, session: Object, data: Object, behaviour: str) -> Ob
         session["payment_intent"] = made["id"]
     intent = state.get("payment_intent", session["payment_intent"])
     owner = session["customer"] if data.get("setup_future_usage") else None
-    charges.confirm(state, intent, charges.new_card(state, owner, behaviour), off_session=False)
+    charges.confirm(state, intent, _card(state, session, owner, behaviour), off_session=False)
     return intent
+
+
+def saved_card(state: State, session: Object) -> str | None:
+    """A card that was saved for later charges is `limited`, and is offered only if asked for."""
+    options = state.private[session["id"]]["params"].get("saved_payment_method_options", {})
+    cards = state.all("payment_method", customer=session["customer"], type="card")
+    return (
+        cards[-1]["id"]
+        if cards and "limited" in options.get("allow_redisplay_filters", ())
+        else None
+    )
+
+
+def _card(state: State, session: Object, owner: str | None, behaviour: str) -> str:
+    if behaviour != "saved":
+        return charges.new_card(state, owner, behaviour)
+    if card := saved_card(state, session):
+        return card
+    raise StripeError("The Checkout Session offers no saved card.")
+
+
+def _bought(state: State, params: Object) -> list[tuple[Object, int]]:
+    return [
+        (
+            state.get("price", line["price"]) if "price" in line else line["price_data"],
+            line["quantity"],
+        )
+        for line in params["line_items"]
+    ]
 
 
 def _open(session: Object) -> Object:

@@ -20,7 +20,7 @@ class PauseBody(Input):
 
 class PayBody(Input):
     card: Literal[
-        "ok", "declines_later", "delayed", "declined", "needs_authentication", "ideal"
+        "ok", "declines_later", "delayed", "declined", "needs_authentication", "ideal", "saved"
     ] = "ok"
     amount_total: Count | None = None
 

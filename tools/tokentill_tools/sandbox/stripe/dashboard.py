@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tokentill.base.values import Count, Flag, Id, Input
+from tokentill.base.values import Count, Flag, Id, Input, Positive
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.stack import Stack
-from tokentill_tools.sandbox.stripe import billing, updates
+from tokentill_tools.sandbox.stripe import billing, charges, invoices, updates
 from tokentill_tools.sandbox.stripe.controls import PauseBody, locked
-from tokentill_tools.sandbox.stripe.invoices import item_of
-from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
+from tokentill_tools.sandbox.stripe.invoices import item_of, items_of
+from tokentill_tools.sandbox.stripe.state import Object, State, StripeError, listing
 
 routes = ControlRoutes("/_dev/stripe/dashboard")
 
@@ -19,7 +19,29 @@ class PriceBody(Input):
     plan: Id | None = None
     price_cents: Count | None = None  # a negotiated price, on the plan's product
     own_product: Flag = False
+    quantity: Count | None = None
     proration_behavior: Literal["create_prorations", "always_invoice", "none"] = "create_prorations"
+
+
+class AmountBody(Input):
+    amount: Positive
+
+
+class OneOffBody(AmountBody):
+    metadata: dict[str, str] = {}
+
+
+class TermsBody(Input):
+    days_until_due: Annotated[int, Field(strict=True, ge=0, le=365)]
+
+
+class MethodBody(Input):
+    card: Literal["ok", "declined", "needs_authentication", "sepa"]
+
+
+class CreditNoteBody(Input):
+    line: Annotated[Count, Field(description="Its place on the invoice, from 0")]
+    amount: Positive | None = None
 
 
 class TrialBody(Input):
@@ -45,10 +67,68 @@ def change_price(stack: Stack, id: str, body: PriceBody) -> None:
             same = {name: price[name] for name in ("currency", "recurring", "active")}
             own: Object = {"unit_amount": body.price_cents, "lookup_key": None, "metadata": {}}
             price = state.add("price", "price", product=product, **same, **own)
-        params: Object = {"items": [{"id": item["id"], "price": price["id"]}]}
+        quantity = item["quantity"] if body.quantity is None else body.quantity
+        params: Object = {"items": [{"id": item["id"], "price": price["id"], "quantity": quantity}]}
         if price["recurring"] != item["price"]["recurring"]:
+            others = items_of(state.get("subscription", id))[1:]
+            params["items"] += [{"id": other["id"], "deleted": True} for other in others]
             params["billing_cycle_anchor"] = {"type": "now"}
         updates.update(state, params | {"proration_behavior": body.proration_behavior}, id)
+
+
+@routes.post("/subscriptions/{id}/invoice-item")
+def add_invoice_item(stack: Stack, id: str, body: AmountBody) -> None:
+    with locked(stack) as state:
+        waiting = invoices.waiting_lines(state, state.get("subscription", id))
+        waiting.append(invoices.other_line(state, body.amount))
+
+
+@routes.post("/subscriptions/{id}/terms")
+def send_invoices(stack: Stack, id: str, body: TermsBody) -> None:
+    with locked(stack) as state:
+        subscription = billing.live(state.get("subscription", id))
+        subscription.update(collection_method="send_invoice", days_until_due=body.days_until_due)
+        state.emit("customer.subscription.updated", subscription)
+
+
+@routes.post("/subscriptions/{id}/method")
+def change_method(stack: Stack, id: str, body: MethodBody) -> None:
+    """The customer can do this too, in the portal."""
+    with locked(stack) as state:
+        card = charges.new_card(state, state.get("subscription", id)["customer"], body.card)
+        updates.update(state, {"default_payment_method": card}, id)
+
+
+@routes.post("/invoices/{id}/credit-note")
+def refund_a_line(stack: Stack, id: str, body: CreditNoteBody) -> Object:
+    with locked(stack) as state:
+        invoice = state.get("invoice", id)
+        lines, intent = invoice["lines"]["data"], invoices.intent_of(state, invoice)
+        if intent is None or body.line >= len(lines):
+            raise StripeError("The invoice has no such line, or no payment.")
+        amount = body.amount or lines[body.line]["amount"]
+        refund = charges.refund(state, intent, amount)
+        credited = {"amount": amount, "invoice_line_item": lines[body.line]["id"]}
+        note = state.add(
+            "credit_note",
+            "cn",
+            invoice=id,
+            status="issued",
+            subtotal=amount,
+            total=amount,
+            lines=listing([state.add("credit_note_line_item", "cnli", **credited)]),
+            refunds=[{"refund": refund["id"], "amount_refunded": amount}],
+        )
+        state.emit("credit_note.created", note)
+        return {"refund_id": refund["id"]}
+
+
+@routes.post("/customers/{id}/invoice")
+def bill_by_hand(stack: Stack, id: str, body: OneOffBody) -> Object:
+    with locked(stack) as state:
+        invoice = invoices.one_off(state, state.customer(id), body.amount, body.metadata)
+        billing.collect(state, invoice, charges.new_card(state, id, "ok"), off_session=True)
+        return {"invoice_id": invoice["id"]}
 
 
 @routes.post("/subscriptions/{id}/trial")

@@ -5,6 +5,7 @@ from html import escape
 from tokentill_tools.sandbox.gateway import Reply, Request
 from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect
 from tokentill_tools.sandbox.stripe.params import decode_form
+from tokentill_tools.sandbox.stripe.shown import LINK_LIFE_SECONDS, LINKS
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
 _CARDS = {
@@ -23,6 +24,10 @@ button { display: block; width: 100%; margin: .6rem 0; padding: .7rem; font: inh
 def handle(state: State, request: Request) -> Reply:
     found = state.objects.get(request.path.rpartition("/")[2], {})
     choice = decode_form(request.body.decode(errors="replace")).get("choice")
+    issued = decode_form(request.query).get("issued", "")
+    issued = int(issued) if str(issued).isdecimal() else found.get("created", 0)
+    if found.get("object") in LINKS and issued + LINK_LIFE_SECONDS <= state.now:
+        return _page("This link has expired")
     match found.get("object"):
         case "checkout.session":
             return _checkout(state, found, choice)
@@ -40,7 +45,9 @@ def handle(state: State, request: Request) -> Reply:
 def _checkout(state: State, session: Object, choice: str | None) -> Reply:
     if session["status"] != "open":
         return _page(f"This checkout is {session['status']}", back=session["success_url"])
-    if choice in _CARDS:
+    cards = {"saved": "Pay with the saved card"} if checkout.saved_card(state, session) else {}
+    cards |= _CARDS
+    if choice in cards:
         checkout.pay(state, session, choice)
     if session["status"] == "complete":
         url = session["success_url"].replace("{CHECKOUT_SESSION_ID}", session["id"])
@@ -49,7 +56,7 @@ def _checkout(state: State, session: Object, choice: str | None) -> Reply:
     product = price.get("product_data") or state.get("product", price["product"])
     title = f"{product['name']} for {_money(session['amount_total'], session['currency'])}"
     back, text = session["cancel_url"], product.get("description")
-    return _page(title, _CARDS, declined=choice == "declined", back=back, text=text)
+    return _page(title, cards, declined=choice == "declined", back=back, text=text)
 
 
 def _invoice(state: State, invoice: Object, choice: str | None) -> Reply:

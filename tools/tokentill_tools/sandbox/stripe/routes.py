@@ -16,19 +16,14 @@ _FILTERS: dict[str, Callable[[Object, Any], bool]] = {
     ),
     "types": lambda found, types: found["type"] in types,
     "lookup_keys": lambda found, keys: found["lookup_key"] in keys,
-    "subscription": lambda found, id: found["parent"]["subscription_details"]["subscription"] == id,
+    "subscription": lambda found, id: (
+        found["parent"] and found["parent"]["subscription_details"]["subscription"] == id
+    ),
 }
 
 
 def _within(time: int, span: dict[str, int]) -> bool:
     return all(getattr(operator, bound.replace("te", "e"))(time, at) for bound, at in span.items())
-
-
-def expanded(state: State, found: Object, fields: list[str]) -> Object:
-    for field in fields:
-        if field not in found:
-            raise StripeError(f"This property cannot be expanded ({field}).")
-    return found | {field: state.objects.get(found[field]) for field in fields}
 
 
 def _retrieve(kind: str) -> Serve:
@@ -51,6 +46,14 @@ def _list(kind: str) -> Serve:
         return listing(found[:limit], len(found) > limit)
 
     return serve
+
+
+def _lines(state: State, params: Object, id: str) -> Object:
+    owner = state.objects.get(id) or state.get("invoice", id)
+    lines, limit = owner["lines"]["data"], params.get("limit", 10)
+    if after := params.get("starting_after"):
+        lines = lines[[line["id"] for line in lines].index(after) + 1 :]
+    return listing(lines[:limit], len(lines) > limit)
 
 
 def _create_customer(state: State, params: Object) -> Object:
@@ -135,6 +138,10 @@ ROUTES: dict[str, tuple[str, Serve]] = {
     "GET /v1/payment_intents": ("PaymentIntentListParams", _list("payment_intent")),
     "GET /v1/payment_intents/{id}": ("PaymentIntentRetrieveParams", _retrieve("payment_intent")),
     "GET /v1/refunds": ("RefundListParams", _list("refund")),
+    "POST /v1/refunds": ("RefundCreateParams", charges.create_refund),
+    "GET /v1/charges": ("ChargeListParams", _list("charge")),
+    "GET /v1/credit_notes": ("CreditNoteListParams", _list("credit_note")),
+    "GET /v1/credit_notes/{id}/lines": ("CreditNoteLineItemListParams", _lines),
     "GET /v1/disputes": ("DisputeListParams", _list("dispute")),
     "GET /v1/subscriptions": ("SubscriptionListParams", _list("subscription")),
     "GET /v1/subscriptions/{id}": ("SubscriptionRetrieveParams", _retrieve("subscription")),
@@ -157,6 +164,8 @@ ROUTES: dict[str, tuple[str, Serve]] = {
     "POST /v1/invoices/create_preview": ("InvoiceCreatePreviewParams", updates.preview),
     "GET /v1/invoices": ("InvoiceListParams", _list("invoice")),
     "GET /v1/invoices/{id}": ("InvoiceRetrieveParams", _retrieve("invoice")),
+    "GET /v1/invoices/{id}/lines": ("InvoiceLineItemListParams", _lines),
+    "POST /v1/invoices/{id}/void": ("InvoiceVoidInvoiceParams", billing.void_invoice),
     "GET /v1/invoice_payments": ("InvoicePaymentListParams", _list("invoice_payment")),
     "POST /v2/core/accounts": ("v2.core.AccountCreateParams", connect.create_account),
     "GET /v2/core/accounts/{id}": ("v2.core.AccountRetrieveParams", connect.retrieve_account),

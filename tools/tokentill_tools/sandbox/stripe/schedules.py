@@ -1,6 +1,6 @@
 """Subscription schedules: one phase for the running period, and one for what follows it."""
 
-from tokentill_tools.sandbox.stripe.invoices import item_of
+from tokentill_tools.sandbox.stripe.invoices import item_of, items_of
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
 
@@ -12,7 +12,9 @@ def create(state: State, params: Object) -> Object:
     phase = {
         "start_date": item["current_period_start"],
         "end_date": item["current_period_end"],
-        "items": [{"price": item["price"]["id"], "quantity": item.get("quantity", 1)}],
+        "items": [
+            {"price": i["price"]["id"], "quantity": i["quantity"]} for i in items_of(subscription)
+        ],
     }
     fields = {"status": "active", "subscription": subscription["id"], "metadata": {}}
     schedule = state.add("subscription_schedule", "sub_sched", phases=[phase], **fields)
@@ -25,7 +27,11 @@ def update(state: State, params: Object, id: str) -> Object:
     schedule, (running, following) = _active(state, id), params["phases"]
     if any(running.get(name) != value for name, value in schedule["phases"][0].items()):
         raise StripeError("The stand-in does not change the phase that is running.")
-    state.get("price", following["items"][0]["price"])
+    if (
+        len({state.get("price", i["price"])["recurring"]["interval"] for i in following["items"]})
+        != 1
+    ):
+        raise StripeError("The stand-in has no subscriptions with mixed intervals.")
     schedule["phases"][1:] = [following | {"start_date": running["end_date"]}]
     schedule["metadata"] |= params.get("metadata", {})
     state.emit("subscription_schedule.updated", schedule)
@@ -52,7 +58,19 @@ def enter_phase(state: State, subscription: Object) -> None:
     if phase["start_date"] != item["current_period_end"]:
         release(state, {}, schedule["id"])
         return
-    item["price"] = state.get("price", phase["items"][0]["price"])
+    common = {
+        name: item[name] for name in ("subscription", "current_period_start", "current_period_end")
+    }
+    subscription["items"]["data"] = [
+        state.add(
+            "subscription_item",
+            "si",
+            **common,
+            price=state.get("price", i["price"]),
+            quantity=i.get("quantity", 1),
+        )
+        for i in phase["items"]
+    ]
     subscription["billing_cycle_anchor"] = phase["start_date"]
     if not phase.get("discounts"):
         subscription["discounts"] = []

@@ -10,7 +10,8 @@ from tokentill_tools.sandbox.gateway import Reply, Request, json_reply, path_pat
 from tokentill_tools.sandbox.server import Server
 from tokentill_tools.sandbox.stripe import pages
 from tokentill_tools.sandbox.stripe.params import decode_form, typed_params
-from tokentill_tools.sandbox.stripe.routes import ROUTES, Serve, expanded
+from tokentill_tools.sandbox.stripe.routes import ROUTES, Serve
+from tokentill_tools.sandbox.stripe.shown import shown
 from tokentill_tools.sandbox.stripe.state import API_VERSION, Object, State, StripeError
 from tokentill_tools.sandbox.stripe.webhooks import Webhooks
 
@@ -101,7 +102,7 @@ class StandIn:
             with self.state.lock:
                 try:
                     answer = serve(self.state, params, **ids)
-                    return json_reply(expanded(self.state, answer, expand))
+                    return json_reply(shown(self.state, answer, expand))
                 except StripeError as error:
                     return _error_reply(error)
 
