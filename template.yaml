@@ -676,6 +676,12 @@ Resources:
         Preview:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/checkout/preview" }
+        Cancel:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/cancel" }
+        Receipt:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/payments/{payment_id}/receipt" }
         Trial:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/trial" }
@@ -724,7 +730,7 @@ Resources:
       Policies:
         - Statement:
             - Effect: Allow
-              Action: [dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem]
+              Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem]
               Resource: !If [OwnTable, !GetAtt Table.Arn, !Ref ExistingTableArn]
             - Effect: Allow
               Action: !If [UseSsm, ssm:GetParameter, secretsmanager:GetSecretValue]

@@ -1,8 +1,9 @@
 """Buying packs and plans, and the settings for buying automatically."""
 
-from functools import partial
+from functools import cache, partial
 
 from tokentill.api.auth import (
+    ADMIN,
     APP,
     CUSTOMER,
     OWNER,
@@ -13,14 +14,18 @@ from tokentill.api.auth import (
     account_for,
 )
 from tokentill.api.bodies.buying import (
+    CancelBody,
     CheckoutBody,
     CreditsPurchaseBody,
     CreditsSettingsBody,
     PlanBody,
     PortalBody,
+    PreviewBody,
     RechargeBody,
+    WishBody,
 )
 from tokentill.api.bodies.customers import RedemptionBody
+from tokentill.api.members import count_members
 from tokentill.api.origins import return_url
 from tokentill.api.router import CURSOR, LIMIT, Call, Response, Router, json_response
 from tokentill.api.visits import Trip, Visit, visit
@@ -33,11 +38,14 @@ from tokentill.ledger.core.records import Purchase
 from tokentill.ledger.funding import offers, recharge
 from tokentill.ledger.funding.codes import Redeem
 from tokentill.ledger.funding.grants import Granted
+from tokentill.ledger.funding.orders import Wish
 from tokentill.ledger.funding.purchases import PackageList, PackageView, packages_view
 from tokentill.ledger.standing.balance import BalanceView, balance_view
+from tokentill.payments.cancelling import Cancelled, cancel
 from tokentill.payments.checkout import buy_pack, buy_plan, new_payment_id, open_portal, top_up
 from tokentill.payments.plan_change import CheckoutView
 from tokentill.payments.preview import PreviewView, preview
+from tokentill.payments.receipts import receipt_link
 from tokentill.reports.history import History, billing_history
 from tokentill.reports.payments import PaymentList, PaymentView, list_payments
 from tokentill.runtime.wiring import Handler
@@ -80,7 +88,7 @@ def own_packages(call: Call) -> PackageList:
 @api.route("POST /api/payments/checkout", SIGNED_IN | APP)
 @api.route("POST /v1/accounts/{account}/checkout", CUSTOMER | APP)
 def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
-    """Open Stripe Checkout for a pack, a top-up or a plan. A subscriber's plan is changed."""
+    """Open Stripe Checkout for a pack, a top-up or a plan. A subscription is changed."""
     runtime, trip = call.runtime, Trip(call, body)
     books, payment = runtime.ledger.read(call.account, or_new=True), new_payment_id()
     if body.package_id:
@@ -88,13 +96,27 @@ def checkout(call: Call, body: CheckoutBody) -> CheckoutView:
     elif body.amount_cents:
         opened = top_up(runtime, books, body.amount_cents, payment, trip.urls)
     elif call.caller.role in OWNER:
-        trip.remember(books, Purchase(plan=body.plan))  # first, as a change may charge the card
-        return buy_plan(runtime, books, body.plan or "", trip.urls)
+        # First, as a change may charge the card.
+        trip.remember(books, Purchase(plan=body.plan or books.account.plan))
+        return buy_plan(runtime, books, _wish(call, books, body), trip.urls)
     else:
         problem = "An app's key, or one with a limit, may not change the plan."
         raise Refusal("forbidden", f"{problem} The account's owner can, on the billing page.")
     trip.remember(books, Purchase(payment=payment))
     return opened
+
+
+def _wish(call: Call, books: Books, body: WishBody) -> Wish:
+    members = cache(partial(count_members, call.runtime, books))
+    return Wish(body.plan, body.seats, body.extras or {}, members)
+
+
+@api.route("POST /v1/accounts/{account}/cancel", OWNER)
+def cancel_subscription(call: Call, body: CancelBody) -> Cancelled:
+    """End the subscription with its period. An admin may end it now, and refund the rest."""
+    if body.now and call.caller.role not in ADMIN:
+        raise Refusal("forbidden", "Only an admin's key may end a subscription now.")
+    return cancel(call.runtime, call.books(), now=body.now, refund=body.refund)
 
 
 @api.route("GET /v1/visit", VISITOR)
@@ -104,9 +126,10 @@ def own_visit(call: Call) -> Visit:
 
 
 @api.route("POST /v1/accounts/{account}/checkout/preview", CUSTOMER)
-def preview_checkout(call: Call, body: PlanBody) -> PreviewView:
-    """What choosing a plan would charge today, what it would add, and when it would apply."""
-    return preview(call.runtime, call.runtime.ledger.read(call.account, or_new=True), body.plan)
+def preview_checkout(call: Call, body: PreviewBody) -> PreviewView:
+    """What a plan, seats or extras would charge today, what they would add, and when."""
+    books = call.runtime.ledger.read(call.account, or_new=True)
+    return preview(call.runtime, books, _wish(call, books, body))
 
 
 @api.route("POST /v1/accounts/{account}/trial", OWNER)
@@ -140,6 +163,12 @@ def payments(call: Call) -> PaymentList:
     """Purchases, recharges and invoices, newest first."""
     limit, cursor = call.clamped("limit", default=50, most=200), call.query.get("cursor")
     return list_payments(call.runtime.payments, call.books().account_id, limit, cursor)
+
+
+@api.route("GET /v1/accounts/{account}/payments/{payment_id}/receipt", CUSTOMER)
+def receipt(call: Call) -> Link:
+    """A fresh link to a payment's receipt or invoice, since the stored one lasts only 30 days."""
+    return receipt_link(call.runtime, call.account, call.path["payment_id"])
 
 
 @api.route("GET /api/v1/billing/history", SIGNED_IN, limit=LIMIT, cursor=CURSOR)

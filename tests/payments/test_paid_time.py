@@ -20,12 +20,23 @@ def test_a_calendar_year_runs_from_the_first_of_this_month(calendar):
     assert ada.spend(months=13) == ada.paid == 11_490
 
 
-def test_a_first_invoice_too_small_to_charge_is_carried_to_the_next(calendar):
-    calendar.at("2026-01-31T00:00:00Z")
+def test_a_first_invoice_too_small_to_charge_is_for_a_whole_month_and_says_so(calendar):
+    calendar.at("2026-01-31T06:00:00Z")
+    preview = calendar.account().post("/checkout/preview", plan="small").ok
+    assert preview.pick("charged_today_cents", "prorated") == (1000, False)
     ada = Subscriber(calendar, "small")
+    assert ada.spend() == ada.paid == 1000
+    assert ada.view["subscription"]["paid_through"] == preview["next_invoice_at"]
+
+
+def test_an_upgrade_too_small_to_charge_is_carried_to_the_next_invoice(calendar):
+    calendar.at("2026-01-01T00:00:00Z")
+    ada = Subscriber(calendar, "small")
+    calendar.at("2026-01-31T22:00:00Z")
+    assert (ada.choose("large"), ada.paid) == ("upgraded", 1000)
     spent = ada.spend()
     ada.renew()
-    assert spent + ada.spend() == ada.paid == 1032
+    assert spent + ada.spend() == ada.paid == 11_024
 
 
 def test_if_checkout_refuses_so_small_an_invoice_the_plan_starts_with_a_full_month(calendar):

@@ -18,6 +18,24 @@ small_yearly = { allowance = 1000, price_cents = 12000, interval = "year", perio
 large_yearly = {allowance = 10000, price_cents = 120000, interval = "year", period = "anniversary"}
 endless = { allowance = "unlimited", price_cents = 50000, features = ["exports"] }
 """
+TEAMS = (
+    CENT_A_CREDIT
+    + """
+team = {allowance = 3000, price_cents = 3000, period = "anniversary", seats = {min = 2, max = 50}}
+big_team = { allowance = 6000, price_cents = 6000, period = "anniversary", seats.min = 2 }
+
+[plans.team_yearly]
+allowance = 3000
+price_cents = 36000
+interval = "year"
+period = "anniversary"
+seats.min = 2
+
+[extras]
+more = { price_cents = 1000, allowance = 1000, max = 10 }
+bulk = { price_cents = 5000, allowance = 5000, plans = ["team"] }
+"""
+)
 ON_THE_FIRST = CENT_A_CREDIT.replace("anniversary", "calendar")
 
 
@@ -37,8 +55,8 @@ class Subscriber(Account):
             self.service.account("somebody else").post("/checkout", plan=body["plan"]).ok
         self.service.stripe.do(f"dashboard/subscriptions/{self.subscription}/{action}", **body)
 
-    def choose(self, plan):
-        answer = self.post("/checkout", plan=plan).ok
+    def choose(self, plan=None, **more):
+        answer = self.post("/checkout", plan=plan, **more).ok
         self.service.drain()
         return answer["change"]
 

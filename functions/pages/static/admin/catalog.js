@@ -61,6 +61,7 @@ export async function catalogView({ api, f }) {
         "The last 30 days under this draft",
         `${f.totalWithUnit(answer.repriced)} instead of ${f.totalWithUnit(answer.recorded)}.${refused}`,
       ),
+      ...(answer.warnings ?? []).map((text) => banner("warn", "Not taken into account", text)),
       answer.most_affected.length > 0 && table(columns, answer.most_affected),
     ];
   }

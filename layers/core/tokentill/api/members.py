@@ -9,6 +9,7 @@ from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import member_key
 from tokentill.ledger.spending import members, own_limits
 from tokentill.ledger.standing.members import MemberList, exists, member_view
+from tokentill.pricing.catalog.keys import MAX_SEATS
 from tokentill.reports.cursors import AfterId, from_cursor, to_cursor
 from tokentill.runtime.wiring import Runtime
 
@@ -23,6 +24,13 @@ def list_members(runtime: Runtime, account_id: str, limit: int, cursor: str | No
         "defaults": own_limits.view(books.account.member_limits, books.now),
         "next_cursor": to_cursor(AfterId(after=page[-1])) if len(names) > limit else None,
     }
+
+
+def count_members(runtime: Runtime, books: Books) -> int:
+    """As far as the most seats that there can be."""
+    return sum(
+        1 for _ in islice(runtime.directory.members(books.account_id, "", 1000), MAX_SEATS + 1)
+    )
 
 
 def remove_member(runtime: Runtime, account_id: str, name: str) -> None:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from tokentill.api.auth import OWNER
 from tokentill.api.bodies.buying import CheckoutBody
 from tokentill.api.origins import allowed_origins, own_origin, return_url
 from tokentill.api.router import Call
@@ -45,6 +46,7 @@ class Trip:
         self.urls = ReturnUrls(
             self._checked("success_url", body.success_url) or own_page,
             self._checked("cancel_url", body.cancel_url) or f"{own_page}&cancelled",
+            is_for_the_owner=call.caller.role in OWNER,
         )
 
     def remember(self, books: Books, purchase: Purchase) -> None:

@@ -91,12 +91,25 @@ def _price_rise(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
 
 
 def _trial_ending(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
-    plan = catalog.plans.get(data["plan"])
-    name = plan.display_name if plan and plan.display_name else data["plan"]
+    name = _plan_name(catalog, data["plan"])
     return "Your trial ends soon", (
         f"Your trial of {name} ends on {_when(data['ends_at'])}. You will not be charged.\n\n"
         "To keep the plan, subscribe on your billing page.\n"
     )
+
+
+def _renewal_failed(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
+    where = f"here:\n{data['invoice_url']}" if data.get("invoice_url") else "on your billing page."
+    return "Your payment did not go through", (
+        f"We could not collect {display_cents(catalog, data['amount_cents'])} for your "
+        f"{_plan_name(catalog, data['plan'])} plan. It gives no more credit until that is paid.\n\n"
+        f"You can pay, with the same card or another, {where}\n"
+    )
+
+
+def _plan_name(catalog: Catalog, plan_id: str) -> str:
+    plan = catalog.plans.get(plan_id)
+    return plan.display_name if plan and plan.display_name else plan_id
 
 
 def _credits_expiring(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
@@ -112,5 +125,6 @@ MAILED_EVENTS: dict[str, Callable[[Catalog, dict[str, Any]], tuple[str, str]]] =
     "prices.rising": _price_rise,
     "recharge.failed": _recharge_failed,
     "recharge.ceiling_reached": _ceiling,
+    "renewal.failed": _renewal_failed,
     "trial.ending": _trial_ending,
 }

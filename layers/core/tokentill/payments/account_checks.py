@@ -5,8 +5,8 @@ from itertools import islice
 
 from tokentill.base.errors import Refusal
 from tokentill.payments.client import Stripe
+from tokentill.payments.items import item_of
 from tokentill.payments.products import months_in, plan_of
-from tokentill.payments.waiting import item_of
 from tokentill.pricing.catalog.keys import Catalog
 
 _LISTS = (
@@ -14,7 +14,9 @@ _LISTS = (
     "prices",
     "checkout.sessions",
     "payment_intents",
+    "charges",
     "refunds",
+    "credit_notes",
     "disputes",
     "subscriptions",
     "subscription_schedules",

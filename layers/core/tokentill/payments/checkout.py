@@ -8,14 +8,17 @@ from typing import Any
 
 from tokentill.base.answers import Link
 from tokentill.base.errors import Refusal, invalid
-from tokentill.base.times import to_datetime
+from tokentill.base.times import SECOND, to_datetime
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.funding import offers
+from tokentill.ledger.core.calendar import Months, month_start
+from tokentill.ledger.funding import offers, orders
+from tokentill.ledger.funding.invoices import Invoice, Line, share_of
+from tokentill.ledger.funding.orders import Order, Wish
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.customers import customer_of
 from tokentill.payments.plan_change import CheckoutView, change_subscription
-from tokentill.payments.products import plan_price, portal_configuration
-from tokentill.payments.subscriptions import is_stranded, live_subscription
+from tokentill.payments.products import extra_price, plan_price, portal_configuration
+from tokentill.payments.subscriptions import is_stranded, live_subscription, subscription_of
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.keys import Catalog, Plan
 from tokentill.pricing.catalog.plan_list import sale_terms_text
@@ -30,6 +33,7 @@ _SUBSCRIPTION_METHODS = ["card", "link"]
 class ReturnUrls:
     success: str
     cancel: str
+    is_for_the_owner: bool = False  # anybody else must not be offered the account's saved card
 
 
 def new_payment_id() -> str:
@@ -84,30 +88,36 @@ def _sell(
     return {"checkout_url": session["url"], "session_id": session["id"], "credits": credits}
 
 
-def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> CheckoutView:
-    version = books.todays_version
-    catalog, plan = version.catalog, plan_on_offer(books, plan_id)
-    stripe = Stripe(runtime)
-    customer = customer_of(runtime, stripe, books)
-    if subscription := live_subscription(stripe, customer):
+def buy_plan(runtime: Runtime, books: Books, wish: Wish, urls: ReturnUrls) -> CheckoutView:
+    version, stripe = books.todays_version, Stripe(runtime)
+    if wish.plan:
+        plan_on_offer(books, wish.plan)
+    if subscription := subscription_of(stripe, books):
         if not is_stranded(stripe, subscription):
-            return change_subscription(runtime, stripe, subscription["id"], plan_id, urls.success)
+            return change_subscription(runtime, stripe, subscription["id"], wish, urls.success)
         stripe.call("v1.subscriptions.cancel", subscription["id"])
-    if plan is None:
-        raise not_for_sale(plan_id)
+    catalog, order = version.catalog, first_order(books, wish)
+    plan, customer = catalog.plans[order.plan], customer_of(runtime, stripe, books)
+    lines = [{"quantity": order.quantity, "price": plan_price(stripe, catalog, order.plan)}]
+    for name, quantity in order.extras.items():
+        price = extra_price(stripe, catalog, name, catalog.extras[name], plan.months_per_invoice)
+        lines.append({"quantity": quantity, "price": price})
     tag = stripe.tag(books.account_id, catalog=version.number)
     data = {"metadata": tag, "billing_mode": {"type": "flexible"}}
     create = partial(
         stripe.call,
         "v1.checkout.sessions.create",
         mode="subscription",
-        line_items=[{"quantity": 1, "price": plan_price(stripe, catalog, plan_id)}],
+        line_items=lines,
         metadata=tag,
         allowed_payment_method_types=_SUBSCRIPTION_METHODS,
         **_session_options(catalog, customer, urls),
     )
     try:
-        session = create(subscription_data=data | _billed_on_the_first(plan, books.now))
+        is_anchored = first_invoice(books, order).anchor == month_start(books.now)
+        session = create(
+            subscription_data=data | (_billed_on_the_first(plan, books.now) if is_anchored else {})
+        )
     except Rejected as rejected:
         if rejected.error_code != "amount_too_small":
             raise
@@ -118,7 +128,7 @@ def buy_plan(runtime: Runtime, books: Books, plan_id: str, urls: ReturnUrls) -> 
         _expire(stripe, older)
     if subscription := live_subscription(stripe, customer):
         _expire(stripe, session)
-        return change_subscription(runtime, stripe, subscription["id"], plan_id, urls.success)
+        return change_subscription(runtime, stripe, subscription["id"], wish, urls.success)
     return {"checkout_url": session["url"], "session_id": session["id"]}
 
 
@@ -160,8 +170,39 @@ def plan_on_offer(books: Books, plan_id: str) -> Plan | None:
     raise not_for_sale(plan_id)
 
 
+def first_order(books: Books, wish: Wish) -> Order:
+    books.account.subscription = None  # if it has one, Stripe has ended it
+    if wish.plan is None:
+        raise invalid("plan", "is required, because the account has no subscription to change")
+    plan_on_offer(books, wish.plan)
+    orders.check(books, wish, wish.plan, None)
+    return orders.granted(books, wish, wish.plan, None)
+
+
+def first_invoice(books: Books, order: Order) -> Invoice:
+    """As Stripe will make it. With too little of a month left to charge for, it is a whole one."""
+    version, now = books.todays_version, books.now - books.now % SECOND
+    catalog, plan = version.catalog, version.catalog.plans[order.plan]
+    span = plan.months_per_invoice
+    bought = [(order.plan, plan.price_cents, order.quantity, False)]
+    bought += [(n, catalog.extras[n].price_cents * span, q, True) for n, q in order.extras.items()]
+
+    def anchored_at(anchor: int) -> Invoice:
+        end = Months(anchor).start(span)
+        share = share_of(Line("", "", None, now, end, span), Months(anchor))
+        lines = tuple(
+            Line(name, "", price, now, end, span, quantity, is_whole=share == 1, is_extra=is_extra)
+            for name, price, quantity, is_extra in bought
+        )
+        cents = sum(round(price * quantity * share) for _, price, quantity, _ in bought)
+        return Invoice("", "", now, cents, cents, lines, anchor, version.number)
+
+    invoice = anchored_at(month_start(now) if plan.period == "calendar" else now)
+    return invoice if invoice.amount_cents >= catalog.least_charge else anchored_at(now)
+
+
 def not_for_sale(plan_id: str) -> Refusal:
-    problem = f"{plan_id} is not for sale. To leave a paid plan, cancel it in the portal"
+    problem = f"{plan_id} is not for sale. To leave a paid plan, cancel it"
     return invalid("plan", problem)
 
 
@@ -183,6 +224,9 @@ def _session_options(catalog: Catalog, customer: str, urls: ReturnUrls) -> dict[
         # With Stripe as the seller, sessions without a product tax code are refused.
         "managed_payments": {"enabled": False},
     }
+    if urls.is_for_the_owner:  # a card that was saved for later charges is `limited`
+        shown = ["always", "limited", "unspecified"]
+        options["saved_payment_method_options"] = {"allow_redisplay_filters": shown}
     if catalog.checkout.promotion_codes:
         options["allow_promotion_codes"] = True
     if catalog.checkout.automatic_tax:

@@ -31,6 +31,15 @@ class Rejected(Refusal):
         self.payment_intent = payment_intent
 
 
+class Unavailable(Refusal):
+    """No answer says what became of the request. `status` is None if none came at all."""
+
+    def __init__(self, cause: str, status: int | None = None) -> None:
+        message = f"Stripe's answer could not be had ({cause}). Try again."
+        super().__init__("stripe_unavailable", message)
+        self.status = status
+
+
 def required_secret(runtime: Runtime, name: str) -> str:
     if secret := read_secret(runtime, name):
         return secret
@@ -51,6 +60,7 @@ class Stripe:
         self.livemode = "_live_" in key
         self.stack = runtime.settings["STACK_NAME"]
         self._client = _client(key, runtime.settings.get("STRIPE_API_BASE"), TIMEOUT_SECONDS)
+        self.prices: dict[str, Object] = {}  # those that have been seen. Their terms never change
 
     @property
     def has_time(self) -> bool:
@@ -61,7 +71,7 @@ class Stripe:
         import stripe
 
         if not self.has_time:
-            raise _unavailable("it took too long")
+            raise Unavailable("it took too long")
         options = {"idempotency_key": f"{self.stack}:{key}"} if key else {}
         try:
             answer = attrgetter(method)(self._client)(*ids, params=params, options=options)
@@ -75,9 +85,14 @@ class Stripe:
                 "stripe_rejected", f"The Stripe key may not call {method}. {cause}"
             ) from None
         except stripe.StripeError as error:  # its message can quote part of the key
-            raise _unavailable(type(error).__name__) from None
+            raise Unavailable(type(error).__name__, error.http_status) from None
         result: Object = answer.to_dict(for_json=True)
         return result
+
+    def price(self, price_id: str) -> Object:
+        if price_id not in self.prices:
+            self.prices[price_id] = self.call("v1.prices.retrieve", price_id)
+        return self.prices[price_id]
 
     def each(self, method: str, /, *ids: str, **params: Any) -> Iterator[Object]:
         """Every object of a list, newest first."""
@@ -101,10 +116,6 @@ class Stripe:
         if metadata.get("tokentill_stack") != self.stack:
             return None
         return {name.removeprefix("tokentill_"): value for name, value in metadata.items()}
-
-
-def _unavailable(cause: str) -> Refusal:
-    return Refusal("stripe_unavailable", f"Stripe's answer could not be had ({cause}). Try again.")
 
 
 @lru_cache(maxsize=8)

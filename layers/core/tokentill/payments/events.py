@@ -6,8 +6,8 @@ from collections.abc import Callable
 from tokentill.base.errors import Refusal
 from tokentill.base.values import split_list
 from tokentill.payments.client import Object, Stripe, required_secret
-from tokentill.payments.intents import sync_intent, sync_session
-from tokentill.payments.subscriptions import sync_subscription
+from tokentill.payments.intents import sync_credit_note, sync_intent, sync_session
+from tokentill.payments.subscriptions import sync_and_finish, sync_one_off
 from tokentill.runtime.secrets import STRIPE_WEBHOOK_SECRET
 from tokentill.runtime.wiring import Runtime
 
@@ -25,6 +25,7 @@ EVENT_TYPES = (
     "customer.subscription.updated",
     "customer.subscription.deleted",
     "charge.refunded",
+    "credit_note.created",
     "refund.updated",
     "refund.failed",
     "charge.dispute.created",
@@ -56,15 +57,19 @@ def subject(stripe: Stripe, event: Object) -> tuple[Sync, str] | None:
     kind = found.get("object")
     if kind in ("charge", "refund", "dispute"):  # these do not reliably carry our metadata
         return (sync_intent, found["payment_intent"]) if found.get("payment_intent") else None
+    if kind == "credit_note":
+        return (sync_credit_note, found["invoice"]) if found.get("refunds") else None
     if kind == "invoice":
         # An endpoint on an API version from before 2025 has no `parent`.
         details = (found.get("parent") or found).get("subscription_details") or {}
-        found = {"id": details.get("subscription") or found.get("subscription"), **details}
+        if not (owner := details.get("subscription") or found.get("subscription")):
+            return (sync_one_off, found["id"]) if stripe.tag_of(found) else None
+        found = {"id": owner, **details}
     syncs: dict[str, Sync] = {
         "checkout.session": sync_session,
         "payment_intent": sync_intent,
-        "invoice": sync_subscription,
-        "subscription": sync_subscription,
+        "invoice": sync_and_finish,
+        "subscription": sync_and_finish,
     }
     return (syncs[kind], found["id"]) if kind in syncs and stripe.tag_of(found) else None
 

@@ -1,14 +1,15 @@
-"""Moves a subscription to its plan's newer fee, just before the first renewal at that fee."""
+"""Moves a subscription to its plan's and extras' newer fees, just before their first renewal."""
 
 from contextlib import suppress
 
 from tokentill.base.times import HOUR, SECOND
+from tokentill.payments import intentions, items
 from tokentill.payments.client import Object, Stripe
-from tokentill.payments.products import is_list_price, plan_of, plan_price
-from tokentill.payments.waiting import item_of, with_price
-from tokentill.pricing.catalog.keys import Catalog
+from tokentill.payments.items import PLAN, Lineup, item_of
+from tokentill.payments.products import extra_price, is_list_price, months_in, plan_of, plan_price
+from tokentill.payments.waiting import Waiting, make_wait
 from tokentill.runtime.wiring import Runtime
-from tokentill.store.locks import UnderWay, lock
+from tokentill.store.locks import UnderWay
 
 _AHEAD = 2 * HOUR
 
@@ -18,31 +19,41 @@ def update_fees(runtime: Runtime, stripe: Stripe) -> None:
         return
     soon = {"gte": runtime.clock() // SECOND, "lte": (runtime.clock() + _AHEAD) // SECOND}
     for subscription in stripe.each("v1.subscriptions.list", current_period_end=soon):
-        if stripe.tag_of(subscription) and _newer_fee(runtime, stripe, subscription):
-            with suppress(UnderWay):  # a change of plan picks today's fee by itself
+        if stripe.tag_of(subscription) and _newer_fees(runtime, stripe, subscription):
+            with suppress(UnderWay):  # the next run will see it again
                 _update(runtime, stripe, subscription["id"])
 
 
 def _update(runtime: Runtime, stripe: Stripe, subscription_id: str) -> None:
-    with lock(runtime.table, subscription_id, runtime.clock(), 30 * SECOND):
+    with intentions.one_at_a_time(runtime, subscription_id):
         subscription = stripe.call("v1.subscriptions.retrieve", subscription_id)
-        if catalog := _newer_fee(runtime, stripe, subscription):
-            item = item_of(subscription)
-            price = plan_price(stripe, catalog, plan_of(stripe, item["price"]) or "")
-            change = {"items": with_price(item, price), "proration_behavior": "none"}
-            stripe.call("v1.subscriptions.update", subscription_id, key=None, **change)
+        if newer := _newer_fees(runtime, stripe, subscription):
+            lineup = items.lineup_of(stripe, subscription["items"]["data"]) | newer
+            make_wait(stripe, subscription, Waiting(lineup=lineup))
 
 
-def _newer_fee(runtime: Runtime, stripe: Stripe, subscription: Object) -> Catalog | None:
-    """The catalog of the next renewal, if it has another fee for the plan."""
-    item = item_of(subscription)
+def _newer_fees(runtime: Runtime, stripe: Stripe, subscription: Object) -> Lineup:
+    """The items for which the catalog of the next renewal has another fee."""
     is_changing = subscription["pending_update"] or subscription.get("schedule")
-    if subscription["status"] != "active" or is_changing or not is_list_price(item["price"]):
-        return None
+    if subscription["status"] != "active" or is_changing:
+        return {}
     books = runtime.ledger.read(subscription["metadata"]["tokentill_account"], or_new=True)
-    price, renews_at = item["price"], item["current_period_end"] * SECOND
+    renews_at, newer = item_of(subscription)["current_period_end"] * SECOND, Lineup()
     catalog = books.catalogs.in_force(renews_at, books.account.subscribed_under).catalog
-    plan = catalog.plans.get(plan_of(stripe, price) or "")
-    if plan is None or not plan.for_sale or plan.interval != price["recurring"]["interval"]:
-        return None
-    return catalog if plan.price_cents != price["unit_amount"] else None
+    for name, item in items.by_name(stripe, subscription["items"]["data"]).items():
+        price, quantity = item["price"], item.get("quantity", 1)
+        if not is_list_price(price):
+            continue
+        cents, months = price["unit_amount"], months_in(price)
+        if name == PLAN:
+            plan = catalog.plans.get(plan_id := plan_of(stripe, price) or "")
+            if (
+                plan
+                and plan.for_sale
+                and plan.months_per_invoice == months
+                and plan.price_cents != cents
+            ):
+                newer[name] = plan_price(stripe, catalog, plan_id), quantity
+        elif (extra := catalog.extras.get(name)) and extra.price_cents * months != cents:
+            newer[name] = extra_price(stripe, catalog, name, extra, months), quantity
+    return newer

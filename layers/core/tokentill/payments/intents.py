@@ -1,6 +1,7 @@
 """Brings an account into line with one payment as Stripe has it now."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -12,13 +13,13 @@ from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import ended_key, payment_key
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
 from tokentill.ledger.funding.purchases import PackPayment, apply_pack_payment
+from tokentill.payments.claims import claims_on, traced_claims_on
 from tokentill.payments.client import Object, Rejected, Stripe
+from tokentill.payments.invoices import intents_of
 from tokentill.payments.subscriptions import save_card, sync_subscription
 from tokentill.runtime.wiring import Runtime
 
 T = TypeVar("T")
-
-_OPEN_DISPUTES = ("needs_response", "under_review", "appeal_needs_response", "appeal_under_review")
 
 
 def sync_session(runtime: Runtime, stripe: Stripe, session_id: str, event_id: str | None) -> None:
@@ -58,9 +59,7 @@ def sync_intent(
             known = runtime.payments.by_ids(tag["account"], [seen.id]).get(seen.id)
             if known is None or known.state != "paid":
                 # The card is saved before the credit, which may start a recharge on it.
-                saved = seen.card_saved and save_card(
-                    stripe, intent["customer"], _reusable_method(fetch())
-                )
+                saved = seen.card_saved and _save(runtime, stripe, tag["account"], fetch())
                 seen = replace(seen, card_saved=saved, paid_share=_paid_share(stripe, intent_id))
         apply_pack(runtime, tag["account"], seen, event_id)
 
@@ -98,7 +97,19 @@ def _sync_invoice_claims(
         change = partial(apply_claims, payment_id=invoice["id"], claims=claims, event_id=event_id)
         runtime.ledger.write(tag["account"], Action(change, reads))
 
-    _converge(claims_on(stripe, intent_id), partial(claims_on, stripe, intent_id), apply)
+    known = runtime.payments.by_ids(tag["account"], [invoice["id"]]).get(invoice["id"])
+    look = partial(claims_on, stripe, intent_id)
+    if known and known.lines:
+        look = partial(traced_claims_on, stripe, intent_id, invoice["id"])
+    _converge(look(), look, apply)
+
+
+def sync_credit_note(
+    runtime: Runtime, stripe: Stripe, invoice_id: str, event_id: str | None
+) -> None:
+    """It may say, after the refund's own event, which lines that was for."""
+    for intent_id in intents_of(stripe, invoice_id):
+        _sync_invoice_claims(runtime, stripe, intent_id, event_id)
 
 
 def _seen(stripe: Stripe, tag: dict[str, str], intent: Object) -> PackPayment:
@@ -133,6 +144,21 @@ def _paid_share(stripe: Stripe, intent_id: str) -> Fraction:
     return Fraction(1)
 
 
+def _save(runtime: Runtime, stripe: Stripe, account_id: str, intent: Object) -> bool:
+    """A subscription has a method of its own, which wins. Upgrades need that to be a card."""
+    method, details = (
+        _reusable_method(intent),
+        intent["latest_charge"].get("payment_method_details"),
+    )
+    if not save_card(stripe, intent["customer"], method):
+        return False
+    subscription = runtime.ledger.read(account_id, or_new=True).account.subscription
+    if subscription and (details or {}).get("type") in ("card", "link"):
+        with suppress(Rejected):  # it has ended
+            stripe.call("v1.subscriptions.update", subscription.id, default_payment_method=method)
+    return True
+
+
 def _reusable_method(intent: Object) -> str:
     """A bank redirect, such as iDEAL, is for one use and saves a SEPA debit in its place."""
     details = intent["latest_charge"].get("payment_method_details") or {}
@@ -154,23 +180,3 @@ def _pack_payment(
         stripe_id=source["id"],
         sold_under=int(tag["catalog"]) if "catalog" in tag else None,
     )
-
-
-def claims_on(stripe: Stripe, intent_id: str) -> Claims:
-    """From the lists: a charge's own total may not fall when a refund fails."""
-    refunds = stripe.each("v1.refunds.list", payment_intent=intent_id)
-    disputes = list(stripe.each("v1.disputes.list", payment_intent=intent_id))
-    return Claims(
-        refunded_cents=sum(
-            r["amount"] for r in refunds if r["status"] not in ("failed", "canceled")
-        ),
-        lost_cents=sum(d["amount"] for d in disputes if _is_lost(d)),
-        disputed_cents=sum(d["amount"] for d in disputes if d["status"] in _OPEN_DISPUTES),
-    )
-
-
-def _is_lost(dispute: Object) -> bool:
-    """One that was prevented by a resolution has returned the money, with no refund to show it."""
-    card = (dispute.get("payment_method_details") or {}).get("card") or {}
-    is_resolved = (dispute["status"], card.get("case_type")) == ("prevented", "resolution")
-    return dispute["status"] == "lost" or is_resolved

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tokentill.base.times import SECOND
 from tokentill.ledger.funding.invoices import Invoice, Line
 from tokentill.payments.client import Object, Stripe
-from tokentill.payments.products import months_in, plan_of
+from tokentill.payments.products import extra_of, months_in, plan_of
 from tokentill.pricing.catalog.versions import CatalogHistory
 
 
@@ -15,18 +15,28 @@ def read_invoice(
     cents: int = invoice["amount_paid" if invoice["status"] == "paid" else "amount_due"]
     is_first = invoice["billing_reason"] == "subscription_create"
     version = (stripe.tag_of(subscription) or {}).get("catalog") if is_first else None
-    lines = _plan_lines(stripe, subscription, invoice)
+    listed = lines_of(stripe, invoice)
+    lines = _our_lines(stripe, subscription, listed)
     return Invoice(
         id=invoice["id"],
         subscription=subscription["id"],
         created_at=invoice["created"] * SECOND,
         amount_cents=cents,
         total_cents=invoice.get("total", cents),
-        lines=tuple(line for line in lines if catalogs.has_plan(line.plan)),
+        lines=tuple(
+            x for x in lines if (catalogs.has_extra if x.is_extra else catalogs.has_plan)(x.plan)
+        ),
         anchor=subscription["billing_cycle_anchor"] * SECOND,
         receipt_url=invoice.get("hosted_invoice_url"),
         opened_under=int(version) if version else None,
+        charges=sum(line["amount"] > 0 for line in listed),
     )
+
+
+def lines_of(stripe: Stripe, invoice: Object) -> list[Object]:
+    if invoice["lines"]["has_more"]:
+        return list(stripe.each("v1.invoices.line_items.list", invoice["id"]))
+    return list(invoice["lines"]["data"])
 
 
 def has_failed(invoice: Object, subscription: Object) -> bool:
@@ -45,16 +55,15 @@ def intents_of(stripe: Stripe, invoice_id: str) -> list[str]:
 
 def error_code(stripe: Stripe, invoice_id: str) -> str:
     for intent_id in intents_of(stripe, invoice_id):
-        error = stripe.call("v1.payment_intents.retrieve", intent_id)["last_payment_error"]
-        if error and error.get("code"):
+        intent = stripe.call("v1.payment_intents.retrieve", intent_id)
+        if intent["status"] == "requires_action":
+            return "authentication_required"
+        if (error := intent["last_payment_error"]) and error.get("code"):
             return str(error["code"])
     return "payment_failed"
 
 
-def _plan_lines(stripe: Stripe, subscription: Object, invoice: Object) -> Iterator[Line]:
-    lines = invoice["lines"]["data"]
-    if invoice["lines"]["has_more"]:
-        lines = list(stripe.each("v1.invoices.line_items.list", invoice["id"]))
+def _our_lines(stripe: Stripe, subscription: Object, lines: list[Object]) -> Iterator[Line]:
     prices = {item["price"]["id"]: item["price"] for item in subscription["items"]["data"]}
     # Under a coupon for the whole price, a credit's amount is 0. If none of the lines says what it
     # credits, a free proration is a credit when the subscription has left its price.
@@ -65,10 +74,8 @@ def _plan_lines(stripe: Stripe, subscription: Object, invoice: Object) -> Iterat
         start, end = line["period"]["start"] * SECOND, line["period"]["end"] * SECOND
         if not (details and price_id and start < end):
             continue
-        if price_id not in prices:
-            prices[price_id] = stripe.call("v1.prices.retrieve", price_id)
-        price = prices[price_id]
-        if months_in(price) and (plan := plan_of(stripe, price)):
+        price = prices.get(price_id) or stripe.price(price_id)
+        if months_in(price) and (plan := plan_of(stripe, price) or extra_of(stripe, price)):
             is_free = details["proration"] and not line["amount"]
             is_left = is_free and len(lines) > 1 and current is not None and price_id not in current
             yield Line(
@@ -81,6 +88,9 @@ def _plan_lines(stripe: Stripe, subscription: Object, invoice: Object) -> Iterat
                 quantity=line.get("quantity", 1) or 0,
                 is_credit=line["amount"] < 0 or bool(_credited_items(line)) or is_left,
                 is_whole=line["amount"] > 0 and not details["proration"],  # a trial's is 0
+                is_extra=plan_of(stripe, price) is None,
+                id=line["id"],
+                cents=line["amount"],
             )
 
 

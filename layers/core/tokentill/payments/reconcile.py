@@ -1,11 +1,14 @@
-"""Finds what a lost webhook or a lost message left undone."""
+"""Finds what a lost webhook, a lost message or an interrupted change left undone."""
 
+from contextlib import ExitStack
 from itertools import islice
 
 from tokentill.base.times import DAY, MINUTE, SECOND
+from tokentill.payments import intentions
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.events import EVENT_TYPES, subject
 from tokentill.payments.fees import update_fees
+from tokentill.payments.subscriptions import sync_and_finish
 from tokentill.runtime.secrets import STRIPE_KEY, read_secret
 from tokentill.runtime.wiring import Runtime
 from tokentill.store.layout import SHARDS
@@ -24,10 +27,11 @@ def reconcile(runtime: Runtime) -> None:
         unfinished = runtime.directory.due("recharge", shard, runtime.clock())
         runtime.enqueue("RECHARGE_QUEUE_URL", ({"account": account} for account in unfinished))
     stripe = Stripe(runtime, _BUDGET_SECONDS)
-    try:
-        update_fees(runtime, stripe)
-    finally:
-        _replay_events(runtime, stripe)
+    with ExitStack() as steps:  # each runs whatever became of the one before, the last one first
+        steps.callback(_replay_events, runtime, stripe)
+        steps.callback(update_fees, runtime, stripe)
+        for subscription_id in intentions.unfinished(runtime):
+            steps.callback(sync_and_finish, runtime, stripe, subscription_id)
 
 
 def _replay_events(runtime: Runtime, stripe: Stripe) -> None:

@@ -4,29 +4,54 @@ Paid and ended are final, so applying the invoices oldest first, each once, give
 whichever event asks for it.
 """
 
+from contextlib import suppress
 from functools import partial
+from typing import Any, NamedTuple
 
+from tokentill.base.times import SECOND
+from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action
-from tokentill.ledger.core.records import ended_key, payment_key
+from tokentill.ledger.core.records import Payment, ended_key, payment_key
 from tokentill.ledger.funding import subscriptions as rules
+from tokentill.ledger.funding.invoices import Invoice
+from tokentill.payments import intentions
 from tokentill.payments.client import Object, Rejected, Stripe
+from tokentill.payments.customers import existing_customer
+from tokentill.payments.intentions import ENDED
 from tokentill.payments.invoices import error_code, has_failed, read_invoice
 from tokentill.payments.waiting import clear_what_is_done, outlook_of
 from tokentill.runtime.wiring import Runtime
 
-_ENDED = ("canceled", "incomplete_expired")
 _RECENT_INVOICES = 24
+
+
+class Synced(NamedTuple):
+    subscription: Object
+    invoices: list[Object]  # the recent ones, oldest first
+
+
+def subscription_of(stripe: Stripe, books: Books) -> Object | None:
+    """The account's live one."""
+    if known := books.account.subscription:
+        with suppress(Rejected):  # it is of another Stripe account
+            found = stripe.call("v1.subscriptions.retrieve", known.id)
+            if found["status"] not in ENDED:
+                return found
+    customer = existing_customer(stripe, books)
+    return live_subscription(stripe, customer) if customer else None
 
 
 def live_subscription(stripe: Stripe, customer: str) -> Object | None:
     """Asks Stripe, since a webhook may be late."""
     listed = stripe.each("v1.subscriptions.list", customer=customer)
-    live = [found for found in listed if stripe.tag_of(found) and found["status"] not in _ENDED]
+    live = [found for found in listed if stripe.tag_of(found) and found["status"] not in ENDED]
     return live[-1] if live else None
 
 
 def is_stranded(stripe: Stripe, subscription: Object) -> bool:
     """Its period's invoice is void, as after a failed first debit, so there is nothing to pay."""
+    if subscription["latest_invoice"] is None:
+        return False
     invoice = stripe.call("v1.invoices.retrieve", subscription["latest_invoice"])
     is_for_period = invoice["billing_reason"] in ("subscription_create", "subscription_cycle")
     return (
@@ -34,19 +59,50 @@ def is_stranded(stripe: Stripe, subscription: Object) -> bool:
     )
 
 
-def recent_invoices(stripe: Stripe, subscription_id: str) -> list[Object]:
-    """Oldest first."""
-    listed = stripe.call("v1.invoices.list", subscription=subscription_id, limit=_RECENT_INVOICES)
-    return list(reversed(listed["data"]))
+def _recent_invoices(
+    runtime: Runtime, stripe: Stripe, account_id: str, subscription_id: str
+) -> tuple[list[Object], dict[str, Payment]]:
+    """Oldest first, back to where the ledger knows them. Seats can make many in a day."""
+    listed, known, after = list[Object](), dict[str, Payment](), dict[str, Any]()
+    while True:
+        page = stripe.call(
+            "v1.invoices.list", subscription=subscription_id, limit=_RECENT_INVOICES, **after
+        )
+        listed += page["data"]
+        known |= runtime.payments.by_ids(account_id, [invoice["id"] for invoice in page["data"]])
+        if not page["has_more"] or known:
+            return listed[::-1], known
+        after = {"starting_after": listed[-1]["id"]}
+
+
+def sync_and_finish(
+    runtime: Runtime, stripe: Stripe, subscription_id: str, event_id: str | None = None
+) -> None:
+    """For an event, which may be what a change was waiting for."""
+    try:
+        intentions.pick_up(runtime, stripe, subscription_id)
+    finally:  # a change that cannot be finished must not hold up what was paid for
+        sync_subscription(runtime, stripe, subscription_id, event_id)
+
+
+def sync_one_off(runtime: Runtime, stripe: Stripe, invoice_id: str, event_id: str | None) -> None:
+    """An invoice that names an account and no subscription buys nothing. The operator is told."""
+    invoice = stripe.call("v1.invoices.retrieve", invoice_id)
+    if (tag := stripe.tag_of(invoice)) and "account" in tag and invoice["status"] == "paid":
+        created, cents = invoice["created"] * SECOND, invoice["amount_paid"]
+        url = invoice.get("hosted_invoice_url")
+        seen = Invoice(invoice_id, "", created, cents, cents, (), created, receipt_url=url)
+        change = partial(rules.invoice_paid, invoice=seen)
+        runtime.ledger.write(tag["account"], Action(change, [payment_key(invoice_id)]))
 
 
 def sync_subscription(
     runtime: Runtime, stripe: Stripe, subscription_id: str, event_id: str | None = None
-) -> Object:
+) -> Synced:
     subscription = stripe.call("v1.subscriptions.retrieve", subscription_id)
     if (tag := stripe.tag_of(subscription)) is None:
-        return subscription
-    account_id, ended = tag["account"], subscription["status"] in _ENDED
+        return Synced(subscription, [])
+    account_id, ended = tag["account"], subscription["status"] in ENDED
     previous = runtime.ledger.read(account_id, or_new=True).account.subscription
     if previous and previous.id != subscription_id and not ended:
         _sync_if_ended(runtime, stripe, previous.id, event_id)
@@ -61,8 +117,7 @@ def sync_subscription(
         )
         runtime.ledger.write(account_id, Action(change, [ended_key(subscription_id)]))
 
-    listed = recent_invoices(stripe, subscription_id)
-    known = runtime.payments.by_ids(account_id, [invoice["id"] for invoice in listed])
+    listed, known = _recent_invoices(runtime, stripe, account_id, subscription_id)
     for invoice in listed:
         state = known[invoice["id"]].state if invoice["id"] in known else None
         is_paid = invoice["status"] == "paid"
@@ -86,9 +141,9 @@ def sync_subscription(
         runtime.ledger.write(account_id, Action(change, reads))
     if ended:
         end()
-        return subscription
-    clear_what_is_done(stripe, subscription)
-    return _sync_outlook(runtime, stripe, account_id, subscription)
+        return Synced(subscription, listed)
+    subscription = clear_what_is_done(stripe, subscription)
+    return Synced(_sync_outlook(runtime, stripe, account_id, subscription), listed)
 
 
 def _sync_outlook(
@@ -107,7 +162,7 @@ def _sync_if_ended(
     runtime: Runtime, stripe: Stripe, subscription_id: str, event_id: str | None
 ) -> None:
     """A new subscription's events can overtake the end of the one before."""
-    if stripe.call("v1.subscriptions.retrieve", subscription_id)["status"] in _ENDED:
+    if stripe.call("v1.subscriptions.retrieve", subscription_id)["status"] in ENDED:
         sync_subscription(runtime, stripe, subscription_id, event_id)
 
 

@@ -91,6 +91,10 @@ def day_of(key: Key) -> str:
     return key.sk.rpartition("#")[2]
 
 
+def change_key(subscription_id: str) -> Key:
+    return Key(f"CHANGE#{subscription_id}", "CHANGE")
+
+
 def app_key(app_id: str) -> Key:
     return Key(f"APP#{app_id}", "APP")
 

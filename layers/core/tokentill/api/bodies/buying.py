@@ -5,14 +5,35 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tokentill.api.bodies.fields import Email
-from tokentill.base.values import Count, Flag, Id, Input, Positive, Rate
+from tokentill.base.values import Count, Flag, Id, Input, Positive, Rate, Slug
 
 Url = Annotated[str, Field(max_length=2000)]
 
 
-class CheckoutBody(Input):
-    package_id: Id | None = None
+class WishBody(Input):
+    """For a subscriber, what is left out stays as it is."""
+
     plan: Id | None = None
+    seats: Positive | None = None
+    extras: Annotated[dict[Slug, Count], Field(max_length=50)] | None = Field(
+        None, description="How many of each, in all. 0 drops one"
+    )
+
+    @property
+    def is_for_a_plan(self) -> bool:
+        return (self.plan, self.seats, self.extras) != (None, None, None)
+
+
+class PreviewBody(WishBody):
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if not self.is_for_a_plan:
+            raise ValueError("plan: is required, unless you give seats or extras")
+        return self
+
+
+class CheckoutBody(WishBody):
+    package_id: Id | None = None
     amount_cents: Positive | None = Field(None, description="A top-up, within the catalog's bounds")
     success_url: Url | None = None
     cancel_url: Url | None = None
@@ -22,13 +43,27 @@ class CheckoutBody(Input):
 
     @model_validator(mode="after")
     def _one_item(self) -> Self:
-        if sum(item is not None for item in (self.package_id, self.plan, self.amount_cents)) != 1:
+        if (
+            self.is_for_a_plan + sum(x is not None for x in (self.package_id, self.amount_cents))
+            != 1
+        ):
             raise ValueError("package_id: give one of package_id, plan and amount_cents")
         return self
 
 
 class PlanBody(Input):
     plan: Id
+
+
+class CancelBody(Input):
+    now: Flag = Field(False, description="For an admin: end it now, and not with its period")
+    refund: Flag = Field(False, description="With `now`: give back what was paid for time to come")
+
+    @model_validator(mode="after")
+    def _refund_ends_it(self) -> Self:
+        if self.refund and not self.now:
+            raise ValueError("refund: needs now, since otherwise all the paid time is used")
+        return self
 
 
 class PortalBody(Input):

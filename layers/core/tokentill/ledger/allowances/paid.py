@@ -31,7 +31,7 @@ def give_due(books: Books) -> None:
         and not subscription.unpaid
         and account.period.start < subscription.paid_through
     ):
-        own = min(amount, subscription.allowance)
+        own = min(amount, subscription.monthly)
     if amount > own:
         owed = min(amount - own, max(0, -pot.left))  # it has paid for an earlier month
         pot.left += owed

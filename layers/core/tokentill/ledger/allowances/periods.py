@@ -117,6 +117,6 @@ def refill(books: Books) -> None:
     account, subscription = books.account, books.account.billed_subscription
     paid.give_due(books)
     # A plan with no allowance of its own leaves nothing due, and an admin's quota may still apply.
-    if subscription is None or not (subscription.allowance or account.period.awaiting_invoice):
+    if subscription is None or not (subscription.monthly or account.period.awaiting_invoice):
         give_quota(books)
     books.post_if_moved("subscription_refill", details={"plan": account.plan})

@@ -16,8 +16,9 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     period = books.account.period
     period.awaiting_invoice = True
     is_ending = subscription.cancel_at is not None and subscription.cancel_at <= period.start
-    subscription.lapses_at = period.start + (0 if is_ending else GRACE)
-    period.grace_until = period.start if subscription.past_due else subscription.lapses_at
+    subscription.lapses_at = period.start if is_ending else overdue_at(period.start, subscription)
+    grace_until = min(subscription.lapses_at, period.start + GRACE)
+    period.grace_until = period.start if subscription.past_due else grace_until
     most = most_in_grace(books, subscription)
     moves.pin_holds(books)
     own, pots = shelf.month(books), shelf.running(books.account)
@@ -29,14 +30,23 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     books.post_if_moved("expiry", details={"expired": "allowance"})
 
 
+def overdue_at(start: int, subscription: Subscription) -> int:
+    """Of the renewal of a period that starts then."""
+    if subscription.days_to_pay is None:
+        return start + GRACE
+    return max(start + GRACE, subscription.paid_through + _DRAFT + subscription.days_to_pay * DAY)
+
+
 def most_in_grace(books: Books, subscription: Subscription) -> int:
     return _next_quota(books, subscription) + periods.rollover_cap(books)
 
 
 def advance(books: Books) -> int:
-    """What a subscriber in good standing may spend ahead of a renewal that is still a draft."""
+    """What a subscriber in good standing may spend ahead of a renewal that is not yet due."""
     subscription, period = books.account.billed_subscription, books.account.period
-    if subscription is None or not period.awaiting_invoice or books.now >= period.start + _DRAFT:
+    if subscription is None or not period.awaiting_invoice:
+        return 0
+    if books.now >= period.start + _DRAFT and subscription.days_to_pay is None:
         return 0
     return 0 if subscription.past_due or subscription.paused else _next_quota(books, subscription)
 
@@ -83,5 +93,15 @@ def _next_quota(books: Books, subscription: Subscription) -> int:
     plan = subscription.next_plan or subscription.plan
     listed = books.catalogs.find_plan(plan, books.version.number).allowance
     if listed is None:
-        return subscription.allowance
-    return listed if subscription.next_plan else min(listed, subscription.allowance)
+        return subscription.monthly
+    each = listed if subscription.next_plan else min(listed, subscription.allowance)
+    quantity = (
+        subscription.quantity if subscription.next_quantity is None else subscription.next_quantity
+    )
+    counts = (
+        subscription.extra_counts if subscription.next_extras is None else subscription.next_extras
+    )
+    extras = (
+        counts.get(name, 0) * bought.allowance for name, bought in subscription.extras.items()
+    )
+    return each * quantity + sum(extras)

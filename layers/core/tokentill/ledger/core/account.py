@@ -75,13 +75,23 @@ class Backing(NamedTuple):
     spent: int
 
 
+class Bought(NamedTuple):
+    """One kind of extra, as it was last paid for."""
+
+    quantity: int
+    price: str
+    allowance: int  # of each
+
+
 class Subscription(Stored):
     id: str
     plan: str
     price: str  # Stripe's id for what was last paid
     paid_through: int
     invoiced_at: int  # when the invoice that set `plan` was created
-    allowance: int = 0  # what a month of `plan` was last bought for
+    allowance: int = 0  # what a month of `plan` was last bought for, for each of `quantity`
+    quantity: int = 1  # its seats, if the plan has them
+    extras: dict[str, Bought] = {}
     unlimited: bool = False  # as it was last bought
     sold_under: int | None = None  # that catalog's number, if its plan has named months
     waived: int = 0  # credited allowance that the last invoice's unlimited time stands in for
@@ -91,9 +101,22 @@ class Subscription(Stored):
     unpaid: bool = False  # no paid time is running, so the account is on the default plan
     cancel_at: int | None = None
     next_plan: str | None = None
+    next_quantity: int | None = None  # these too are None unless they differ
+    next_extras: dict[str, int] | None = None
+    days_to_pay: int | None = None  # where Stripe sends its invoices, and charges no card
     paused: bool = False
     withheld: dict[str, tuple[int, int, int]] = {}  # format 1 only
     rescaled: tuple[int, int] | None = None  # from format 1: a month's allowance now, and as stored
+
+    @property
+    def monthly(self) -> int:
+        """All the allowance that a month was last bought for."""
+        extras = sum(each.quantity * each.allowance for each in self.extras.values())
+        return self.allowance * self.quantity + extras
+
+    @property
+    def extra_counts(self) -> dict[str, int]:
+        return {name: each.quantity for name, each in self.extras.items()}
 
 
 class Attempt(Stored):

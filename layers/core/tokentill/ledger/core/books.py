@@ -69,7 +69,7 @@ class Books:
             return self.account.monthly_quota
         plan, bought = self.plan, self.account.billed_subscription
         if bought and plan.allowance is not None:
-            return None if bought.unlimited else bought.allowance
+            return None if bought.unlimited else bought.monthly
         return plan.trial_quota if self.account.in_trial else plan.allowance
 
     @property

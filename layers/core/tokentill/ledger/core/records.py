@@ -187,6 +187,11 @@ class LaterPeriods(NamedTuple):
     clawed: tuple[int, ...] = ()  # the periods from which a claim had already taken its share
 
 
+class PaidLine(NamedTuple):
+    cents: int
+    gives: dict[str, int]  # by the name of an allowance. The plan's own has none
+
+
 class Payment(Stored):
     kind: Literal["purchase", "auto_recharge", "invoice"]
     created_at: int
@@ -202,6 +207,9 @@ class Payment(Stored):
     months: dict[int, int] | None = None  # an invoice's: what it bought, by period number
     named_months: dict[str, dict[int, int]] = {}  # the same, of each named allowance
     named_taken: dict[str, list[Claw]] = {}
+    lines: dict[str, PaidLine] = {}  # by Stripe's id, if it charged for more than one thing
+    traced: dict[str, int] = {}  # how much of each line's amount a refund is known to be for
+    traced_cents: int = 0  # what those refunds came to
     total_cents: int | None = None  # where the customer's balance at Stripe changed what was paid
     period: int = 0  # format 1 only: the period that got `credits`
     later: LaterPeriods | None = None

@@ -1,6 +1,6 @@
 """Refunds and disputes: taking back the same share of what a payment bought, and restoring it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tokentill.ledger.allowances import named_months, paid
 from tokentill.ledger.core import moves, shelf
@@ -17,6 +17,8 @@ class Claims:
     refunded_cents: int = 0
     lost_cents: int = 0
     disputed_cents: int = 0
+    traced: dict[str, int] = field(default_factory=dict)  # see `Payment`
+    traced_cents: int = 0
 
     @property
     def cents(self) -> int:
@@ -28,12 +30,14 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
     payment = record.payment if record else None
     if payment is None or payment.state != "paid" or not payment.amount_cents:
         return
-    before = Claims(payment.refunded_cents, payment.lost_cents, payment.disputed_cents)
+    totals = payment.refunded_cents, payment.lost_cents, payment.disputed_cents
+    before = Claims(*totals, payment.traced, payment.traced_cents)
     if claims == before:
         return
     books.record(payment_key(payment_id))
     payment.refunded_cents, payment.lost_cents = claims.refunded_cents, claims.lost_cents
     payment.disputed_cents = claims.disputed_cents
+    payment.traced, payment.traced_cents = claims.traced, claims.traced_cents
     books.account.disputes += bool(claims.disputed_cents) - bool(before.disputed_cents)
 
     if (more := _share(payment, claims.cents) - total(payment.taken)) > 0:
@@ -44,7 +48,7 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
         paid.give_back(books, split_off(payment.taken, -more))
     _claim_named_months(books, payment, claims.cents)
     details = {"payment_id": payment_id, "stripe_event_id": event_id}
-    is_taken = claims.cents > before.cents
+    is_taken = sum(books.unposted().values()) < 0 or claims.cents > before.cents
     books.post_if_moved("clawback" if is_taken else "clawback_reversal", details=details)
     moves.expire_lapsing(books)
     backing.note_claim(books, payment, _share(payment, claims.refunded_cents + claims.lost_cents))
@@ -60,9 +64,17 @@ def _share(payment: Payment, cents: int) -> int:
     return max(0, _part_of(payment, bought + payment.forgone, cents) - payment.forgone)
 
 
-def _part_of(payment: Payment, whole: int, cents: int) -> int:
+def _part_of(payment: Payment, whole: int, cents: int, allowance: str = "") -> int:
+    """A refund of a known line takes what that line gave. Any other takes its share of the rest."""
     price = max(1, payment.amount_cents if payment.total_cents is None else payment.total_cents)
-    return whole * min(cents, payment.amount_cents, price) // price
+    traced = sum(
+        line.gives.get(allowance, 0) * min(payment.traced.get(name, 0), line.cents) // line.cents
+        for name, line in payment.lines.items()
+    )
+    cents, known = min(cents, payment.amount_cents, price), payment.traced_cents
+    if traced >= whole or cents >= price:
+        return whole
+    return traced + (whole - traced) * max(0, cents - known) // max(1, price - known)
 
 
 def _claim_named_months(books: Books, payment: Payment, cents: int) -> None:
@@ -70,7 +82,7 @@ def _claim_named_months(books: Books, payment: Payment, cents: int) -> None:
         taken, own = payment.named_taken.setdefault(name, []), dict(months)
         for pot, size, _ in taken:
             own[pot.number] -= size
-        if (more := _part_of(payment, sum(months.values()), cents) - total(taken)) > 0:
+        if (more := _part_of(payment, sum(months.values()), cents, name) - total(taken)) > 0:
             taken += named_months.take_back(books, name, more, own)
         else:
             named_months.give_back(books, split_off(taken, -more))

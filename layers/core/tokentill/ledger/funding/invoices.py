@@ -11,14 +11,16 @@ from fractions import Fraction
 from itertools import chain
 from operator import attrgetter
 
+from tokentill.ledger.core.account import Subscription
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.calendar import Months
+from tokentill.ledger.core.records import PaidLine
 from tokentill.pricing.catalog.versions import Version
 
 
 @dataclass(frozen=True)
 class Line:
-    plan: str
+    plan: str  # or the extra
     price: str
     price_cents: int | None
     start: int
@@ -27,6 +29,9 @@ class Line:
     quantity: int = 1
     is_credit: bool = False
     is_whole: bool = False  # it pays for one full billing period
+    is_extra: bool = False
+    id: str = ""
+    cents: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,12 @@ class Invoice:
     anchor: int  # the subscription's, as Stripe has it now
     opened_under: int | None = None  # on a first invoice: the catalog version of its checkout
     receipt_url: str | None = None
+    charges: int = 1  # how many of its lines cost something, with those that are none of ours
 
     @property
     def bought(self) -> Line | None:
         """The line that says which plan the subscription is on afterwards."""
-        charges = (line for line in self.lines if not line.is_credit)
+        charges = (line for line in self.lines if not (line.is_credit or line.is_extra))
         return max(charges, key=attrgetter("end", "start"), default=None)
 
 
@@ -73,33 +79,66 @@ def _add(net: dict[int, int], books: Books, invoice: Invoice, line: Line, monthl
         net[month] = net.get(month, 0) + (-amount if line.is_credit else amount)
 
 
+def paid_lines(books: Books, invoice: Invoice) -> dict[str, PaidLine]:
+    """So that the refund of one line can take back what that one gave."""
+    found = dict[str, PaidLine]()
+    for line in invoice.lines if invoice.charges > 1 else ():
+        monthly = {"": allowance_of(books, invoice, line) or 0, **named_of(books, invoice, line)}
+        months = months_of(books, invoice, line)
+        gives = {
+            name: sum(amount for _, amount in _spread(line, months, each * line.quantity))
+            for name, each in monthly.items()
+        }
+        found |= {line.id: PaidLine(line.cents, gives)} if line.cents > 0 else {}
+    return found
+
+
 def allowance_of(books: Books, invoice: Invoice, line: Line) -> int | None:
     """A month's, in the catalog that the line was sold under. None on an unlimited plan."""
-    subscription = books.account.subscription
-    if line.is_credit and subscription and subscription.price == line.price:
-        return subscription.allowance
-    return sold_under(books, invoice, line).catalog.plans[line.plan].allowance
+    if known := _as_bought(books, line):
+        if line.is_extra:
+            return known.extras[line.plan].allowance
+        return None if known.unlimited and not line.is_credit else known.allowance
+    catalog = sold_under(books, invoice, line).catalog
+    return (catalog.extras if line.is_extra else catalog.plans)[line.plan].allowance
 
 
 def named_of(books: Books, invoice: Invoice, line: Line) -> dict[str, int]:
-    subscription = books.account.subscription
-    if line.is_credit and subscription and subscription.price == line.price:
-        if subscription.sold_under is None:
-            return {}
-        plan = books.catalogs.find_plan(subscription.plan, subscription.sold_under)
-    else:
-        plan = sold_under(books, invoice, line).catalog.plans[line.plan]
-    return {name: rule.amount for name, rule in plan.rules.items() if rule.every == "month"}
+    number = None if line.is_extra else named_under(books, invoice, line)
+    plan = books.catalogs.find_plan(line.plan, number) if number else None
+    rules = plan.rules.values() if plan else ()
+    return {r.name: plan.amount_of(r) for r in rules if plan and r.every == "month"}
+
+
+def named_under(books: Books, invoice: Invoice, line: Line) -> int | None:
+    """The number of the catalog that has its plan's named months, if it has any."""
+    if known := _as_bought(books, line):
+        return known.sold_under
+    version = sold_under(books, invoice, line)
+    rules = version.catalog.plans[line.plan].rules.values()
+    return version.number if any(rule.every == "month" for rule in rules) else None
 
 
 def sold_under(books: Books, invoice: Invoice, line: Line) -> Version:
-    catalogs = books.catalogs
+    """The likeliest that has the line's price. One that was negotiated is in none."""
+    catalogs, fallback = books.catalogs, None
     likely = catalogs.numbered(invoice.opened_under) if invoice.opened_under else books.version
     for version in chain((likely, books.todays_version), reversed(catalogs.versions)):
-        plan = version.catalog.plans.get(line.plan)
-        if plan and plan.price_cents == line.price_cents:
+        sold = (version.catalog.extras if line.is_extra else version.catalog.plans).get(line.plan)
+        if sold and sold.price_cents * (line.months if line.is_extra else 1) == line.price_cents:
             return version
-    return catalogs.home_of(line.plan, likely.number)  # a negotiated price
+        fallback = fallback or (version if sold and line.is_extra else None)
+    return fallback or catalogs.home_of(line.plan, likely.number)
+
+
+def _as_bought(books: Books, line: Line) -> Subscription | None:
+    """The subscription, if the line credits time that is paid for, or changes its quantity."""
+    if (known := books.account.subscription) is None:
+        return None
+    extra = known.extras.get(line.plan)
+    price = (extra and extra.price) if line.is_extra else known.price
+    is_paid_time = line.is_credit or (line.end == known.paid_through and not line.is_whole)
+    return known if price == line.price and is_paid_time else None
 
 
 def months_of(books: Books, invoice: Invoice, line: Line) -> Months:

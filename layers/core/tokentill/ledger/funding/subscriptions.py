@@ -1,10 +1,18 @@
 """What an invoice, or a subscription's end, does to an account. Each invoice counts once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from tokentill.ledger.allowances import named_months, paid, periods, plans, trials, windows
+from tokentill.ledger.allowances import (
+    named_months,
+    paid,
+    periods,
+    plans,
+    renewals,
+    trials,
+    windows,
+)
 from tokentill.ledger.core import shelf
-from tokentill.ledger.core.account import Subscription
+from tokentill.ledger.core.account import Bought, Subscription
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.records import Payment, Reason, ended_key, payment_key
 from tokentill.ledger.funding import credited_time, invoices, recharge
@@ -18,6 +26,9 @@ class Outlook:
     cancel_at: int | None
     next_plan: str | None
     paused: bool
+    next_quantity: int | None = None
+    next_extras: dict[str, int] = field(default_factory=dict)
+    days_to_pay: int | None = None
 
 
 def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) -> None:
@@ -31,9 +42,17 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         return
     periods.end_grace(books)
     named, current = invoices.net_named(books, invoice), account.period.number
+    payment.lines, extras = invoices.paid_lines(books, invoice), _extras_after(books, invoice)
     gives = credited_time.settle(books, invoice)
     if line := invoice.bought:
         _give(books, invoice, line, payment, (gives, named), card_saved)
+    elif gives:
+        _give_months(books, invoice, payment, gives)
+        books.post_if_moved(
+            "subscription_refill", details={"plan": account.plan, "stripe_invoice_id": invoice.id}
+        )
+    if (own := _own(books, invoice.subscription)) and invoice.created_at >= own.invoiced_at:
+        own.extras = extras
     credited_time.take_named(books, invoice, named, current)
 
 
@@ -46,7 +65,7 @@ def _give(
     card_saved: bool,
 ) -> None:
     account, (gives, named) = books.account, amounts
-    sold_under = invoices.sold_under(books, invoice, line).number
+    sold_under = invoices.named_under(books, invoice, line)
     if account.subscription is None and ended_key(invoice.subscription) not in books.records:
         account.subscription = _blank(invoice, line)
         recharge.rearm(books, card_saved=card_saved)
@@ -55,9 +74,7 @@ def _give(
     is_renewal = account.period.awaiting_invoice
     if subscription:
         _follow(books, subscription, invoice, line, gives.get(0, 0))
-    payment.months = {account.period.number + month: amount for month, amount in gives.items()}
-    payment.credits = gives[min(gives)] if gives else 0
-    paid.give(books, payment.months, for_good=subscription is None)
+    _give_months(books, invoice, payment, gives)
     _give_named(books, payment, named, f"{sold_under}:{line.plan}")
     details = {"plan": line.plan, "stripe_invoice_id": invoice.id}
     if account.plan == previous:
@@ -67,6 +84,26 @@ def _give(
         books.post(reason, details={**details, "previous_plan": previous})
     if subscription and not (subscription.unpaid or account.billed_subscription):
         _bought_nothing(books, invoice, "on_another_plan")
+
+
+def _give_months(books: Books, invoice: Invoice, payment: Payment, gives: dict[int, int]) -> None:
+    current = books.account.period.number
+    payment.months = {current + month: amount for month, amount in gives.items()}
+    payment.credits = gives[min(gives)] if gives else 0
+    paid.give(books, payment.months, for_good=_own(books, invoice.subscription) is None)
+
+
+def _extras_after(books: Books, invoice: Invoice) -> dict[str, Bought]:
+    """An invoice for a new period has them all. Any other has only those that it changes."""
+    own, plan = _own(books, invoice.subscription), invoice.bought
+    is_afresh = own is None or (plan and (plan.is_whole or plan.end != own.paid_through))
+    extras = {} if is_afresh or own is None else dict(own.extras)
+    end = plan.end if plan else own and own.paid_through
+    lines = (line for line in invoice.lines if line.is_extra and line.end == end)
+    for line in sorted(lines, key=lambda line: (line.start, not line.is_credit)):
+        allowance = invoices.allowance_of(books, invoice, line) or 0
+        extras[line.plan] = Bought(0 if line.is_credit else line.quantity, line.price, allowance)
+    return {name: bought for name, bought in extras.items() if bought.quantity}
 
 
 def _give_named(
@@ -89,11 +126,21 @@ def invoice_failed(books: Books, invoice: Invoice, error_code: str, event_id: st
     payment = _record(books, invoice)
     payment.state, payment.error_code = "failed", error_code
     subscription, line = _own(books, invoice.subscription), invoice.bought
-    if subscription and line and line.start >= subscription.paid_through:  # so it is no upgrade
+    is_renewal = subscription and line and line.start >= subscription.paid_through
+    if subscription and is_renewal:
         subscription.past_due = True
         periods.end_grace(books)
     details = {"stripe_invoice_id": invoice.id, "stripe_event_id": event_id}
     books.post("payment_failed", details={**details, "error_code": error_code})
+    if subscription and is_renewal:
+        books.announce(
+            "renewal.failed",
+            plan=subscription.plan,
+            stripe_invoice_id=invoice.id,
+            amount_cents=invoice.amount_cents,
+            error_code=error_code,
+            invoice_url=invoice.receipt_url,
+        )
 
 
 def note_outlook(books: Books, subscription_id: str, outlook: Outlook) -> bool:
@@ -104,6 +151,13 @@ def note_outlook(books: Books, subscription_id: str, outlook: Outlook) -> bool:
     is_other = outlook.next_plan != subscription.plan and books.catalogs.has_plan(outlook.next_plan)
     subscription.next_plan = outlook.next_plan if is_other else None
     subscription.cancel_at, subscription.paused = outlook.cancel_at, outlook.paused
+    quantity, extras = outlook.next_quantity, outlook.next_extras
+    subscription.next_quantity = None if quantity == subscription.quantity else quantity
+    subscription.next_extras = None if extras == subscription.extra_counts else extras
+    subscription.days_to_pay = outlook.days_to_pay
+    if subscription.lapses_at and outlook.days_to_pay != before.days_to_pay:
+        overdue_at = renewals.overdue_at(books.account.period.start, subscription)
+        subscription.lapses_at = max(books.now, overdue_at)
     return subscription != before
 
 
@@ -161,7 +215,7 @@ def _blank(invoice: Invoice, line: Line) -> Subscription:
     return Subscription(
         id=invoice.subscription,
         plan=line.plan,
-        price=line.price,
+        price="",
         paid_through=0,
         invoiced_at=0,
         anchor=0,
@@ -176,14 +230,12 @@ def _follow(
     account, period = books.account, books.account.period
     now, months = max(books.now, invoice.created_at), invoices.months_of(books, invoice, line)
     old_plan, is_first = subscription.plan, not subscription.invoiced_at
+    allowance = invoices.allowance_of(books, invoice, line)
+    sold_under = invoices.named_under(books, invoice, line)
     subscription.paid_through = max(subscription.paid_through, line.end)
     if is_newest := invoice.created_at >= subscription.invoiced_at:
-        allowance = invoices.allowance_of(books, invoice, line)
         subscription.allowance, subscription.unlimited = allowance or 0, allowance is None
-        has_named = invoices.named_of(books, invoice, line)
-        subscription.sold_under = (
-            invoices.sold_under(books, invoice, line).number if has_named else None
-        )
+        subscription.sold_under, subscription.quantity = sold_under, line.quantity
         subscription.plan, subscription.price = line.plan, line.price
         subscription.invoiced_at = invoice.created_at
     takes_up, was_in_trial = subscription.unpaid and line.end > now, account.in_trial

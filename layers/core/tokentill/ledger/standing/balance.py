@@ -12,7 +12,7 @@ from tokentill.ledger.allowances.parts import Part, parts
 from tokentill.ledger.core import counters, moves, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import orders, recharge
 from tokentill.ledger.spending import budget_alerts, gate, limits, own_limits
 from tokentill.ledger.spending.debits import Caution, cautions
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
@@ -37,6 +37,11 @@ class SubscriptionView(Answer):
     paused: Annotated[bool, Field(description="Stripe's collection is paused")]
     cancel_at: Time | None
     next_plan: Annotated[str | None, Field(description="A change that waits for `paid_through`")]
+    seats: Annotated[int | None, Field(description="Null unless the plan is sold by the seat")]
+    seats_used: int | None
+    extras: dict[str, int]
+    next_seats: Annotated[int | None, Field(description="If fewer or more wait for the renewal")]
+    next_extras: dict[str, int] | None
 
 
 class TrialView(Answer):
@@ -185,6 +190,10 @@ def holds_view(books: Books) -> HoldList:
 def _subscription_view(books: Books) -> SubscriptionView | None:
     if (subscription := books.account.subscription) is None:
         return None
+    known = books.catalogs.has_plan(subscription.plan)
+    has_seats = known and orders.plan_named(books, subscription.plan).seats is not None
+    coming = subscription.next_plan and orders.plan_named(books, subscription.next_plan)
+    will_have_seats = coming.seats is not None if coming else has_seats
     return {
         "id": subscription.id,
         "plan": subscription.plan,
@@ -194,4 +203,9 @@ def _subscription_view(books: Books) -> SubscriptionView | None:
         "paused": subscription.paused,
         "cancel_at": iso_or_none(subscription.cancel_at),
         "next_plan": subscription.next_plan,
+        "seats": subscription.quantity if has_seats else None,
+        "seats_used": 0 if has_seats else None,
+        "extras": subscription.extra_counts,
+        "next_seats": subscription.next_quantity if will_have_seats else None,
+        "next_extras": subscription.next_extras,
     }

@@ -39,6 +39,8 @@ def erased_key(key: ApiKey, now: int) -> ApiKey:
 def erase_entry(entry: Entry, is_label: IsLabel) -> None:
     entry.metadata = {}
     entry.details.pop("wrong_labels", None)
+    for event in entry.events:  # the page behind it has the customer's name and address
+        event.data.pop("invoice_url", None)
     if "reason" in entry.details:  # an admin's note on a grant
         entry.details["reason"] = ""
     if is_label(entry.endpoint):

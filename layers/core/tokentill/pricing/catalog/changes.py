@@ -53,8 +53,13 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
             was.allowance is None or now.allowance < was.allowance
         )
         shrinks |= now.allowance is not None and _gives_less(was, now)
+        shrinks |= (now.max_members or math.inf) < (was.max_members or math.inf)
         if now.price_cents > was.price_cents or shrinks:
             found.append(f"the {now.display_name or plan} plan")
+        for name in sorted(old.extras.keys() & new.extras.keys()) if was.price_cents else ():
+            x, y = old.extras[name], new.extras[name]
+            if x.goes_with(plan) and (y.price_cents > x.price_cents or y.allowance < x.allowance):
+                found.append(f"the extra {y.display_name or name}")
         for name in sorted(old.packs.keys() & new.packs.keys()) if was.packs and now.packs else ():
             a, b = old.packs[name], new.packs[name]
             gave, gives = old.pack_credits(a, was), new.pack_credits(b, now)

@@ -14,12 +14,11 @@ from tokentill.pricing.catalog.keys import (
 )
 from tokentill.pricing.catalog.plan_list import top_up_credits, top_up_offer
 from tokentill.pricing.catalog.plan_size import most_per_invoice
+from tokentill.pricing.catalog.seat_checks import seat_mistakes
 from tokentill.pricing.catalog.window_checks import window_mistakes, window_warnings
 from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.catalog.wording import key_path, suggest
 from tokentill.pricing.usage.kinds import KINDS, TOKEN_KINDS
-
-_STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
 
 
 def find_mistakes(catalog: Catalog) -> Iterator[str]:
@@ -35,13 +34,14 @@ def find_mistakes(catalog: Catalog) -> Iterator[str]:
         )
     yield from _gate_mistakes(catalog)
     yield from window_mistakes(catalog)
+    yield from seat_mistakes(catalog)
     for pattern, rates in catalog.models.items():
         yield from _model_mistakes(catalog, key_path("models", pattern), rates)
 
 
 def find_unsellable(catalog: Catalog) -> Iterator[str]:
     """Mistakes in a new catalog. One that is already in use still opens with them."""
-    least = _STRIPE_MINIMUMS.get(catalog.currency, 0)
+    least = catalog.least_charge
     prices = {("packs", name): pack.price_cents for name, pack in catalog.packs.items()}
     prices |= {("plans", name): p.price_cents for name, p in catalog.plans.items() if p.for_sale}
     keyed = {key_path(*item, "price_cents"): cents for item, cents in prices.items()}
@@ -55,6 +55,15 @@ def find_warnings(catalog: Catalog) -> Iterator[str]:
     yield from _packs_that_undercut(catalog)
     yield from _worse_top_ups(catalog)
     yield from window_warnings(catalog)
+    on_the_first = [
+        n for n, plan in catalog.plans.items() if plan.for_sale and plan.period == "calendar"
+    ]
+    if catalog.checkout.promotion_codes and on_the_first:
+        yield (
+            f"checkout.promotion_codes: a code for a fixed amount cannot be used on the plan "
+            f"{on_the_first[0]}, because its first month is prorated. Give it period = "
+            '"anniversary", or use codes for a percentage'
+        )
     if catalog.cost_plus_percent and not catalog.uses_the_market:
         yield "cost_plus_percent: has no effect, because no model has market = true"
 

@@ -37,6 +37,7 @@ RATE_KEYS = {
 
 _ZERO_DECIMAL_CURRENCIES = "BIF CLP DJF GNF JPY KMF KRW MGA PYG RWF VND VUV XAF XOF XPF"
 _THREE_DECIMAL_CURRENCIES = "BHD JOD KWD OMR TND"
+_STRIPE_MINIMUMS = {"USD": 50, "EUR": 50, "GBP": 30, "JPY": 50}
 
 
 def _unlimited_as_none(value: Any) -> Any:
@@ -47,6 +48,9 @@ def _unlimited_as_none(value: Any) -> Any:
 
 Bound = Annotated[Count | None, BeforeValidator(_unlimited_as_none)]
 Days = Annotated[int, Field(strict=True, ge=1, le=3650)]
+MAX_SEATS = 20_000  # an account lists who has one, in a few bytes for each at worst
+MAX_EXTRAS = 19  # Stripe allows a subscription 20 items
+SeatCount = Annotated[int, Field(strict=True, ge=1, le=MAX_SEATS)]
 WebLink = Annotated[str, Field(pattern=r"^(https?://|mailto:)[!-~]+$", max_length=2000)]
 
 
@@ -75,6 +79,11 @@ class Brand(Input):
     product_url: WebLink | None = None
 
 
+class Seats(Input):
+    min: SeatCount = 1
+    max: SeatCount = MAX_SEATS
+
+
 class Plan(Input):
     display_name: Name | None = None
     price_cents: Count = 0
@@ -82,6 +91,8 @@ class Plan(Input):
     self_serve: Flag = True
     allowance: Bound = 0
     allowances: Annotated[dict[Slug, Allowance], Field(max_length=MAX_ALLOWANCES)] = {}
+    seats: Seats | None = None
+    max_members: SeatCount | None = None
     period: Literal["calendar", "anniversary"] = "calendar"
     rollover_cap: Count = 0
     trial_days: Annotated[int, Field(strict=True, ge=1, le=365)] | None = None
@@ -122,11 +133,32 @@ class Plan(Input):
 
     @property
     def trial_quota(self) -> int | None:
-        return self.allowance if self.trial_allowance is None else self.trial_allowance
+        if self.trial_allowance is not None:
+            return self.trial_allowance
+        return self.allowance and self.allowance * self.least_quantity
+
+    @property
+    def least_quantity(self) -> int:
+        return self.seats.min if self.seats else 1
+
+    def amount_of(self, rule: Rule) -> int:
+        """What one of the plan gives of a named allowance. That is one seat, if it has seats."""
+        return rule.amount * ((self.max_members or 1) if rule.per_member else 1)
 
     @property
     def months_per_invoice(self) -> int:
         return 12 if self.interval == "year" else 1
+
+
+class Extra(Input):
+    display_name: Name | None = None
+    price_cents: Positive
+    allowance: Count = 0
+    plans: list[Slug] | None = None
+    max: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 1000
+
+    def goes_with(self, plan: str) -> bool:
+        return self.plans is None or plan in self.plans
 
 
 class SaleTerms(Input):
@@ -257,6 +289,7 @@ class Catalog(Input):
     brand: Brand = Field(default_factory=Brand)
     links: Links = Field(default_factory=Links)
     plans: dict[Slug, Plan]
+    extras: Annotated[dict[Slug, Extra], Field(max_length=MAX_EXTRAS)] = {}
     packs: dict[Slug, Pack] = {}
     top_ups: TopUps | None = None
     auto_recharge: AutoRecharge | None = None
@@ -281,6 +314,11 @@ class Catalog(Input):
     def minor_units(self) -> int:
         """How many "cents" make one unit of the currency."""
         return int(10**self.currency_places)
+
+    @property
+    def least_charge(self) -> int:
+        """At Stripe, where it is known."""
+        return _STRIPE_MINIMUMS.get(self.currency, 0)
 
     @cached_property
     def features(self) -> list[str]:

@@ -27,6 +27,20 @@ class AllowanceTerms(ScopeView):
     every: str
     spend: Literal["first", "last"]
     limits: list[LimitTerms]
+    per_member: NotRequired[bool]
+
+
+class SeatTerms(Answer):
+    min: int
+    max: int
+
+
+class ExtraView(Answer):
+    id: str
+    display_name: str
+    price_cents: Annotated[int, Field(description="Of one, for a month")]
+    allowance: int
+    max: int
 
 
 class SaleTermsView(ScopeView):
@@ -51,6 +65,11 @@ class PlanView(Answer):
     meters: dict[str, int | None]
     allowances: NotRequired[list[AllowanceTerms]]
     limits: NotRequired[list[LimitTerms]]
+    seats: NotRequired[
+        Annotated[SeatTerms, Field(description="Its price and allowances are then for each seat")]
+    ]
+    max_members: NotRequired[int]
+    extras: NotRequired[list[ExtraView]]
 
 
 class UnitView(Answer):
@@ -187,18 +206,39 @@ def _plan_view(catalog: Catalog, name: str, plan: Plan) -> PlanView:
         shown["allowances"] = [_allowance_terms(rule) for rule in plan.rules.values()]
     if plan.limits:
         shown["limits"] = _limit_terms(plan.caps.values())
+    if plan.seats:
+        shown["seats"] = {"min": plan.seats.min, "max": plan.seats.max}
+    if plan.max_members:
+        shown["max_members"] = plan.max_members
+    if extras := _extras(catalog, name) if plan.price_cents else []:
+        shown["extras"] = extras
     return shown
 
 
+def _extras(catalog: Catalog, plan: str) -> list[ExtraView]:
+    return [
+        {
+            "id": name,
+            "display_name": extra.display_name or name,
+            "price_cents": extra.price_cents,
+            "allowance": extra.allowance,
+            "max": extra.max,
+        }
+        for name, extra in catalog.extras.items()
+        if extra.goes_with(plan)
+    ]
+
+
 def _allowance_terms(rule: Rule) -> AllowanceTerms:
-    return {
+    shown: AllowanceTerms = {
         "name": rule.name,
         "amount": rule.amount,
         "every": rule.every,
-        **rule.scope.view(),
         "spend": "last" if rule.is_last else "first",
         "limits": _limit_terms(rule.caps),
     }
+    shown.update(cast(AllowanceTerms, rule.scope.view()))
+    return {**shown, "per_member": True} if rule.per_member else shown
 
 
 def _limit_terms(caps: Iterable[Cap]) -> list[LimitTerms]:

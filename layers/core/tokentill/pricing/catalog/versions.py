@@ -96,6 +96,9 @@ class CatalogHistory:
     def has_plan(self, name: str | None) -> bool:
         return name is not None and self._newest_with(name) is not None
 
+    def has_extra(self, name: str) -> bool:
+        return any(name in version.catalog.extras for version in reversed(self.versions))
+
     def terms_of(self, plan: str, number: int) -> str:
         """How a stored allowance names the plan whose rules it follows."""
         return f"{self.home_of(plan, number).number}:{plan}"

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import AfterValidator, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
 from tokentill.base.times import DAY, HOUR
-from tokentill.base.values import Count, Positive, Slug
+from tokentill.base.values import Count, Flag, Positive, Slug
 from tokentill.pricing.catalog.scopes import Scope, Scoped
 
 MAX_HOURS = 744  # the longest month
@@ -132,10 +132,12 @@ class Allowance(Scoped):
     every: Every
     limits: Limits = {}
     spend: Literal["first", "last"] = "first"
+    per_member: Flag = False
 
     def rule(self, name: str) -> "Rule":
         caps = tuple(caps_of(self.limits, within=name).values())
-        return Rule(name, self.amount, self.every, self.scope, caps, self.spend == "last")
+        is_last = self.spend == "last"
+        return Rule(name, self.amount, self.every, self.scope, caps, is_last, self.per_member)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +150,12 @@ class Rule:
     scope: Scope
     caps: tuple[Cap, ...]
     is_last: bool
+    per_member: bool = False
 
     def __deepcopy__(self, _: Any) -> "Rule":
         return self
 
     @cached_property
-    def order(self) -> tuple[bool, int, str]:
-        """Among allowances: those with a scope first, and then the shortest window."""
-        return not self.scope, length(self.every), self.name
+    def order(self) -> tuple[int, int, str]:
+        """Among allowances: those with a scope first, a member's own, and the shortest window."""
+        return 2 * (not self.scope) + (not self.per_member), length(self.every), self.name
