@@ -4,7 +4,7 @@
 export const AS_THEY_ARE: readonly string[] = ["usage", "metadata"];
 
 /** Fields whose keys are data, such as a catalog's names. */
-export const KEYED: readonly string[] = ["counts", "credits", "defaults", "entitlements", "headers", "limits", "meters", "other", "own_limits", "top_ups", "unread_usage"];
+export const KEYED: readonly string[] = ["counts", "credits", "defaults", "entitlements", "extras", "headers", "limits", "meters", "next_extras", "other", "own_limits", "top_ups", "unread_usage"];
 
 /** The fields of a metering call. */
 export const OF_WORK: readonly string[] = ["addons", "amount", "app", "batch", "calls", "canWait", "choices", "estimated", "factors", "inputTokens", "keyId", "lines", "maxOutputTokens", "member", "metadata", "model", "nextHold", "operation", "partial", "provider", "quantity", "requestId", "residency", "responseStatus", "serviceTier", "ttlSeconds", "uncapped", "usage"];
@@ -15,6 +15,8 @@ export type AccountBody = {
   plan?: string | null | undefined;
   unlimited?: boolean | null | undefined;
   monthlyQuota?: number | null | undefined;
+  /** On a plan that no subscription pays for */
+  seats?: number | null | undefined;
   costFactor?: number | string | null | undefined;
   limits?: LimitsBody | null | undefined;
   requestsPerMinute?: number | null | undefined;
@@ -42,6 +44,7 @@ export type AllowanceTerms = {
   every: string;
   spend: "first" | "last";
   limits: Array<LimitTerms>;
+  perMember?: boolean | undefined;
 };
 
 export type Allowed = {
@@ -126,6 +129,8 @@ export type Balance = {
   autoRecharge: AutoRecharge;
   alerts: Alerts;
   subscription: Subscription | null;
+  /** Null if any number of members may join */
+  seats: Seats | null;
   trial: Trial | null;
   canStartTrial: boolean;
   hasStripeCustomer: boolean;
@@ -160,6 +165,20 @@ export type Brand = {
   supportEmail: string | null;
   salesUrl: string | null;
   productUrl: string | null;
+};
+
+export type CancelBody = {
+  /** For an admin: end it now, and not with its period */
+  now?: boolean | undefined;
+  /** With `now`: give back what was paid for time to come */
+  refund?: boolean | undefined;
+};
+
+export type Cancelled = {
+  /** `pending` will be finished in the background */
+  change: "at_period_end" | "ended" | "pending";
+  endsAt: string;
+  refundedCents: number;
 };
 
 export type ChargeBody = {
@@ -210,12 +229,16 @@ export type Checkout = {
   checkoutUrl: string;
   sessionId: string | null;
   credits?: number | undefined;
-  change?: "upgraded" | "payment_required" | "at_period_end" | "unchanged" | undefined;
+  /** After `pending`, the balance will show the outcome */
+  change?: "upgraded" | "payment_required" | "pending" | "at_period_end" | "unchanged" | undefined;
 };
 
 export type CheckoutBody = {
-  packageId?: string | null | undefined;
   plan?: string | null | undefined;
+  seats?: number | null | undefined;
+  /** How many of each, in all. 0 drops one */
+  extras?: Record<string, unknown> | null | undefined;
+  packageId?: string | null | undefined;
   /** A top-up, within the catalog's bounds */
   amountCents?: number | null | undefined;
   successUrl?: string | null | undefined;
@@ -260,6 +283,15 @@ export type Error = {
 export type ExpiringCredit = {
   amount: number;
   expiresAt: string;
+};
+
+export type Extra = {
+  id: string;
+  displayName: string;
+  /** Of one, for a month */
+  priceCents: number;
+  allowance: number;
+  max: number;
 };
 
 export type GrantBody = {
@@ -475,6 +507,10 @@ export type Member = {
   limits: Record<string, Limit>;
   held: number;
   ownLimits: Record<string, number | OwnLimit>;
+  /** Only if the plan bounds its members */
+  hasSeat?: boolean | undefined;
+  /** Its seat's own */
+  allowances?: Array<Part> | undefined;
 };
 
 export type MemberBody = {
@@ -672,6 +708,8 @@ export type Part = {
   refillsAt: string | null;
   expiresAt: string | null;
   needsPlan?: boolean | undefined;
+  /** These are all its seats' shares */
+  perMember?: boolean | undefined;
   limits?: Array<PartLimit> | undefined;
 };
 
@@ -723,6 +761,10 @@ export type Plan = {
   meters: Record<string, number | null>;
   allowances?: Array<AllowanceTerms> | undefined;
   limits?: Array<LimitTerms> | undefined;
+  /** Its price and allowances are then for each seat */
+  seats?: SeatTerms | undefined;
+  maxMembers?: number | undefined;
+  extras?: Array<Extra> | undefined;
 };
 
 export type PlanBody = {
@@ -751,13 +793,25 @@ export type Preview = {
   /** For `checkout`, before any tax or promotion code */
   chargedTodayCents: number;
   currency: string;
-  /** The allowance that it buys for this period */
+  /** What it adds to the allowances that are running */
   allowanceAdded: number;
   balanceAfter: number;
   /** Today's invoice is for part of a billing period */
   prorated: boolean;
   appliesAt: string;
   nextInvoiceAt: string;
+  /** From the next invoice on */
+  seats?: number | null | undefined;
+  extras?: Record<string, number> | undefined;
+  /** Before tax and coupons */
+  nextInvoiceCents?: number | undefined;
+};
+
+export type PreviewBody = {
+  plan?: string | null | undefined;
+  seats?: number | null | undefined;
+  /** How many of each, in all. 0 drops one */
+  extras?: Record<string, unknown> | null | undefined;
 };
 
 export type PriceRise = {
@@ -854,6 +908,16 @@ export type RewardBody = {
   requestId?: string | null | undefined;
 };
 
+export type SeatTerms = {
+  min: number;
+  max: number;
+};
+
+export type Seats = {
+  total: number;
+  used: number;
+};
+
 export type Session = {
   url: string;
   token: string;
@@ -916,6 +980,13 @@ export type Subscription = {
   cancelAt: string | null;
   /** A change that waits for `paid_through` */
   nextPlan: string | null;
+  /** Null unless the plan is sold by the seat */
+  seats: number | null;
+  seatsUsed: number | null;
+  extras: Record<string, number>;
+  /** If fewer or more wait for the renewal */
+  nextSeats: number | null;
+  nextExtras: Record<string, number> | null;
 };
 
 export type TopUpOffer = {

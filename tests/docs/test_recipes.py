@@ -60,3 +60,21 @@ def test_music(deploy):
     ada.buy(plan="pro")
     assert ada.view["available"] == 500 + 50 + 500
     assert ada.books_balance()
+
+
+def test_workspace(deploy):
+    till = deploy(recipe("workspace"), now="2026-04-01T00:00:00Z")
+    ada = Subscriber(till, "team", seats=3)
+    ada.charge(500, member="bob").ok
+    assert (ada.paid, ada.balance) == (9000, 5500)
+    till.wait(days=15)
+    preview = ada.post("/checkout/preview", extras={"more_credits": 2}).ok
+    assert preview.pick("charged_today_cents", "allowance_added", "next_invoice_cents") == (
+        1000,
+        1000,
+        11_000,
+    )
+    assert ada.choose(extras={"more_credits": 2}) == "upgraded"
+    assert (ada.paid, ada.balance) == (10_000, 6500)
+    ada.renew()
+    assert (ada.paid, ada.balance, ada.books_balance()) == (21_000, 8000, True)

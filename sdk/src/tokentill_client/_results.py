@@ -72,6 +72,7 @@ class Part(_WithLists):
     refills_at: str | None
     expires_at: str | None
     needs_plan: bool  # not in every answer
+    per_member: bool  # not in every answer
     limits: list[PartLimit]  # not in every answer
 
 
@@ -139,6 +140,7 @@ class Balance(_WithLists):
     auto_recharge: Result
     alerts: Result
     subscription: Result | None
+    seats: Result | None
     trial: Result | None
     can_start_trial: bool
     has_stripe_customer: bool
@@ -223,6 +225,9 @@ class Preview(Result):
     prorated: bool
     applies_at: str
     next_invoice_at: str
+    seats: int | None  # not in every answer
+    extras: Result  # not in every answer
+    next_invoice_cents: int  # not in every answer
 
 
 class Session(Result):
@@ -243,8 +248,11 @@ class Key(Result):
     used_this_month: int | None  # not in every answer
 
 
-class Member(Result):
+class Member(_WithLists):
+    _lists = (("allowances", Part),)
     member: str
     limits: Result
     held: int
     own_limits: Result
+    has_seat: bool  # not in every answer
+    allowances: list[Part]  # not in every answer

@@ -4,6 +4,7 @@ from itertools import islice
 
 from tokentill.api.keys import revoke
 from tokentill.base.errors import not_found
+from tokentill.ledger.core import roster
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import member_key
@@ -27,10 +28,11 @@ def list_members(runtime: Runtime, account_id: str, limit: int, cursor: str | No
 
 
 def count_members(runtime: Runtime, books: Books) -> int:
-    """As far as the most seats that there can be."""
-    return sum(
-        1 for _ in islice(runtime.directory.members(books.account_id, "", 1000), MAX_SEATS + 1)
-    )
+    """Those that have a seat or would get one. The listing lags, and the roster does not."""
+    most = MAX_SEATS + 1 if books.seats is None else books.seats
+    seated = 0 if books.seats is None else roster.count(books.account.roster)
+    listed = islice(runtime.directory.members(books.account_id, "", 1000), most * (seated < most))
+    return max(seated, sum(1 for _ in listed))
 
 
 def remove_member(runtime: Runtime, account_id: str, name: str) -> None:

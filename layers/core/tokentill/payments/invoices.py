@@ -89,7 +89,7 @@ def _our_lines(stripe: Stripe, subscription: Object, lines: list[Object]) -> Ite
                 is_credit=line["amount"] < 0 or bool(_credited_items(line)) or is_left,
                 is_whole=line["amount"] > 0 and not details["proration"],  # a trial's is 0
                 is_extra=plan_of(stripe, price) is None,
-                id=line["id"],
+                id=line.get("id", ""),
                 cents=line["amount"],
             )
 

@@ -67,7 +67,7 @@ def change_price(stack: Stack, id: str, body: PriceBody) -> None:
             same = {name: price[name] for name in ("currency", "recurring", "active")}
             own: Object = {"unit_amount": body.price_cents, "lookup_key": None, "metadata": {}}
             price = state.add("price", "price", product=product, **same, **own)
-        quantity = item["quantity"] if body.quantity is None else body.quantity
+        quantity = item.get("quantity", 1) if body.quantity is None else body.quantity
         params: Object = {"items": [{"id": item["id"], "price": price["id"], "quantity": quantity}]}
         if price["recurring"] != item["price"]["recurring"]:
             others = items_of(state.get("subscription", id))[1:]

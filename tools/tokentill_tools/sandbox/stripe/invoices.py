@@ -34,7 +34,7 @@ def line(item: Object, amount: int, start: int, end: int, *, is_prorated: bool =
         "id": f"il_{secrets.token_hex(12)}",
         "object": "line_item",
         "amount": amount,
-        "quantity": item["quantity"],
+        "quantity": item.get("quantity", 1),
         "period": {"start": start, "end": end},
         "parent": {"type": "subscription_item_details", "subscription_item_details": details},
         "pricing": {"type": "price_details", "price_details": {"price": item["price"]["id"]}},
@@ -55,13 +55,15 @@ def other_line(state: State, amount: int) -> Object:
 
 
 def whole_line(item: Object, start: int, end: int) -> Object:
-    return line(item, item["price"]["unit_amount"] * item["quantity"], start, end)
+    return line(item, item["price"]["unit_amount"] * item.get("quantity", 1), start, end)
 
 
 def proration(state: State, subscription: Object, item: Object, since: int, until: int) -> Object:
     """Unlike a whole line's, its amount is after any coupon."""
     start, end = period_around(until - 1, subscription["billing_cycle_anchor"], item["price"])
-    full = item["price"]["unit_amount"] * item["quantity"] * (1 - _coupon(state, subscription))
+    full = (
+        item["price"]["unit_amount"] * item.get("quantity", 1) * (1 - _coupon(state, subscription))
+    )
     amount = round(full * Fraction(until - since, end - start))
     return line(item, amount, since, until, is_prorated=True)
 

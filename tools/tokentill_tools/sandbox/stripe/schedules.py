@@ -13,7 +13,8 @@ def create(state: State, params: Object) -> Object:
         "start_date": item["current_period_start"],
         "end_date": item["current_period_end"],
         "items": [
-            {"price": i["price"]["id"], "quantity": i["quantity"]} for i in items_of(subscription)
+            {"price": i["price"]["id"], "quantity": i.get("quantity", 1)}
+            for i in items_of(subscription)
         ],
     }
     fields = {"status": "active", "subscription": subscription["id"], "metadata": {}}

@@ -154,7 +154,9 @@ def _update_of(state: State, subscription: Object, params: Object) -> Object:
         elif wanted.get("deleted"):
             del items[item["id"]]
         else:  # a new price resets the quantity, unless that is given again
-            quantity = 1 if price and price["id"] != item["price"]["id"] else item["quantity"]
+            quantity = (
+                1 if price and price["id"] != item["price"]["id"] else item.get("quantity", 1)
+            )
             item.update(price=price or item["price"], quantity=wanted.get("quantity", quantity))
     prices = [item["price"] for item in items.values()]
     if not 0 < len({price["id"] for price in prices}) == len(prices) <= 20:
@@ -182,14 +184,16 @@ def _lines(state: State, subscription: Object, params: Object, change: Object) -
     gone, come = _not_in(subscription, after), _not_in(after, subscription)
     since, end = billing.proration_time(state, subscription), item_of(after)["current_period_end"]
     debits = [
-        invoices.proration(state, after, item, since, end) for item in come if item["quantity"]
+        invoices.proration(state, after, item, since, end)
+        for item in come
+        if item.get("quantity", 1)
     ]
     return [*billing.unused_time(state, subscription, gone), *debits]
 
 
 def _not_in(subscription: Object, other: Object) -> list[Object]:
     def terms(item: Object) -> tuple[object, ...]:
-        return item["id"], item["price"]["id"], item["quantity"]
+        return item["id"], item["price"]["id"], item.get("quantity", 1)
 
     theirs = set(map(terms, items_of(other)))
     return [item for item in items_of(subscription) if terms(item) not in theirs]

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tokentill.api.bodies.fields import CodeText, Email, InputTime, Label, LimitsBody, Note
 from tokentill.base.values import MAX_AMOUNT, Count, Flag, Id, Input, Positive, PositiveRate, Rate
 from tokentill.pricing.catalog.bounds import MAX_CHARACTERS
+from tokentill.pricing.catalog.keys import SeatCount
 from tokentill.pricing.catalog.scopes import Scoped
 
 
@@ -48,6 +49,7 @@ class AccountBody(SignUpBody):
     plan: Id | None = None
     unlimited: Flag | None = None
     monthly_quota: Count | None = None
+    seats: SeatCount | None = Field(None, description="On a plan that no subscription pays for")
     cost_factor: PositiveRate | None = None
     limits: LimitsBody | None = None
     requests_per_minute: Positive | None = None

@@ -74,7 +74,11 @@ def next_due(account: Account, *, with_windows: bool = True) -> int:
         account.subscription.lapses_at if account.subscription else None,
         trials.notice_at(account),
         trials.ends_at(account),
-        *(hold.expires_at for hold in account.holds.values() if hold.pinned_in),
+        *(
+            hold.expires_at
+            for hold in account.holds.values()
+            if hold.pinned_in or (with_windows and hold.own)
+        ),
         *expiries.times(account),
         *(windows.ends(account) if with_windows else ()),
     )
@@ -131,9 +135,8 @@ def _pin_a_moment_before(books: Books) -> None:
 
 def _drop_dead_holds(books: Books) -> None:
     account = books.account
-    account.holds = {
-        key: hold for key, hold in account.holds.items() if hold.expires_at > books.now
-    }
+    dead = [key for key, hold in account.holds.items() if hold.expires_at <= books.now]
+    moves.let_go(books, [taking for key in dead for taking in account.holds.pop(key).own])
     moves.unpin_the_rest(books)
 
 

@@ -18,7 +18,11 @@ def set_sizes(books: Books) -> None:
         under = books.catalogs.terms_of(account.plan, books.version.number)
         windows.put_under(books, _pot(books, name, account.period.number), rule, under)
     for pot in _running(books):
-        listed = rules[pot.allowance].amount if pot.allowance in rules else 0
+        listed = (
+            books.plan.amount_of(rules[pot.allowance]) * books.quantity
+            if pot.allowance in rules
+            else 0
+        )
         windows.resize(books, pot, pot.paid if account.billed_subscription else listed + pot.kept)
         moves.uncover(books, pot)
 
@@ -36,6 +40,7 @@ def turn(books: Books, *, is_cut_short: bool) -> None:
         elif is_cut_short and (rest := min(pot.kept, pot.spendable)):
             pot.left, heir.paid, heir.kept = pot.left - rest, heir.paid + rest, heir.kept + rest
         pot.paid, pot.size, pot.kept, pot.has_ended = pot.not_given, 0, 0, True
+        pot.tiers = None
         if not (was_paid_for or pot.covered):
             pot.left = 0
     account.pots = [p for p in account.pots if p.kind != "month" or not _is_forgotten(books, p)]
@@ -51,6 +56,15 @@ def give(books: Books, name: str, number: int, amount: int, under: str) -> None:
         moves.pin_holds(books)
         pot.under, pot.rule = under, books.catalogs.rule(under, name)
     _add(books, pot, amount)
+
+
+def note_tiers(books: Books, name: str, seats: int, paid: int, lines: Mapping[int, int]) -> None:
+    """Seats that are added during a month have less of it. `paid` was for `seats`, before these."""
+    pot = _pot(books, name, books.account.period.number)
+    if pot.is_per_member and paid:
+        tiers = {tier[0]: tier[1] for tier in pot.tiers or [[seats, paid]]}
+        tiers |= {n: tiers.get(n, 0) + amount for n, amount in lines.items()}
+        pot.tiers = [[n, amount] for n, amount in tiers.items() if n and amount]
 
 
 def take_back(books: Books, name: str, amount: int, months: Mapping[int, int]) -> list[Claw]:

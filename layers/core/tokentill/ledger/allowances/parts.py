@@ -8,6 +8,7 @@ from tokentill.base.answers import Time
 from tokentill.base.times import iso_or_none
 from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters, funds
+from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Pot
 from tokentill.pricing.catalog.plan_list import LimitTerms
@@ -33,6 +34,7 @@ class Part(ScopeView):
     refills_at: Time | None
     expires_at: Time | None
     needs_plan: NotRequired[bool]
+    per_member: NotRequired[Annotated[bool, Field(description="These are all its seats' shares")]]
     limits: NotRequired[list[PartLimit]]
 
 
@@ -42,7 +44,7 @@ def parts(books: Books, work: Labels | None = None) -> list[Part]:
     for pot in books.account.live_pots():
         is_given = pot.size if pot.kind not in ("grant", "purchase") else 0
         if (pot.spendable or is_given) and (work is None or pot.scope.covers(work)):
-            part = _part(books, pot, work)
+            part = part_of(books, pot, work)
             key = (
                 pot.allowance,
                 part["kind"],
@@ -69,7 +71,7 @@ def refills_at(books: Books, pot: Pot) -> int | None:
     return account.next_refill if pot.kind in MONTHLY and renewals.will_refill(books) else None
 
 
-def _part(books: Books, pot: Pot, work: Labels | None) -> Part:
+def part_of(books: Books, pot: Pot, work: Labels | None) -> Part:
     kind = _KINDS.get(pot.kind, "allowance")
     refill, ends = refills_at(books, pot), pot.ends
     if kind == "allowance":
@@ -87,17 +89,21 @@ def _part(books: Books, pot: Pot, work: Labels | None) -> Part:
     part.update(cast(Part, pot.scope.view()))
     if pot.needs_plan:
         part["needs_plan"] = True
-    if pot.rule and pot.rule.caps:
-        part["limits"] = [_limit(books, cap) for cap in pot.rule.caps]
+    if pot.is_per_member:
+        part["per_member"] = True
+    elif pot.rule and pot.rule.caps:
+        known = books.account.counters
+        part["limits"] = [limit_in(books, cap, known.get(cap.counter)) for cap in pot.rule.caps]
     return part
 
 
-def _limit(books: Books, cap: Cap) -> PartLimit:
+def limit_in(books: Books, cap: Cap, counter: Counter | None) -> PartLimit:
+    used, ends = counter or (0, counters.new_window(books, cap.counter))
     return {
         "name": cap.name,
         "amount": cap.amount or 0,
         "every": cap.every,
         **cap.scope.view(),
-        "used": counters.used(books, cap.counter),
-        "resets_at": iso_or_none(counters.shown_end(books, cap.counter)),
+        "used": used,
+        "resets_at": iso_or_none(ends if used or not counters.is_in_hours(cap.counter) else None),
     }

@@ -6,7 +6,7 @@ only when the account is next looked at. So a window that nobody used leaves not
 
 from collections.abc import Iterator
 
-from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core import counters, moves, roster, shelf
 from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import Pot
@@ -45,6 +45,12 @@ def follow(books: Books) -> bool:
     if not (account.plan in books.catalog.plans or books.catalogs.has_plan(account.plan)):
         return False
     rules, pots = books.plan.rules, shelf.named(account)
+    if (
+        account.roster
+        and (seats := books.seats) is not None
+        and seats < roster.count(account.roster)
+    ):
+        roster.keep_oldest(account.roster, seats)
     has_woken = _wait_for_a_plan(books)
     if rules or pots:
         under = books.catalogs.terms_of(account.plan, books.version.number)
@@ -94,7 +100,7 @@ def _follow_windows(books: Books, rules: dict[str, Rule], under: str) -> None:
             account.pots.append(pot := Pot("window", account.window_number, allowance=name))
         has_new_window = pot.rule is None or pot.rule.every != rule.every
         put_under(books, pot, rule, under)
-        resize(books, pot, rule.amount)
+        resize(books, pot, books.plan.amount_of(rule) * books.quantity)
         if pot.left == pot.size:
             pot.ends = None if is_hours(rule.every) else counters.window_end(books, rule.every)
         elif has_new_window and not is_hours(rule.every):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, PlainSerializer
 
 from tokentill.base.values import Stored, short_hash
-from tokentill.ledger.core.pots import MONTHLY, Pot, Takings
+from tokentill.ledger.core.pots import MONTHLY, Pot, Taking, Takings
 from tokentill.ledger.core.stored_pots import StoredPots
 from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 
@@ -23,6 +23,7 @@ MAX_LABEL_BYTES = 32_000  # of all live holds
 MAX_PAST_MONTHS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
 MAX_CARRY_SOURCES = 6
+MAX_VACANCIES = 50
 MAX_CUSTOMER_KEYS = 50
 _LONGEST_PLAIN_ID = 40
 
@@ -34,10 +35,22 @@ class Hold(NamedTuple):
     pinned_in: int = 0  # its group in `Account.pinned`. With 0, the pots as they are back it
     unlimited: bool = False  # the account was when it was taken, so nothing backs it
     work: Labels = UNLABELLED  # only where a scope of the account's could ask
+    own: tuple[Taking, ...] = ()  # from its member's own allowances, which it takes at once
+    seat: int = 0  # that member's number
+
+    @property
+    def pooled(self) -> int:
+        """The part of it that the account's shared credit backs."""
+        return self.amount - sum(amount for _, amount in self.own)
 
 
 def _briefly(holds: dict[str, Hold]) -> dict[str, tuple[Any, ...]]:
-    return {key: hold[:5] if hold.work == UNLABELLED else hold for key, hold in holds.items()}
+    def stored(hold: Hold) -> tuple[Any, ...]:
+        if hold.own:
+            return *hold[:6], [taking.stored() for taking in hold.own], hold.seat
+        return hold[:5] if hold.work == UNLABELLED else hold[:6]
+
+    return {key: stored(hold) for key, hold in holds.items()}
 
 
 class OwnLimit(Stored):
@@ -57,6 +70,14 @@ OwnLimits = dict[str, int | OwnLimit]
 class Counter(NamedTuple):
     used: int
     resets_at: int | None
+
+
+class SeatUse(Stored):
+    """What has been spent of one seat's own allowances. It needs no write when they refill."""
+
+    used: dict[str, int] = {}  # by pot
+    counters: dict[str, Counter] = {}  # of the limits inside them
+    seats: int = 1  # of vacancies: how many are alike
 
 
 class Period(Stored):
@@ -177,6 +198,9 @@ class Account(Stored):
     keys: dict[str, int | None] = {}  # customer key id -> its monthly limit
     key_members: dict[str, str] = {}  # of those keys, the ones that are a member's
     member_limits: OwnLimits = {}  # for members that have none of their own
+    seats: int | None = None  # an admin's, where no subscription says
+    roster: list[int] = []  # see `ledger.core.roster`
+    vacancies: list[SeatUse] = []  # the seats that members have left, the latest last
     requests_per_minute: int | None = None
     alerts: Alerts = Field(default_factory=Alerts)
 
@@ -194,7 +218,7 @@ class Account(Stored):
 
     @property
     def balance(self) -> int:
-        pinned = sum(amount for takings in self.pinned.values() for _, amount in takings)
+        pinned = sum(amount for _, amount in self.taken_for_holds())
         return pinned + sum(pot.spendable or -pot.owed for pot in self.pots)
 
     @property
@@ -252,12 +276,15 @@ class Account(Stored):
     def booked(self) -> dict[str, int]:
         """The balance by the names that the journal has for its parts."""
         parts = [(p.name, n) for p in self.pots if (n := p.spendable or -p.owed)]
-        for takings in self.pinned.values():
-            parts += [(pot.booked_as or pot.name, amount) for pot, amount in takings]
+        parts += [(pot.booked_as or pot.name, amount) for pot, amount in self.taken_for_holds()]
         booked: dict[str, int] = {}
         for name, amount in parts:
             booked[name] = booked.get(name, 0) + amount
         return booked
+
+    def taken_for_holds(self) -> Takings:
+        own = [taking for hold in self.holds.values() for taking in hold.own]
+        return own + [taking for takings in self.pinned.values() for taking in takings]
 
     def is_live(self, pot: Pot) -> bool:
         is_ahead = pot.number > self.period.number and (pot.kind in MONTHLY or pot.kind == "month")
@@ -277,7 +304,7 @@ class Account(Stored):
         return pot.spendable + sum(amount for terms, amount in pinned if terms.key == pot.key)
 
     def held_in(self, group: int) -> int:
-        return sum(hold.amount for hold in self.holds.values() if hold.pinned_in == group)
+        return sum(hold.pooled for hold in self.holds.values() if hold.pinned_in == group)
 
     def timed_pots(self) -> list[Pot]:
         """Those that end for good, and not with a period or a window. The soonest is first."""

@@ -36,7 +36,7 @@ class Books:
         self.lapsing = 0  # given back to pots that have ended. It expires in the same write
         self._booked = account.booked()
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
-        taken = (account.carry_sources, *account.pinned.values())
+        taken = (account.carry_sources, account.taken_for_holds())
         for pot in (*account.pots, *(pot for takings in taken for pot, _ in takings)):
             if pot.allowance:
                 pot.rule = catalogs.rule(pot.under, pot.allowance)
@@ -70,7 +70,21 @@ class Books:
         plan, bought = self.plan, self.account.billed_subscription
         if bought and plan.allowance is not None:
             return None if bought.unlimited else bought.monthly
-        return plan.trial_quota if self.account.in_trial else plan.allowance
+        if self.account.in_trial:
+            return plan.trial_quota
+        return plan.allowance and plan.allowance * self.quantity
+
+    @property
+    def quantity(self) -> int:
+        """How many of its plan the account has. That is its seats, if the plan has them."""
+        if bought := self.account.billed_subscription:
+            return bought.quantity
+        return (self.account.seats or self.plan.seats.min) if self.plan.seats else 1
+
+    @property
+    def seats(self) -> int | None:
+        """The most members that it may have."""
+        return self.quantity if self.plan.seats else self.plan.max_members
 
     @property
     def period_plan(self) -> Plan:

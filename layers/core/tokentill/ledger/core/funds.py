@@ -50,6 +50,16 @@ def available(account: Account, work: Labels | None, advance: int = 0) -> int:
     return left + max(0, advance - lacking) if left else advance - lacking
 
 
+def ahead_of(account: Account, pot: Pot, work: Labels) -> int:
+    """What this work could have, after the holds, from the pots that are spent before that one."""
+    if not any(p.place < pot.place and p.pays_for(work) for p in account.pots if p.spendable):
+        return 0
+    pots, shares = _Rehearsal(account), defaultdict[int, int](int)
+    pots.back(_turns(account))
+    pots.take(work, MAX_BALANCE, shares)
+    return sum(shares[id(other)] for other in account.pots if other.place < pot.place)
+
+
 def for_anything(account: Account) -> int:
     """The part of the balance that any work could have now, were there no holds."""
     if account.is_even:
@@ -88,7 +98,7 @@ def _turns(account: Account) -> list[Turn]:
         for group, takings in account.pinned.items()
     ]
     return pinned + [
-        Turn(place, hold.amount, hold.work)
+        Turn(place, hold.pooled, hold.work)
         for place, hold in enumerate(account.holds.values())
         if not (hold.pinned_in or hold.unlimited)
     ]

@@ -204,7 +204,7 @@ def pin_holds(books: Books) -> None:
     of them settles first.
     """
     account, holds = books.account, books.account.holds
-    fresh = [k for k, h in holds.items() if h.amount and not (h.pinned_in or h.unlimited)]
+    fresh = [k for k, h in holds.items() if h.pooled and not (h.pinned_in or h.unlimited)]
     for terms, _ in (taking for takings in account.pinned.values() for taking in takings):
         find(books, terms)
     reaches = {
@@ -217,7 +217,7 @@ def pin_holds(books: Books) -> None:
         group = groups[reach] = groups[reach] or max(account.pinned, default=0) + 1
         for key in keys:
             holds[key] = holds[key]._replace(pinned_in=group)
-            amount += holds[key].amount
+            amount += holds[key].pooled
         takings = account.pinned.setdefault(group, [])
         remember(takings, take(books, choose(account, work), amount, work))
 
@@ -246,15 +246,25 @@ def unpin_the_rest(books: Books) -> None:
         expire_lapsing(books, expired="held_over")
 
 
+def let_go(books: Books, own: Iterable[Taking]) -> None:
+    """Gives back what a hold that has ended took from its member's own allowances."""
+    if takings := list(own):
+        give_back(books, takings)
+        expire_lapsing(books, expired="held_over")
+
+
 def without_pins(books: Books) -> Books:
     """To show the pots as others find them."""
-    return without_holds(books) if books.account.pinned else books
+    return without_holds(books) if books.account.taken_for_holds() else books
 
 
 def without_holds(books: Books) -> Books:
     """A copy in which they have let go."""
-    account = books.account.model_copy(deep=True, update={"holds": {}})
-    unpin_the_rest(copy := Books(books.account_id, account, {}, books.catalogs, books.now))
+    account = books.account.model_copy(deep=True)
+    copy = Books(books.account_id, account, {}, books.catalogs, books.now)
+    holds, account.holds = account.holds.values(), {}
+    let_go(copy, (taking for hold in holds for taking in hold.own))
+    unpin_the_rest(copy)
     return copy
 
 

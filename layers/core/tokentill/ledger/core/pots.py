@@ -41,6 +41,7 @@ class Pot:
 
     counted: dict[str, int | None] | None = None  # on a taking: its limits, and their windows' ends
     is_waiting: bool = False  # for a plan
+    tiers: list[list[int]] | None = None  # [n, amount]: what was paid for its first n seats alike
     is_warned: bool = False  # of its expiry
     kept: int = 0  # of a named month's `paid`: what outlasts the subscription that paid for it
     paid: int = 0  # of an allowance: what invoices bought, which may be more than `size` gives
@@ -94,8 +95,14 @@ class Pot:
     def is_even(self) -> bool:
         """All that it holds is there now, for any work."""
         if self.allowance:
-            return self.rule is not None and not (self.rule.scope or self.rule.caps)
+            rule = self.rule
+            return rule is not None and not (rule.scope or rule.caps or rule.per_member)
         return not (self.models or self.operations or self.is_waiting)
+
+    @property
+    def is_per_member(self) -> bool:
+        """It holds every seat's share, and only `spending.own_allowances` takes from it."""
+        return self.rule is not None and self.rule.per_member
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -132,12 +139,14 @@ class Pot:
         """With None, whether there is any work that it pays for."""
         if self.is_waiting or (self.allowance and self.rule is None):
             return False
+        if self.is_per_member:
+            return work is None
         is_scoped = self.rule or self.models or self.operations
         return not is_scoped or work is None or self.scope.covers(work)
 
     def caps_on(self, work: Labels | None) -> list[Cap]:
         """The limits inside it that this work counts against."""
-        caps = self.rule.caps if self.rule else ()
+        caps = self.rule.caps if self.rule and not self.rule.per_member else ()
         return [c for c in caps if not c.scope or (work is not None and c.scope.touches(work))]
 
     def fits(self, work: Labels) -> bool:

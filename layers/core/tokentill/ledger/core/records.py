@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from tokentill.base.values import Stored, short_hash
-from tokentill.ledger.core.account import Counter, OwnLimits
+from tokentill.ledger.core.account import Counter, OwnLimits, SeatUse
 from tokentill.ledger.core.pots import Claw, Pot, Takings
 from tokentill.pricing.costs.price import Terms
 from tokentill.pricing.costs.work import Basis
@@ -157,6 +157,8 @@ class Member(Stored):
     limits: OwnLimits = {}
     counters: dict[str, Counter] = {}
     holds: dict[str, tuple[int, int]] = {}  # the amount, and when it expires
+    seat: int = 0  # its number on the roster, if it has ever taken a seat
+    own: SeatUse | None = None
     generation: int = 0  # how often it has been removed
     is_removed: bool = False
 

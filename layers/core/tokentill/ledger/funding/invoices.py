@@ -12,7 +12,7 @@ from itertools import chain
 from operator import attrgetter
 
 from tokentill.ledger.core.account import Subscription
-from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.calendar import Months
 from tokentill.ledger.core.records import PaidLine
 from tokentill.pricing.catalog.versions import Version
@@ -69,6 +69,17 @@ def net_named(books: Books, invoice: Invoice) -> dict[str, dict[int, int]]:
         for name, amount in named_of(books, invoice, line).items():
             _add(nets.setdefault(name, {}), books, invoice, line, amount)
     return nets
+
+
+def named_by_seats(books: Books, invoice: Invoice) -> dict[str, dict[int, int]]:
+    """What the lines give or take in the running month, by the number of seats that each is for."""
+    found: dict[str, dict[int, int]] = {}
+    for line in invoice.lines:
+        for name, amount in named_of(books, invoice, line).items():
+            _add(net := dict[int, int](), books, invoice, line, amount)
+            seats = books.catalogs.find_plan(line.plan, books.version.number).max_members
+            add(found.setdefault(name, {}), seats or line.quantity, net.get(0, 0))
+    return found
 
 
 def _add(net: dict[int, int], books: Books, invoice: Invoice, line: Line, monthly: int) -> None:

@@ -43,6 +43,11 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
     periods.end_grace(books)
     named, current = invoices.net_named(books, invoice), account.period.number
     payment.lines, extras = invoices.paid_lines(books, invoice), _extras_after(books, invoice)
+    by_seats, seats = (
+        invoices.named_by_seats(books, invoice),
+        account.billed_subscription and books.seats,
+    )
+    had = {pot.allowance: pot.paid for pot in shelf.named(account) if pot.kind == "month"}
     gives = credited_time.settle(books, invoice)
     if line := invoice.bought:
         _give(books, invoice, line, payment, (gives, named), card_saved)
@@ -54,6 +59,8 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
     if (own := _own(books, invoice.subscription)) and invoice.created_at >= own.invoiced_at:
         own.extras = extras
     credited_time.take_named(books, invoice, named, current)
+    for name, lines in by_seats.items() if seats and current == account.period.number else ():
+        named_months.note_tiers(books, name, seats or 1, had.get(name, 0), lines)
 
 
 def _give(

@@ -14,9 +14,10 @@ from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Takings, total
 from tokentill.ledger.core.records import Carried, Receipt, Spend, request_key
 from tokentill.ledger.funding import backing
-from tokentill.ledger.spending import carry, limits, markups, members, shortage
+from tokentill.ledger.spending import carry, limits, markups, members, own_allowances, shortage
 from tokentill.ledger.spending.bill import Bill, with_cost
 from tokentill.ledger.spending.refunds import refund
+from tokentill.ledger.spending.seats import Seat
 from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs import worth
@@ -25,6 +26,8 @@ from tokentill.pricing.costs.itemise import Doubt
 
 Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
 HoldEnd = Literal["expired", "settled", "released"]
+
+_SETTLING = ""  # no request's hold has this key
 
 
 class Held(Answer):
@@ -73,12 +76,25 @@ def debit(
     receipt = Receipt(at=books.now, key_id=bills[0].work.key_id, app=bills[0].work.app)
     if any(bill.price.exact is not None for bill in bills):
         receipt.carried = Carried(unlimited=unlimited)
-    taken, share = Takings(), hold.amount if hold else 0
+    taken, share = Takings(), hold.pooled if hold else 0
+    member = None if bills[0].member_is_gone else bills[0].work.member
+    kept = (
+        own_allowances.released(books, hold, members.seat_for(books, member))
+        if hold and hold.own
+        else []
+    )
+    if hold and kept:  # it stays in the balance, as if held, until it is spent or let go
+        books.account.holds[_SETTLING] = hold._replace(
+            amount=total(kept), own=tuple(kept), pinned_in=0, tallies={}
+        )
     group = books.account.pinned.get(hold.pinned_in, []) if hold else []
     for bill in bills:
-        pay = partial(_pay, books, group, funds.Turn(place, max(0, share - total(taken))))
+        pooled = sum(amount for pot, amount in taken if not pot.is_per_member)
+        pay = partial(_pay, books, group, funds.Turn(place, max(0, share - pooled)))
         taken += _debit_line(books, request_id, bill, receipt, None if unlimited else pay)
     backing.note_spending(books, taken, 1)
+    if unspent := books.account.holds.pop(_SETTLING, None):
+        moves.let_go(books, unspent.own)
     moves.unpin_the_rest(books)
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
     has_failed = False
@@ -89,13 +105,14 @@ def debit(
             record.remember("refund", "", refund(books, request_id, status))
     _announce_crossing(books, usable)
     charged = 0 if has_failed else receipt.cost
+    seat = members.seat_for(books, member)
     answer: Charged = {
         "request_id": request_id,
         "charged": charged,
         "previous_balance": previous,
         "current_balance": books.account.balance,
-        "available": books.available_for(bills[-1].labels),
-        "warnings": [*cautions(books, bills[-1].labels, charged), *doubts],
+        "available": own_allowances.available(books, seat, bills[-1].labels),
+        "warnings": [*cautions(books, bills[-1].labels, charged, seat), *doubts],
     }
     if receipt.carried:
         answer["exact_cost"] = exact_text(0 if has_failed else receipt.carried.exact)
@@ -110,12 +127,18 @@ def _failed_for_free(bill: Bill) -> bool:
     return is_metered and (bill.work.response_status or 0) >= 400
 
 
-def cautions(books: Books, work: Labels | None = None, charged: int = 0) -> Iterator[Caution]:
+def cautions(
+    books: Books, work: Labels | None = None, charged: int = 0, seat: Seat | None = None
+) -> Iterator[Caution]:
     """Credit is out if this work has none. It is low by what any work could have."""
     levels = books.catalog.warnings
-    if not books.unlimited and books.available_for(work) <= 0:
+    if not books.unlimited and own_allowances.available(books, seat, work) <= 0:
         yield "out_of_credits"
-    elif not books.unlimited and levels.low_balance and books.available < levels.low_balance:
+    elif (
+        not books.unlimited
+        and levels.low_balance
+        and own_allowances.available(books, seat, UNLABELLED) < levels.low_balance
+    ):
         yield "low_balance"
     if levels.large_charge is not None and charged > levels.large_charge:
         yield "large_charge"
@@ -216,9 +239,24 @@ def _local_windows(books: Books) -> dict[str, int]:
 
 
 def _pay(books: Books, pinned: Takings, turn: funds.Turn, bill: Bill) -> Takings:
-    own = moves.take_pinned(books, pinned, min(bill.cost, turn.amount), bill.labels)
-    turn = turn._replace(amount=turn.amount - total(own))
-    return own + moves.spend(books, bill.cost - total(own), bill.labels, turn=turn)
+    own, work = _from_own_allowances(books, pinned, bill), bill.labels
+    held = moves.take_pinned(books, pinned, min(bill.cost - total(own), turn.amount), work)
+    turn = turn._replace(amount=turn.amount - total(held))
+    return own + held + moves.spend(books, bill.cost - total(own + held), work, turn=turn)
+
+
+def _from_own_allowances(books: Books, pinned: Takings, bill: Bill) -> Takings:
+    """First what the hold took of a window that has ended, or of a seat that has been left."""
+    holds, taken = books.account.holds, Takings()
+    if hold := holds.get(_SETTLING):
+        taken = own_allowances.from_held(kept := list(hold.own), bill.labels, bill.cost)
+        holds[_SETTLING] = hold._replace(amount=total(kept), own=tuple(kept))
+    name = None if bill.member_is_gone else bill.work.member
+    if name and (seat := members.seat_for(books, name)):
+        own = own_allowances.take(books, seat, bill.labels, bill.cost - total(taken), pinned)
+        own_allowances.count(books, members.seated(books, name), own, bill.labels)
+        taken += own
+    return taken
 
 
 def _announce_crossing(books: Books, previous: int) -> None:

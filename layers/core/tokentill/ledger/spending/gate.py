@@ -10,7 +10,7 @@ from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.account import MAX_LABEL_BYTES
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
-from tokentill.ledger.spending import carry, limits, shortage
+from tokentill.ledger.spending import carry, limits, members, own_allowances, seats, shortage
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -19,6 +19,7 @@ from tokentill.ledger.spending.bill import (
     version_for,
 )
 from tokentill.ledger.spending.limits import Room
+from tokentill.ledger.spending.seats import Seat
 from tokentill.pricing.catalog.keys import Catalog
 from tokentill.pricing.catalog.scopes import Labels
 from tokentill.pricing.catalog.windows import LIMIT_NAMES
@@ -99,6 +100,8 @@ def _check_plan(books: Books, work: Work) -> None:
     for feature in (operation.feature if operation else None, *(a.feature for a in addons)):
         if feature and feature not in plan.features:
             raise books.plan_required(feature, feature=feature)
+    if work.member:
+        seats.require(books, members.find(books, work.member))
     if work.model:
         _check_model(books, catalog, work.model)
     if plan.max_output_tokens and (work.max_output_tokens or 0) > plan.max_output_tokens:
@@ -126,18 +129,19 @@ def _check_room(books: Books, work: Work, need: _Need, recharges: bool) -> None:
     """A refusal says what to wait for only if nothing else would refuse the work after that."""
     tallies, cost, labels = need.tallies, need.funds, None if need.is_vague else need.labels
     full = _check_limits(books, work, need.labels, tallies)
-    short = 0 if cost is None or books.unlimited else cost - books.available_for(labels)
-    if short > 0:
-        short = (cost or 0) - books.available_for(labels, renewals.advance(books))
+    seat, short = members.seat_for(books, work.member), 0
+    if cost is not None and not books.unlimited:
+        short = cost - own_allowances.available(books, seat, labels, renewals.advance(books))
     if not full and short <= 0:
         return
-    short_after_holds = short > 0 and (cost or 0) - funds_without_holds(books, labels)
+    short_after_holds = short > 0 and (cost or 0) - funds_without_holds(books, labels, seat)
     if full:
         will_fit = all(room.used + tallies[room.tally] <= room.bound for room in full)
         raise _at_a_limit(books, work, full, tallies, will_fit and short_after_holds <= 0)
     if recharges:
-        recharge.review(books, refused_cost=max(1, cost or 0), work=labels)
-    denied = shortage.insufficient(books, max(1, cost or 0), labels)
+        own = sum(room for _, room in own_allowances.rooms(books, seat, labels))
+        recharge.review(books, refused_cost=max(1, (cost or 0) - own), work=labels)
+    denied = shortage.insufficient(books, max(1, cost or 0), labels, seat)
     if short_after_holds <= 0:
         raise _waiting(denied, "holds")
     if short_after_holds <= recharge.expected_soon(books):
@@ -145,13 +149,12 @@ def _check_room(books: Books, work: Work, need: _Need, recharges: bool) -> None:
     raise _then(denied, "Add credit, or upgrade the plan.")
 
 
-def funds_without_holds(books: Books, work: Labels | None) -> int:
+def funds_without_holds(books: Books, work: Labels | None, seat: Seat | None = None) -> int:
     advance = renewals.advance(books)
     if books.account.is_even:
         return books.account.balance + advance
-    return (moves.without_holds(books) if books.account.holds else books).available_for(
-        work, advance
-    )
+    free = moves.without_holds(books) if books.account.holds else books
+    return own_allowances.available(free, seat, work, advance)
 
 
 def _at_a_limit(

@@ -7,8 +7,9 @@ from tokentill.base.values import short_hash
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import Takings
 from tokentill.ledger.core.records import Member, Receipt, member_key
-from tokentill.ledger.spending import own_limits
+from tokentill.ledger.spending import own_allowances, own_limits, seats
 from tokentill.pricing.catalog.scopes import Labels, Scope
 from tokentill.pricing.catalog.windows import LIMIT_NAMES, Cap, cap
 from tokentill.pricing.costs.work import Work
@@ -38,6 +39,16 @@ def for_writing(books: Books, name: str) -> Member:
     member = books.record(member_key(name)).member = find(books, name) or Member()
     member.is_removed = False
     return member
+
+
+def seated(books: Books, name: str) -> Member:
+    """For writing. It takes a seat if it needs one, and one is free."""
+    seats.take(books, member := for_writing(books, name))
+    return member
+
+
+def seat_for(books: Books, name: str | None) -> seats.Seat | None:
+    return seats.seat_for(books, find(books, name)) if name else None
 
 
 def default_caps(books: Books, at: int | None = None) -> dict[str, Cap]:
@@ -70,7 +81,7 @@ def held(books: Books, member: Member, scope: Scope) -> int:
 def count(
     books: Books, name: str, work: Labels, cost: int, repriced: int, receipt: Receipt
 ) -> None:
-    member = for_writing(books, name)
+    member = seated(books, name)
     receipt.member = name, member.generation
     touched = (each.counter for each in caps(books, name).values() if each.scope.touches(work))
     for limit in dict.fromkeys((*LIMIT_NAMES, *touched)):
@@ -82,7 +93,7 @@ def count(
                     _add(receipt.member_counted, counter, amount, window)
 
 
-def uncount(books: Books, receipt: Receipt) -> int:
+def uncount(books: Books, receipt: Receipt, returned: Takings) -> int:
     """Returns what it took off. The receipt has the windows that it shares with its account."""
     name, generation = receipt.member or ("", 0)
     if (member := find(books, name)) and member.generation == generation:
@@ -90,6 +101,8 @@ def uncount(books: Books, receipt: Receipt) -> int:
         for counter, (amount, window) in (shared | receipt.member_counted).items():
             if (current := member.counters.get(counter)) and current.resets_at == window:
                 for_writing(books, name).counters[counter] = Counter(current.used - amount, window)
+        if member.own and returned:
+            own_allowances.uncount(for_writing(books, name), returned)
         return receipt.cost
     return 0
 
@@ -102,6 +115,7 @@ def drop_hold(books: Books, name: str, key: str) -> None:
 def remove(books: Books, name: str) -> None:
     """What it holds stays held in the account. If the name is used again, it starts afresh."""
     if (member := find(books, name)) and not member.is_removed:
+        seats.vacate(books, member)
         removed = Member(generation=member.generation + 1, is_removed=True)
         books.record(member_key(name)).member = removed
         books.post("notice", member=name)  # for the audit, which counts its use afresh from here

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal, cast
 
 from tokentill.base.answers import Answer, error_of
@@ -21,7 +22,7 @@ from tokentill.ledger.core.command import (
 )
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.core.records import Outcome, Record, Reservation, member_key, request_key
-from tokentill.ledger.spending import gate, labels, limits, members, sizing
+from tokentill.ledger.spending import gate, labels, limits, members, own_allowances, sizing
 from tokentill.ledger.spending.bill import (
     Bill,
     Markups,
@@ -90,11 +91,12 @@ class Check(Command[Allowed]):
 
     def run(self, books: Books) -> Allowed:
         work = members.attributed(books, self.work)
+        available = partial(own_allowances.available, books, members.seat_for(books, work.member))
         if not (self.sizing.uncapped or _names_a_cost(books, work)):
             gate.admit_anything(books, work)
-            return {"allowed": True, "cost": 0, "available": books.available_for(None)}
+            return {"allowed": True, "cost": 0, "available": available(None)}
         bill = sizing.size(books, work, self.markups, self.sizing, recharges=False).bill
-        return {"allowed": True, "cost": bill.cost, "available": books.available_for(bill.labels)}
+        return {"allowed": True, "cost": bill.cost, "available": available(bill.labels)}
 
 
 def _names_a_cost(books: Books, work: Work) -> bool:
@@ -232,9 +234,12 @@ class OpenHold(_WorkRequest[Held]):
         hold = Hold(bill.cost, expires_at, bill.side_tallies, unlimited=books.unlimited)
         if is_scoped := not books.account.is_even or limits.have_a_scope(books, work.member):
             hold = hold._replace(work=bill.labels)
-        books.account.holds[books.account.hold_key(self.request_id)] = hold
-        if member := work.member and members.for_writing(books, work.member):
+        if member := work.member and members.seated(books, work.member):
             member.holds[short_hash(self.request_id)] = hold[:2]
+        if (seat := members.seat_for(books, work.member)) and not hold.unlimited:
+            own = own_allowances.take(books, seat, bill.labels, bill.cost, [])
+            hold = hold._replace(own=tuple(own), seat=seat.number)
+        books.account.holds[books.account.hold_key(self.request_id)] = hold
         inherited = work.model_dump(include=_INHERITED, exclude_none=True)
         record = books.record(self.key)
         record.reservation = Reservation(
@@ -249,7 +254,7 @@ class OpenHold(_WorkRequest[Held]):
             "request_id": self.request_id,
             "held": bill.cost,
             "expires_at": iso(expires_at),
-            "available": books.available_for(bill.labels),
+            "available": own_allowances.available(books, seat, bill.labels),
         }
         if is_scoped:
             answer["scoped"] = True
@@ -344,7 +349,8 @@ class Release(Request[Released]):
         reservation = self._hold_record(books, unless="settle").reservation
         assert reservation is not None
         books.record(self.key).reservation = None
-        self._drop_hold(books, reservation)
+        if hold := self._drop_hold(books, reservation):
+            moves.let_go(books, hold.own)
         moves.unpin_the_rest(books)
         return {"request_id": self.request_id, "available": books.available}
 

@@ -30,7 +30,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
         refunded, returned = carry.give_back(books.account, carried)
         sources = [*sources, *returned]
     freed = counters.uncount(books, _counted(receipt, refunded), receipt.at)
-    member_cost = members.uncount(books, receipt) if receipt.member else refunded
+    member_cost = members.uncount(books, receipt, sources) if receipt.member else refunded
     if refunded or (carried and carried.exact):
         moves.give_back(books, sources)
         books.post(

@@ -8,15 +8,18 @@ from tokentill.ledger.allowances import parts, renewals
 from tokentill.ledger.core import counters, funds, moves, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Pot
+from tokentill.ledger.spending import own_allowances
+from tokentill.ledger.spending.seats import Seat
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.scopes import Labels
-from tokentill.pricing.catalog.windows import in_words
+from tokentill.pricing.catalog.windows import Cap, in_words
 
 _MOST_CAUSES = 4
 
 
-def insufficient(books: Books, cost: int, work: Labels | None) -> Denied:
-    account, catalog, available = books.account, books.catalog, books.available_for(work)
+def insufficient(books: Books, cost: int, work: Labels | None, seat: Seat | None) -> Denied:
+    account, catalog = books.account, books.catalog
+    available = own_allowances.available(books, seat, work)
     if account.debt and available <= 0:
         message = (
             f"The balance is {display(catalog, funds.for_anything(account))}, because earlier work "
@@ -29,8 +32,11 @@ def insufficient(books: Books, cost: int, work: Labels | None) -> Denied:
     more = {}
     if shelf.named(account) or not account.is_even:
         free = moves.without_pins(books)
-        causes = list(dict.fromkeys(_causes(free, cost, work)))[:_MOST_CAUSES]
-        if refill := next_refill(free, cost, work):
+        own = dict(_own_causes(free, cost, work, seat)) if seat else {}
+        causes = list(dict.fromkeys((*own, *_causes(free, cost, work))))[:_MOST_CAUSES]
+        if refill := min(
+            filter(None, (next_refill(free, cost, work), *own.values())), default=None
+        ):
             causes.append(f"There is more at {iso(refill)}.")
         message, more = " ".join([message, *causes]), {"balances": parts.parts(free, work)}
     return Denied(
@@ -84,6 +90,30 @@ def _usable_at(books: Books, pots: list[Pot], work: Labels | None, time: int) ->
     return usable
 
 
+def _own_causes(
+    books: Books, cost: int, work: Labels | None, seat: Seat
+) -> Iterator[tuple[str, int | None]]:
+    """With the time at which each ends."""
+    for pot, room in own_allowances.rooms(books, seat, work):
+        whose, left = (
+            f"The member's {pot.allowance} allowance",
+            own_allowances.left_of(books, seat, pot),
+        )
+        caps = own_allowances.caps_on(pot, work)
+        full = [
+            cap for cap in caps if own_allowances.room_in(books, seat, pot, cap) < min(cost, left)
+        ]
+        if full and (counter := own_allowances.counter_of(books, seat, full[0])):
+            yield f"{whose} is at its {_limit(full[0])}.", counter.resets_at
+        else:
+            state = f"has {display(books.catalog, room)} left" if room else "is used up"
+            yield f"{whose} {state}.", parts.refills_at(books, pot)
+
+
+def _limit(cap: Cap) -> str:
+    return f"{cap.name} limit of {cap.amount:,} {in_words(cap.every)}"
+
+
 def _causes(books: Books, cost: int, work: Labels | None) -> Iterator[str]:
     account, others = books.account, []
     for pot in account.live_pots():
@@ -91,13 +121,12 @@ def _causes(books: Books, cost: int, work: Labels | None) -> Iterator[str]:
         if work is not None and not pot.scope.covers(work):
             others += [f"Some credit is only for {pot.scope}."] * bool(pot.spendable)
         elif pot.is_waiting and pot.spendable:
-            yield f"Bought credit of {amount} needs a plan, and is kept until there is one."
-        elif pot.rule and pot.size:
+            yield f"Credit of {amount} needs a plan, and is kept until there is one."
+        elif pot.rule and pot.size and not pot.is_per_member:
             rooms = {cap: funds.room_in(account, cap) for cap in pot.caps_on(work)}
             full = min(rooms, key=rooms.__getitem__, default=None)
             if full and rooms[full] < min(cost, pot.spendable):
-                limit = f"{full.name} limit of {full.amount:,} {in_words(full.every)}"
-                yield f"The {pot.allowance} allowance is at its {limit}."
+                yield f"The {pot.allowance} allowance is at its {_limit(full)}."
             else:
                 left = f"has {amount} left" if pot.spendable else "is used up"
                 yield f"The {pot.allowance} allowance {left}."

@@ -7,7 +7,7 @@ from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
-from tokentill.ledger.spending import estimates, gate, limits
+from tokentill.ledger.spending import estimates, gate, limits, members, own_allowances
 from tokentill.ledger.spending.bill import Bill, Markups, current_terms, cut_to
 from tokentill.pricing.costs.work import Work
 
@@ -61,10 +61,11 @@ def _cut(books: Books, bill: Bill, *, spares_holds: bool, recharges: bool) -> Bi
         for room in limits.rooms(books, bill.work, bill.labels, spending)
     ]
     if not books.unlimited:
+        seat = members.seat_for(books, bill.work.member)
         if spares_holds:
-            funds = gate.funds_without_holds(books, bill.labels)
+            funds = gate.funds_without_holds(books, bill.labels, seat)
         else:
-            funds = books.available_for(bill.labels, renewals.advance(books))
+            funds = own_allowances.available(books, seat, bill.labels, renewals.advance(books))
         if spares_holds and funds < (wanted := min([bill.cost, *left])):
             if recharges:
                 recharge.review(books, refused_cost=wanted, work=bill.labels)

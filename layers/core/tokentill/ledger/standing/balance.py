@@ -9,17 +9,25 @@ from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
 from tokentill.ledger.allowances import trials
 from tokentill.ledger.allowances.parts import Part, parts
-from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core import counters, moves, roster, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import orders, recharge
-from tokentill.ledger.spending import budget_alerts, gate, limits, own_limits
+from tokentill.ledger.spending import (
+    budget_alerts,
+    gate,
+    limits,
+    members,
+    own_allowances,
+    own_limits,
+)
 from tokentill.ledger.spending.debits import Caution, cautions
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
 from tokentill.ledger.standing.members import MemberView, member_view
 from tokentill.ledger.standing.price_notice import PriceRise, coming_rise
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.plan_list import Entitlements, entitlements
+from tokentill.pricing.catalog.scopes import UNLABELLED
 from tokentill.pricing.catalog.windows import Cap
 
 
@@ -42,6 +50,11 @@ class SubscriptionView(Answer):
     extras: dict[str, int]
     next_seats: Annotated[int | None, Field(description="If fewer or more wait for the renewal")]
     next_extras: dict[str, int] | None
+
+
+class SeatsView(Answer):
+    total: int
+    used: int
 
 
 class TrialView(Answer):
@@ -90,6 +103,7 @@ class BalanceView(Answer):
     auto_recharge: recharge.AutoRechargeView
     alerts: budget_alerts.AlertsView
     subscription: SubscriptionView | None
+    seats: Annotated[SeatsView | None, Field(description="Null if any number of members may join")]
     trial: TrialView | None
     can_start_trial: bool
     has_stripe_customer: bool
@@ -147,6 +161,9 @@ def balance_view(books: Books) -> BalanceView:
         "auto_recharge": recharge.settings_view(books),
         "alerts": budget_alerts.settings_view(books),
         "subscription": _subscription_view(books),
+        "seats": None
+        if books.seats is None
+        else {"total": books.seats, "used": roster.count(account.roster)},
         "trial": {"plan": account.plan, "ends_at": iso(trial_ends)} if trial_ends else None,
         "can_start_trial": offers_trials and trials.obstacle(books) is None,
         "has_stripe_customer": account.stripe_customer is not None,
@@ -155,7 +172,8 @@ def balance_view(books: Books) -> BalanceView:
         "cost_factor": decimal_text(account.cost_factor),
         "overrides": account.model_dump(include={"unlimited", "monthly_quota"})
         | {"limits": own_limits.view(account.limits, books.now)}
-        | own_rate,
+        | own_rate
+        | ({"seats": account.seats} if account.seats else {}),
         "catalog_version": books.version.number,
         "price_rise": coming_rise(books),
         "as_of": iso(books.now),
@@ -171,6 +189,9 @@ def members_balance_view(books: Books, member: str) -> BalanceView:
     """The wallet that it shares, its own limits, and none of the owner's addresses."""
     view = balance_view(books)
     view["email"] = view["alerts"]["email"] = None
+    seat = members.seat_for(books, member)
+    view["available"] = own_allowances.available(books, seat, UNLABELLED)
+    view["warnings"] = list(cautions(books, seat=seat))
     return {**view, "member": member_view(books, member)}
 
 
@@ -204,7 +225,7 @@ def _subscription_view(books: Books) -> SubscriptionView | None:
         "cancel_at": iso_or_none(subscription.cancel_at),
         "next_plan": subscription.next_plan,
         "seats": subscription.quantity if has_seats else None,
-        "seats_used": 0 if has_seats else None,
+        "seats_used": roster.count(books.account.roster) if has_seats else None,
         "extras": subscription.extra_counts,
         "next_seats": subscription.next_quantity if will_have_seats else None,
         "next_extras": subscription.next_extras,

@@ -1,10 +1,16 @@
 """A member as it is shown, and the changes that an account's owner makes to its members."""
 
+from typing import Annotated, NotRequired
+
+from pydantic import Field
+
 from tokentill.base.answers import Answer
 from tokentill.base.errors import not_found
+from tokentill.ledger.allowances.parts import Part, limit_in, part_of
 from tokentill.ledger.core.books import Books
+from tokentill.ledger.core.pots import Pot
 from tokentill.ledger.core.records import Member
-from tokentill.ledger.spending import members, own_limits
+from tokentill.ledger.spending import members, own_allowances, own_limits, seats
 from tokentill.ledger.spending.own_limits import Changes, OwnLimitViews
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
 from tokentill.pricing.catalog.scopes import Scope
@@ -15,6 +21,8 @@ class MemberView(Answer):
     limits: dict[str, LimitView]
     held: int
     own_limits: OwnLimitViews
+    has_seat: NotRequired[Annotated[bool, Field(description="Only if the plan bounds its members")]]
+    allowances: NotRequired[Annotated[list[Part], Field(description="Its seat's own")]]
 
 
 class MemberDefaults(Answer):
@@ -38,7 +46,7 @@ def existing_view(books: Books, name: str) -> MemberView:
 
 def member_view(books: Books, name: str) -> MemberView:
     member = members.find(books, name) or Member()
-    return {
+    shown: MemberView = {
         "member": name,
         "limits": {
             cap.name: limit_view(books, cap, counter, member.counters)
@@ -47,12 +55,32 @@ def member_view(books: Books, name: str) -> MemberView:
         "held": members.held(books, member, Scope()),
         "own_limits": own_limits.view(member.limits, books.now),
     }
+    if books.seats is not None:
+        shown["has_seat"] = seats.is_seated(books, member)
+    if shown.get("has_seat") and (seat := seats.seat_for(books, member)):
+        rooms = own_allowances.rooms(books, seat, None)
+        shown["allowances"] = [_own_part(books, seat, pot, room) for pot, room in rooms]
+    return shown
+
+
+def _own_part(books: Books, seat: seats.Seat, pot: Pot, room: int) -> Part:
+    part, caps = part_of(books, pot, None), pot.rule.caps if pot.rule else ()
+    del part["per_member"]
+    part["amount"], part["usable"] = seats.share_of(books, pot), room
+    part["remaining"] = own_allowances.left_of(books, seat, pot)
+    if caps:
+        part["limits"] = [
+            limit_in(books, c, own_allowances.counter_of(books, seat, c)) for c in caps
+        ]
+    return part
 
 
 def set_limits(books: Books, name: str, changes: Changes) -> MemberView:
     own = member.limits if (member := members.find(books, name)) else {}
     limits = own_limits.changed(books, own, members.default_caps(books), changes)
-    members.for_writing(books, name).limits = limits
+    if not exists(books, name):
+        seats.require(books, member)
+    members.seated(books, name).limits = limits
     return member_view(books, name)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from tokentill.base.errors import invalid
 from tokentill.ledger.allowances import periods, plans, trials, windows
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Preparing
@@ -12,7 +13,7 @@ from tokentill.ledger.standing.balance import BalanceView, balance_view
 from tokentill.pricing.costs.price import named
 
 _SETTINGS = {"plan", "email", "timezone", "unlimited", "monthly_quota", "cost_factor"}
-_SETTINGS |= {"requests_per_minute"}
+_SETTINGS |= {"requests_per_minute", "seats"}
 _CLEARED = {
     "email": None,
     "unlimited": False,
@@ -43,6 +44,7 @@ class UpdateAccount(Preparing[BalanceView]):
             account.plan = self._plan(books)
         if is_new:
             account.monthly_quota = self.changes.get("monthly_quota")
+            account.seats = self.changes.get("seats")
             account.timezone = self.changes.get("timezone") or "UTC"
 
     def run(self, books: Books) -> BalanceView:
@@ -50,6 +52,11 @@ class UpdateAccount(Preparing[BalanceView]):
         plan = self._plan(books)
         quota = changes.get("monthly_quota", account.monthly_quota)
         before = self._before or _settings(books)
+        seats = changes.get("seats", account.seats)
+        if changes.get("seats") and not books.catalogs.find_plan(plan, books.version.number).seats:
+            raise invalid("seats", f"the plan {plan} is not sold by the seat")
+        if changes.get("seats") and account.billed_subscription and plan == account.plan:
+            raise invalid("seats", "are those of the subscription. Change them with a checkout")
         if "limits" in changes:
             usual = books.catalogs.find_plan(plan, books.version.number).caps
             account.limits = own_limits.changed(books, account.limits, usual, changes["limits"])
@@ -63,10 +70,11 @@ class UpdateAccount(Preparing[BalanceView]):
         if changes_plan := (
             self._rescued
             or outlasts_trial
-            or (plan, quota) != (account.plan, account.monthly_quota)
+            or (plan, quota, seats) != (account.plan, account.monthly_quota, account.seats)
         ):
             if outlasts_trial:
                 trials.stop(books)
+            account.seats = seats
             plans.set_terms(books, plan, quota, self.admin_id)
         if changed := {name: v for name, v in _settings(books).items() if v != before[name]}:
             if "email" in changed:  # entries are kept for ever, and an address need not be

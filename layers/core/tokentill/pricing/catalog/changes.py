@@ -54,6 +54,7 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
         )
         shrinks |= now.allowance is not None and _gives_less(was, now)
         shrinks |= (now.max_members or math.inf) < (was.max_members or math.inf)
+        shrinks |= now.seats is not None and was.seats is None
         if now.price_cents > was.price_cents or shrinks:
             found.append(f"the {now.display_name or plan} plan")
         for name in sorted(old.extras.keys() & new.extras.keys()) if was.price_cents else ():

@@ -16,7 +16,7 @@ def most_per_invoice(plan: Plan, work: Labels = UNLABELLED) -> int:
     if plan.allowance is None:
         return 0
     named = (
-        _within(_per_month(rule.amount, rule.every), rule.caps, work)
+        _within(_per_month(plan.amount_of(rule), rule.every), rule.caps, work)
         for rule in plan.rules.values()
         if rule.scope.covers(work)
     )
