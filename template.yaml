@@ -682,6 +682,9 @@ Resources:
         Receipt:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: GET, Path: "/v1/accounts/{account}/payments/{payment_id}/receipt" }
+        Overage:
+          Type: HttpApi
+          Properties: { ApiId: !Ref Api, Method: PATCH, Path: "/v1/accounts/{account}/overage" }
         Trial:
           Type: HttpApi
           Properties: { ApiId: !Ref Api, Method: POST, Path: "/v1/accounts/{account}/trial" }

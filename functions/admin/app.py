@@ -69,6 +69,7 @@ def grant(call: Call, body: GrantBody) -> Result[Granted]:
         admin_id=call.caller.key_id or "",
         fingerprint=fingerprint_of(body),
         scope=body.scope,
+        paid_cents=body.paid_cents,
         needs_plan=body.needs_plan,
     )
     return call.runtime.ledger.write(call.account, command)

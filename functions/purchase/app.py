@@ -18,6 +18,7 @@ from tokentill.api.bodies.buying import (
     CheckoutBody,
     CreditsPurchaseBody,
     CreditsSettingsBody,
+    OverageBody,
     PlanBody,
     PortalBody,
     PreviewBody,
@@ -35,7 +36,7 @@ from tokentill.ledger.allowances import trials
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Action, Result
 from tokentill.ledger.core.records import Purchase
-from tokentill.ledger.funding import offers, recharge
+from tokentill.ledger.funding import offers, overage, recharge
 from tokentill.ledger.funding.codes import Redeem
 from tokentill.ledger.funding.grants import Granted
 from tokentill.ledger.funding.orders import Wish
@@ -190,6 +191,13 @@ def auto_recharge(call: Call, body: RechargeBody) -> Result[recharge.AutoRecharg
     """Change the settings. A null `monthly_cap_cents` removes the ceiling."""
     change = partial(recharge.configure, changes=body.model_dump(exclude_unset=True))
     return call.runtime.ledger.write(call.account, Action(change))
+
+
+@api.route("PATCH /v1/accounts/{account}/overage", OWNER)
+def set_overage(call: Call, body: OverageBody) -> Result[overage.OverageView]:
+    """Let work go on past all credit, to be invoiced afterwards, or set the limit on that."""
+    change = partial(overage.configure, changes=body.model_dump())
+    return call.runtime.ledger.write(call.account, Action(change), create=False)
 
 
 @api.route("GET /api/research/credits", SIGNED_IN, user_id="Must be the caller's own")

@@ -120,13 +120,14 @@ export type Balance = {
   billingCycleEnd: string;
   daysUntilRefill: number;
   suspended: boolean;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "overage" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
   canHaveKeys: boolean;
   /** For a member's credential */
   member?: Member | undefined;
   entitlements: Record<string, boolean | number | null>;
   limits: Record<string, Limit>;
   autoRecharge: AutoRecharge;
+  overage: Overage;
   alerts: Alerts;
   subscription: Subscription | null;
   /** Null if any number of members may join */
@@ -216,10 +217,12 @@ export type Charged = {
   charged: number;
   /** The cost before rounding. Only with rounding = "carry" */
   exactCost?: string | undefined;
+  /** Of `charged`: what will be invoiced */
+  overage?: number | undefined;
   previousBalance: number;
   currentBalance: number;
   available: number;
-  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
+  warnings: Array<"low_balance" | "out_of_credits" | "large_charge" | "overage" | "unread_usage" | "unpriced_usage" | "rough_estimate" | "wrong_labels">;
   refunded?: number | undefined;
   nextHold?: Held | null | undefined;
   nextHoldError?: Error | undefined;
@@ -305,6 +308,8 @@ export type GrantBody = {
   expiresAt?: Date | string | null | undefined;
   /** It waits, unspent, while on the default plan */
   needsPlan?: boolean | undefined;
+  /** What it was sold for elsewhere, before tax. It then counts as bought */
+  paidCents?: number | null | undefined;
 };
 
 export type Granted = {
@@ -336,8 +341,8 @@ export type History = {
 
 export type HistoryItem = {
   id: string;
-  kind: "purchase" | "auto_recharge" | "invoice" | "grant";
-  state: "pending" | "failed" | "paid" | "partly_refunded" | "refunded" | "disputed" | "dispute_lost" | null;
+  kind: "purchase" | "auto_recharge" | "invoice" | "overage" | "grant";
+  state: "pending" | "failed" | "paid" | "partly_refunded" | "refunded" | "disputed" | "dispute_lost" | "void" | null;
   amountCents: number;
   refundedCents: number;
   credits: number;
@@ -642,6 +647,38 @@ export type OperationPrice = {
   feature: string | null;
 };
 
+export type Overage = {
+  enabled: boolean;
+  offered: boolean;
+  /** In this period */
+  used: number;
+  usedCents: number;
+  unbilledCents: number;
+  /** Invoiced, and not paid yet. Before tax */
+  unpaidCents: number;
+  limitCents: number;
+  maxLimitCents: number;
+  /** How many more units the limit allows, before holds */
+  room: number;
+  pricePer1k: string | null;
+  resetsAt: string;
+  pausedReason: "plan_required" | "subscription_unpaid" | "invoice_unpaid" | "payment_disputed" | null;
+};
+
+export type OverageBody = {
+  enabled?: boolean | null | undefined;
+  /** For each month, before tax */
+  limitCents?: number | null | undefined;
+};
+
+export type OverageOffer = {
+  pricePer1k: string;
+  /** For each month, until the customer changes it */
+  limitCents: number;
+  maxLimitCents: number;
+  invoiceAtCents: number | null;
+};
+
 export type OwnLimit = {
   /** Only for these models */
   models?: Array<string> | undefined;
@@ -729,8 +766,8 @@ export type PartLimit = {
 
 export type Payment = {
   id: string;
-  kind: "purchase" | "auto_recharge" | "invoice";
-  state: "pending" | "failed" | "paid" | "partly_refunded" | "refunded" | "disputed" | "dispute_lost";
+  kind: "purchase" | "auto_recharge" | "invoice" | "overage";
+  state: "pending" | "failed" | "paid" | "partly_refunded" | "refunded" | "disputed" | "dispute_lost" | "void";
   amountCents: number;
   refundedCents: number;
   credits: number;
@@ -765,6 +802,7 @@ export type Plan = {
   seats?: SeatTerms | undefined;
   maxMembers?: number | undefined;
   extras?: Array<Extra> | undefined;
+  overage?: OverageOffer | undefined;
 };
 
 export type PlanBody = {
@@ -1021,6 +1059,8 @@ export type Transaction = {
   cost: number;
   /** The cost before rounding. Only with rounding = "carry" */
   exactCost?: string | undefined;
+  /** Of `cost`: what is not in `delta` */
+  overage?: number | undefined;
   reason: "debit" | "refund" | "signup_grant" | "subscription_refill" | "manual_adjustment" | "purchase" | "auto_recharge" | "reward" | "expiry" | "plan_change" | "clawback" | "clawback_reversal" | "subscription_cancelled" | "payment_failed" | "account_change" | "notice";
   endpoint: string | null;
   metadata: Record<string, unknown>;

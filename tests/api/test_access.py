@@ -32,7 +32,7 @@ RULES = {
     r"\w+ /v1/accounts/\{account\}/(checkout|packages)": CUSTOMER | APP,
     r"(POST|PATCH|DELETE) /v1/accounts/\{account\}/keys(/\{key_id\})?": OWNER,
     r"(POST|PATCH) /v1/accounts/\{account\}/(billing-portal|auto-recharge|trial)": OWNER,
-    r"POST /v1/accounts/\{account\}/cancel": OWNER,
+    r"(POST|PATCH) /v1/accounts/\{account\}/(cancel|overage)": OWNER,
     r"GET /v1/accounts/\{account\}/payments/\{payment_id\}/receipt": CUSTOMER,
     r"POST /v1/accounts/\{account\}": SERVICE,
     r"(PUT|DELETE) /v1/accounts/\{account\}|\w+ /v1/accounts/\{account\}/(grants|audit)": ADMIN,

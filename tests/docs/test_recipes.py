@@ -78,3 +78,27 @@ def test_workspace(deploy):
     assert (ada.paid, ada.balance) == (10_000, 6500)
     ada.renew()
     assert (ada.paid, ada.balance, ada.books_balance()) == (21_000, 8000, True)
+
+
+def test_coding_assistant(deploy):
+    till = deploy(recipe("coding-assistant"))
+    ada = Subscriber(till, "team", seats=3)
+    answers = [ada.charge(model="gpt-5-mini", usage=tokens(10**6), member=name) for name in "abcd"]
+    assert (ada.paid, [answer.status for answer in answers]) == (12_000, [200, 200, 200, 403])
+    assert ada.get("/members/a")["allowances"][0]["remaining"] == 2000
+    ada.patch("/overage", enabled=True).ok
+    assert ada.charge(2000 + ada.view["available"] + 500, member="a").ok["overage"] == 500
+    assert (ada.view["overage"]["unbilled_cents"], ada.books_balance()) == (600, True)
+
+
+def test_voice(deploy):
+    till = deploy(recipe("voice"))
+    ada = Subscriber(till, "creator")
+    ada.patch("/overage", enabled=True).ok
+    for _ in range(5):
+        ada.charge(operation="speak", quantity=50_000).ok
+        till.drain()
+    ada.renew()
+    overage = [payment for payment in ada.payments if payment["kind"] == "overage"]
+    assert [(payment["amount_cents"], payment["state"]) for payment in overage] == [(4500, "paid")]
+    assert (ada.balance, ada.paid, ada.books_balance()) == (100_000, 2 * 2200 + 4500, True)

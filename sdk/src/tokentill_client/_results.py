@@ -25,6 +25,7 @@ class Charge(Result):
     request_id: str
     charged: int
     exact_cost: str  # not in every answer
+    overage: int  # not in every answer
     previous_balance: int
     current_balance: int
     available: int
@@ -138,6 +139,7 @@ class Balance(_WithLists):
     entitlements: Result
     limits: Result
     auto_recharge: Result
+    overage: Result
     alerts: Result
     subscription: Result | None
     seats: Result | None
@@ -179,6 +181,7 @@ class Transaction(Result):
     delta: int
     cost: int
     exact_cost: str  # not in every answer
+    overage: int  # not in every answer
     reason: str
     endpoint: str | None
     metadata: Result

@@ -83,7 +83,8 @@ def _purchase(call: Call, key: ApiKey, bought: Purchase) -> PurchaseView:
         return {"state": "paid" if has_it else "pending", "credits": None, "plan": bought.plan}
     if (record := books.records.get(name)) is None or record.payment is None:
         return {"state": "pending", "credits": None, "plan": None}
-    return {"state": record.payment.state, "credits": record.payment.credits, "plan": None}
+    state = "failed" if record.payment.state == "void" else record.payment.state
+    return {"state": state, "credits": record.payment.credits, "plan": None}
 
 
 def _product(call: Call, books: Books) -> str | None:

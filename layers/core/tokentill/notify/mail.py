@@ -15,6 +15,7 @@ _CAUSES = {
     "no_payment_method": "there is no saved card",
     "card_declined": "your card was declined",
     "authentication_required": "your bank asked you to confirm the payment",
+    "customer_tax_location_invalid": "we need your address to work out the tax",
     "payment_reversed": "a payment was refunded or disputed",
 }
 
@@ -107,6 +108,25 @@ def _renewal_failed(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
     )
 
 
+def _overage_near_limit(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
+    used, limit = (display_cents(catalog, data[name]) for name in ("used_cents", "limit_cents"))
+    return "You are near your limit for extra usage", (
+        f"You have used {used} beyond your plan this month, and your limit is {limit}.\n"
+        f"At the limit, new work stops until {_when(data['resets_at'])}.\n\n"
+        "You can raise the limit on your billing page.\n"
+    )
+
+
+def _overage_failed(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]:
+    url = data.get("invoice_url")
+    what_next = f"You can pay it here:\n{url}" if url else "Please check your billing details."
+    return "Extra usage is paused", (
+        f"We could not collect {display_cents(catalog, data['amount_cents'])} for usage beyond "
+        "your plan, so that is paused until it is paid. Your other credit still works.\n\n"
+        f"{what_next}\n"
+    )
+
+
 def _plan_name(catalog: Catalog, plan_id: str) -> str:
     plan = catalog.plans.get(plan_id)
     return plan.display_name if plan and plan.display_name else plan_id
@@ -122,6 +142,8 @@ def _credits_expiring(catalog: Catalog, data: dict[str, Any]) -> tuple[str, str]
 MAILED_EVENTS: dict[str, Callable[[Catalog, dict[str, Any]], tuple[str, str]]] = {
     "budget.threshold_reached": _budget,
     "credits.expiring": _credits_expiring,
+    "overage.failed": _overage_failed,
+    "overage.near_limit": _overage_near_limit,
     "prices.rising": _price_rise,
     "recharge.failed": _recharge_failed,
     "recharge.ceiling_reached": _ceiling,

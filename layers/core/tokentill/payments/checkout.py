@@ -69,6 +69,9 @@ def _sell(
         catalog=pack.sold_under,
     )
     terms = sale_terms_text(pack.terms)
+    invoiced: Object = (
+        {"invoice_creation": {"enabled": True}} if books.todays.checkout.invoices else {}
+    )
     price = {
         "currency": catalog.currency.lower(),
         "unit_amount": pack.price_cents,
@@ -83,7 +86,8 @@ def _sell(
         line_items=[{"quantity": 1, "price_data": price}],
         metadata=tag,
         payment_intent_data={"setup_future_usage": "off_session", "metadata": tag},
-        **_session_options(catalog, customer_of(runtime, stripe, books), urls),
+        **invoiced,
+        **_session_options(books.todays, customer_of(runtime, stripe, books), urls),
     )
     return {"checkout_url": session["url"], "session_id": session["id"], "credits": credits}
 
@@ -231,6 +235,9 @@ def _session_options(catalog: Catalog, customer: str, urls: ReturnUrls) -> dict[
         options["allow_promotion_codes"] = True
     if catalog.checkout.automatic_tax:
         options |= {"automatic_tax": {"enabled": True}, "customer_update": {"address": "auto"}}
+    if catalog.checkout.invoices:
+        options["tax_id_collection"] = {"enabled": True}
+        options["customer_update"] = {"address": "auto", "name": "auto"}
     return options
 
 

@@ -2,10 +2,10 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 from tokentill.base.errors import Refusal
 from tokentill.runtime.secrets import STRIPE_KEY, read_secret, secret_path
@@ -20,6 +20,7 @@ REQUEST_BUDGET_SECONDS = 12
 _KEY = re.compile(r"""['"]?\b[rsp]k_(test|live)_\S+ ?""")
 
 Object = dict[str, Any]
+T = TypeVar("T")
 
 
 class Rejected(Refusal):
@@ -116,6 +117,16 @@ class Stripe:
         if metadata.get("tokentill_stack") != self.stack:
             return None
         return {name.removeprefix("tokentill_"): value for name, value in metadata.items()}
+
+
+def converge(seen: T, look: Callable[[], T], apply: Callable[[T], object]) -> None:
+    """Looks again after writing. A slow delivery may have overwritten newer facts with its own."""
+    for _ in range(5):
+        apply(seen)
+        seen, applied = look(), seen
+        if seen == applied:
+            return
+    raise Refusal("stripe_unavailable", "The payment keeps changing at Stripe. Try again.")
 
 
 @lru_cache(maxsize=8)

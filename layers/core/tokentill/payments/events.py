@@ -22,6 +22,8 @@ EVENT_TYPES = (
     "payment_intent.canceled",
     "invoice.paid",
     "invoice.payment_failed",
+    "invoice.voided",
+    "invoice.marked_uncollectible",
     "customer.subscription.updated",
     "customer.subscription.deleted",
     "charge.refunded",

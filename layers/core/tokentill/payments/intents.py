@@ -1,25 +1,23 @@
 """Brings an account into line with one payment as Stripe has it now."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Literal, TypeVar
+from typing import Literal
 
-from tokentill.base.errors import Refusal
 from tokentill.base.times import SECOND
 from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import ended_key, payment_key
 from tokentill.ledger.funding.clawbacks import Claims, apply_claims
+from tokentill.ledger.funding.overage_bills import apply_money_back
 from tokentill.ledger.funding.purchases import PackPayment, apply_pack_payment
+from tokentill.payments import overage
 from tokentill.payments.claims import claims_on, traced_claims_on
-from tokentill.payments.client import Object, Rejected, Stripe
+from tokentill.payments.client import Object, Rejected, Stripe, converge
 from tokentill.payments.invoices import intents_of
 from tokentill.payments.subscriptions import save_card, sync_subscription
 from tokentill.runtime.wiring import Runtime
-
-T = TypeVar("T")
 
 
 def sync_session(runtime: Runtime, stripe: Stripe, session_id: str, event_id: str | None) -> None:
@@ -63,22 +61,12 @@ def sync_intent(
                 seen = replace(seen, card_saved=saved, paid_share=_paid_share(stripe, intent_id))
         apply_pack(runtime, tag["account"], seen, event_id)
 
-    _converge(_seen(stripe, tag, intent), lambda: _seen(stripe, tag, fetch()), apply)
+    converge(_seen(stripe, tag, intent), lambda: _seen(stripe, tag, fetch()), apply)
 
 
 def apply_pack(runtime: Runtime, account_id: str, seen: PackPayment, event_id: str | None) -> None:
     change = partial(apply_pack_payment, seen=seen, event_id=event_id)
     runtime.ledger.write(account_id, Action(change, [payment_key(seen.id)]))
-
-
-def _converge(seen: T, look: Callable[[], T], apply: Callable[[T], object]) -> None:
-    """Looks again after writing. A slow delivery may have overwritten newer facts with its own."""
-    for _ in range(5):
-        apply(seen)
-        seen, applied = look(), seen
-        if seen == applied:
-            return
-    raise Refusal("stripe_unavailable", "The payment keeps changing at Stripe. Try again.")
 
 
 def _sync_invoice_claims(
@@ -87,6 +75,9 @@ def _sync_invoice_claims(
     payment = {"type": "payment_intent", "payment_intent": intent_id}
     links = stripe.call("v1.invoice_payments.list", payment=payment)["data"]
     invoice = stripe.call("v1.invoices.retrieve", links[0]["invoice"]) if links else {}
+    if (own := stripe.tag_of(invoice)) and own.get("kind") == overage.KIND:
+        _sync_overage_claims(runtime, stripe, own, invoice["id"], intent_id, event_id)
+        return
     details = (invoice.get("parent") or {}).get("subscription_details") or {}
     if (tag := stripe.tag_of(details)) is None:
         return
@@ -101,7 +92,23 @@ def _sync_invoice_claims(
     look = partial(claims_on, stripe, intent_id)
     if known and known.lines:
         look = partial(traced_claims_on, stripe, intent_id, invoice["id"])
-    _converge(look(), look, apply)
+    converge(look(), look, apply)
+
+
+def _sync_overage_claims(
+    runtime: Runtime,
+    stripe: Stripe,
+    tag: dict[str, str],
+    invoice_id: str,
+    intent_id: str,
+    event_id: str | None,
+) -> None:
+    def apply(claims: Claims) -> None:
+        change = partial(apply_money_back, name=tag["payment"], claims=claims, event_id=event_id)
+        runtime.ledger.write(tag["account"], Action(change, [payment_key(tag["payment"])]))
+
+    overage.sync_overage(runtime, stripe, invoice_id)
+    converge(claims_on(stripe, intent_id), partial(claims_on, stripe, intent_id), apply)
 
 
 def sync_credit_note(
@@ -178,5 +185,6 @@ def _pack_payment(
         created_at=source["created"] * SECOND,
         state=state,
         stripe_id=source["id"],
+        price_cents=int(tag["price"]) if "price" in tag else None,
         sold_under=int(tag["catalog"]) if "catalog" in tag else None,
     )

@@ -54,10 +54,17 @@ def intents_of(stripe: Stripe, invoice_id: str) -> list[str]:
 
 
 def error_code(stripe: Stripe, invoice_id: str) -> str:
+    return failure_of(stripe, invoice_id) or "payment_failed"
+
+
+def failure_of(stripe: Stripe, invoice_id: str) -> str | None:
+    """Of an invoice that Stripe was asked to collect. None while a payment is on its way."""
     for intent_id in intents_of(stripe, invoice_id):
         intent = stripe.call("v1.payment_intents.retrieve", intent_id)
         if intent["status"] == "requires_action":
             return "authentication_required"
+        if intent["status"] in ("processing", "succeeded"):
+            return None
         if (error := intent["last_payment_error"]) and error.get("code"):
             return str(error["code"])
     return "payment_failed"

@@ -1,7 +1,9 @@
 """Finds what a lost webhook, a lost message or an interrupted change left undone."""
 
+import heapq
 from contextlib import ExitStack
 from itertools import islice
+from operator import itemgetter
 
 from tokentill.base.times import DAY, MINUTE, SECOND
 from tokentill.payments import intentions
@@ -17,6 +19,7 @@ _BUDGET_SECONDS = 540
 _EVENTS_KEPT = 30 * DAY  # by Stripe
 _OVERLAP = 10 * MINUTE  # an event may be listed a little after its own time
 _EVENTS_PER_RUN = 1000
+_TYPES = 20  # the most that one list takes
 _BOOKMARK = "stripe-events"
 
 
@@ -61,7 +64,11 @@ def _list(stripe: Stripe, since: int, until: int) -> tuple[list[Object], int]:
     """The oldest events after `since`, and the time up to which they are complete."""
     while True:
         created = {"gte": (since - _OVERLAP) // SECOND, "lte": until // SECOND}
-        listed = stripe.each("v1.events.list", types=list(EVENT_TYPES), created=created)
+        lists = (
+            stripe.each("v1.events.list", types=list(EVENT_TYPES[n : n + _TYPES]), created=created)
+            for n in range(0, len(EVENT_TYPES), _TYPES)
+        )
+        listed = heapq.merge(*lists, key=itemgetter("created"), reverse=True)
         can_narrow = until - since > _OVERLAP
         events = list(islice(listed, _EVENTS_PER_RUN + 1 if can_narrow else None))
         if len(events) <= _EVENTS_PER_RUN or not can_narrow:

@@ -14,7 +14,7 @@ from tokentill.ledger.core.command import Action
 from tokentill.ledger.core.records import Payment, ended_key, payment_key
 from tokentill.ledger.funding import subscriptions as rules
 from tokentill.ledger.funding.invoices import Invoice
-from tokentill.payments import intentions
+from tokentill.payments import intentions, overage
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.customers import existing_customer
 from tokentill.payments.intentions import ENDED
@@ -86,9 +86,11 @@ def sync_and_finish(
 
 
 def sync_one_off(runtime: Runtime, stripe: Stripe, invoice_id: str, event_id: str | None) -> None:
-    """An invoice that names an account and no subscription buys nothing. The operator is told."""
+    """Unless it is for overage, an invoice with no subscription buys nothing, and is reported."""
     invoice = stripe.call("v1.invoices.retrieve", invoice_id)
-    if (tag := stripe.tag_of(invoice)) and "account" in tag and invoice["status"] == "paid":
+    if (tag := stripe.tag_of(invoice) or {}).get("kind") == overage.KIND:
+        overage.sync_overage(runtime, stripe, invoice_id)
+    elif "account" in tag and invoice["status"] == "paid":
         created, cents = invoice["created"] * SECOND, invoice["amount_paid"]
         url = invoice.get("hosted_invoice_url")
         seen = Invoice(invoice_id, "", created, cents, cents, (), created, receipt_url=url)

@@ -45,6 +45,7 @@ class Rebuilt(Stored):
     pots: dict[str, int] = {}
     counters: dict[str, Counter] = {}
     carry: int = 0
+    owed: dict[str, int] = {}
     members: dict[str, MemberUse] = {}
     has_every_member: bool = True
     differences: list[str] = []
@@ -89,8 +90,10 @@ def _replay(rebuilt: Rebuilt, entry: Entry) -> None:
     for pot, amount in entry.moves.items():
         add(rebuilt.pots, pot, amount)
     rebuilt.expect(f"balance after {entry.seq}", entry.balance_after, sum(rebuilt.pots.values()))
-    if entry.reason in ("debit", "refund") and entry.delta:
-        rebuilt.expect(f"cost of {entry.seq}", entry.cost, abs(entry.delta))
+    for name, amount in entry.owed.items():
+        add(rebuilt.owed, name, amount)
+    if entry.reason in ("debit", "refund") and (entry.delta or entry.overage):
+        rebuilt.expect(f"cost of {entry.seq}", entry.cost, abs(entry.delta) + entry.overage)
     if entry.exact is not None:
         rebuilt.carry += (entry.cost * ONE - entry.exact) * (1 if entry.reason == "debit" else -1)
     _count(rebuilt.counters, entry, entry.cost)
@@ -119,6 +122,8 @@ def _compare(rebuilt: Rebuilt, account: Account) -> None:
     booked = account.booked()
     for pot in sorted(booked.keys() | rebuilt.pots.keys()):
         rebuilt.expect(f"pot {pot}", booked.get(pot, 0), rebuilt.pots.get(pot, 0))
+    for name, amount in account.overage.booked().items() if account.overage else ():
+        rebuilt.expect(f"{name} overage", exact_text(amount), exact_text(rebuilt.owed.get(name, 0)))
     carries = account.carry, account.unlimited_carry
     rebuilt.expect("carried fraction", exact_text(sum(carries)), exact_text(rebuilt.carry))
     rebuilt.expect("whole units in the carried fraction", [n // ONE for n in carries], [0, 0])

@@ -26,7 +26,7 @@ _UNMARKED_SEARCHED = 20_000  # of the entries that were rolled up before grants 
 
 class HistoryItem(Answer):
     id: str
-    kind: Literal["purchase", "auto_recharge", "invoice", "grant"]
+    kind: Literal["purchase", "auto_recharge", "invoice", "overage", "grant"]
     state: PaymentState | None
     amount_cents: int
     refunded_cents: int
@@ -112,7 +112,7 @@ def _grant(entry: Entry) -> HistoryItem:
         "id": str(entry.seq),
         "kind": "grant",
         "state": None,
-        "amount_cents": 0,
+        "amount_cents": entry.details.get("paid_cents", 0),
         "refunded_cents": 0,
         "credits": entry.delta,
         "item": None,

@@ -12,13 +12,13 @@ from tokentill.reports.cursors import from_cursor, to_cursor
 from tokentill.store.payments import PaymentStore
 
 PaymentState = Literal[
-    "pending", "failed", "paid", "partly_refunded", "refunded", "disputed", "dispute_lost"
+    "pending", "failed", "paid", "partly_refunded", "refunded", "disputed", "dispute_lost", "void"
 ]
 
 
 class PaymentView(Answer):
     id: str
-    kind: Literal["purchase", "auto_recharge", "invoice"]
+    kind: Literal["purchase", "auto_recharge", "invoice", "overage"]
     state: PaymentState
     amount_cents: int
     refunded_cents: int

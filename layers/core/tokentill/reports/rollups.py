@@ -102,6 +102,8 @@ class ShardDay(Document):
             self.refunded += entry.cost
         elif entry.reason in ("purchase", "auto_recharge"):
             self.purchased_cents += entry.details["amount_cents"]
+        elif entry.reason == "manual_adjustment":
+            self.purchased_cents += entry.details.get("paid_cents", 0)
         if (spend := entry.spend) is None:
             return
         amount = Subtotal.of(entry)
@@ -129,9 +131,12 @@ class ShardTotal(Document):
     total: Subtotal = Subtotal()
     refunded: int = 0
     models: dict[str, Subtotal] = {}
+    owed: dict[str, int] = {}
 
     def count(self, entry: Entry) -> None:
         self.balance += entry.delta
+        for name, amount in entry.owed.items():
+            add(self.owed, name, amount)
         if entry.reason == "refund":
             self.refunded += entry.cost
         if entry.spend:

@@ -14,6 +14,7 @@ from tokentill.base.times import DAY, iso, to_datetime, utc_day
 from tokentill.base.values import decimal_text
 from tokentill.pricing.catalog.display import money_text
 from tokentill.pricing.costs import worth
+from tokentill.pricing.costs.exact import ONE
 from tokentill.reports.rollups import ShardDay, ShardTotal, Subtotal
 from tokentill.reports.usage import ranked, rolled_up_days
 from tokentill.runtime.wiring import Runtime
@@ -60,10 +61,19 @@ class TopCustomer(Answer):
     calls: int
 
 
+class OverageStats(Answer):
+    """As of now, for all accounts, and before tax."""
+
+    unbilled_cents: int
+    unpaid_cents: int
+    written_off_cents: int
+
+
 class Stats(_Sums, _Margin):
     window_days: int
     spent_value: DecimalText | None
     credits_in_circulation: int
+    overage: OverageStats
     average_per_request: DecimalText
     average_per_model_request: DecimalText
     daily: list[DailyStats]
@@ -108,12 +118,20 @@ def statistics(runtime: Runtime, window_days: int) -> Stats:
     def value_of(amount: Subtotal) -> Decimal | None:
         return worth.value(catalogs, catalogs.in_force(now).catalog, amount.cost, amount.repriced)
 
-    window = since(first)
+    def owed(name: str) -> int:
+        return sum(shard.owed.get(name, 0) for shard in shards) // ONE
+
+    window, shards = since(first), shard_totals(runtime)
     totals = _sums(window)
     of_models = _sum(amount for part in window for amount in part.providers.values())
     return {
         "window_days": window_days,
-        "credits_in_circulation": sum(shard.balance for shard in shard_totals(runtime)),
+        "credits_in_circulation": sum(shard.balance for shard in shards),
+        "overage": {
+            "unbilled_cents": owed("unbilled"),
+            "unpaid_cents": owed("unpaid"),
+            "written_off_cents": owed("written_off"),
+        },
         **totals,
         "spent_value": money_text(value_of(_sum(part.total for part in window))),
         "average_per_request": _ratio(totals["spent"], totals["calls"]),

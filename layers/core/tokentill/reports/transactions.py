@@ -28,6 +28,7 @@ class TransactionView(Itemised):
     delta: int
     cost: int
     exact_cost: NotRequired[ExactCost]
+    overage: NotRequired[Annotated[int, Field(description="Of `cost`: what is not in `delta`")]]
     reason: Reason
     endpoint: str | None
     metadata: dict[str, Any]
@@ -161,6 +162,8 @@ def _transaction(entry: Entry, note: str | None, key: ApiKey | None) -> Transact
             shown = {**shown, **itemise(spend.basis, spend.provider, spend.source, spend.unpriced)}
             total = sum(part.tokens for part in spend.basis.parts)
             shown |= {"model": model, "answered_by": spend.answered_by, "total_tokens": total}
+    if entry.overage:
+        shown["overage"] = entry.overage
     if entry.member:
         shown["member"] = entry.member
     if entry.key_id:

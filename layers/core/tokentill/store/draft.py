@@ -9,7 +9,7 @@ from tokentill.ledger.core.account import Account
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import A, Command, Preparing, Result
 from tokentill.ledger.core.records import MEMBER, Entry, Outcome, Record
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import overage_bills, recharge
 from tokentill.ledger.spending import budget_alerts
 from tokentill.pricing.catalog.versions import CatalogHistory, StaleCatalogs
 from tokentill.store import layout
@@ -53,6 +53,7 @@ class Draft:
         if stored:
             format_1.convert_account(self.books)
             clock.catch_up(self.books)
+            overage_bills.review(self.books)
         else:
             clock.open_account(self.books)
         self._caught_up = len(self.books.entries) if stored else 0
@@ -83,11 +84,12 @@ class Draft:
         return 1 + len(books.entries) + len(books.changed_records) + len(books.attachments)
 
     def apply(self, command: Command[A]) -> Result[A]:
-        """Any change may be the one that calls for a recharge."""
+        """Any change may be the one that calls for a recharge, or for an invoice."""
         format_1.convert_invoices(self.books)
         result = command.execute(self.books)
         if not (result.replayed or command.only_reads):
             recharge.review(self.books)
+            overage_bills.review(self.books)
         return result
 
     def records_are_as_read(self, fresh: Mapping[Key, Item]) -> bool:
@@ -125,17 +127,17 @@ class Draft:
         }
         if account.email:
             attributes["email"] = account.email
-        attempt = account.recharge.attempt
+        attempt, unsent = account.recharge.attempt, account.overage and account.overage.unsent
         # The stream's filter passes only the writes that have `wake`, so a hold costs nothing more.
-        if attempt and attempt.payment_method is None:
+        if (attempt and attempt.payment_method is None) or (unsent and unsent[1].state == "new"):
             attributes |= {"wake": "recharge", "seq": account.seq}
         elif books.entries:
             can_wait = all(_can_wait(e, n < self._caught_up) for n, e in enumerate(books.entries))
             attributes |= {"wake": "debits" if can_wait else "events", "seq": account.seq}
         if (alert_at := budget_alerts.alert_due_at(books)) is not None:
             attributes |= {"alert_pk": f"alert#{shard}", "alert_at": alert_at}
-        if attempt:
-            attributes |= {"due_pk": f"recharge#{shard}", "due_at": attempt.started_at}
+        if waiting := attempt or (unsent and unsent[1]):
+            attributes |= {"due_pk": f"recharge#{shard}", "due_at": waiting.started_at}
         elif clock.matters(books):
             attributes |= {"due_pk": f"reset#{shard}", "due_at": clock.next_visit(account)}
         return attributes

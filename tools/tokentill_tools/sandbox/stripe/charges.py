@@ -102,7 +102,11 @@ def create_intent(state: State, params: Object) -> Object:
     if not (params.get("confirm") and params.get("off_session")):
         raise StripeError("Without off_session and confirm, a return_url is required.")
     check_amount(params["amount"])
-    kept = {k: params[k] for k in ("customer", "metadata", "description") if k in params}
+    if tax := params.get("hooks", {}).get("inputs", {}).get("tax"):
+        if state.private[state.get("tax.calculation", tax["calculation"])["id"]]:
+            raise StripeError("The tax calculation has been used for another payment.")
+        state.private[tax["calculation"]]["is_used"] = True
+    kept = {k: params[k] for k in ("customer", "metadata", "description", "hooks") if k in params}
     intent = new_intent(state, params["amount"], params["currency"], **kept)
     confirm(state, intent, card["id"], off_session=True)
     if error := intent["last_payment_error"]:

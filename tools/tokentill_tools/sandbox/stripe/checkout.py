@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from tokentill_tools.sandbox.stripe import billing, charges, cycles, invoices
+from tokentill_tools.sandbox.stripe import billing, charges, cycles, invoices, one_offs
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError
 
 _LIFE_SECONDS = 24 * 3600
@@ -24,6 +24,8 @@ def create(state: State, params: Object) -> Object:
         start, end = cycles.period_around(state.now, anchor, price)
         amount = round(amount * Fraction(end - state.now, end - start))
     charges.check_amount(amount)
+    if "tax_id_collection" in params and params.get("customer_update", {}).get("name") != "auto":
+        raise StripeError("tax_id_collection for a customer needs customer_update[name]=auto.")
     session = state.add(
         "checkout.session",
         "cs_test",
@@ -55,7 +57,8 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
     if _open(session)["expires_at"] < state.now:
         raise StripeError("The Checkout Session has expired.")
     params = state.private[session["id"]]["params"]
-    state.customer(session["customer"])
+    if state.customer(session["customer"]) and "address" in params.get("customer_update", {}):
+        state.customer(session["customer"])["address"] = {"country": "US"}
     if behaviour == "ideal" and "ideal" not in params.get(
         "allowed_payment_method_types", ["ideal"]
     ):
@@ -84,6 +87,8 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
         state.private[intent["id"]]["session"] = session
         paid = intent["status"] == "succeeded"
         session.update(status="complete", payment_status="paid" if paid else "unpaid")
+        if paid and params.get("invoice_creation", {}).get("enabled"):
+            one_offs.for_checkout(state, session)
         state.emit("checkout.session.completed", session)
     return intent
 
@@ -91,7 +96,11 @@ def pay(state: State, session: Object, behaviour: str, total: int | None = None)
 def finish_payment(state: State, intent: Object, *, succeeds: bool) -> None:
     """Ends a delayed payment, or pays an invoice that had failed."""
     related = state.private[intent["id"]]
-    is_retry = succeeds and "invoice" in related and related["invoice"]["status"] == "open"
+    is_retry = (
+        succeeds
+        and "invoice" in related
+        and related["invoice"]["status"] in ("open", "uncollectible")
+    )
     if intent["status"] != "processing" and not is_retry:
         raise StripeError("The payment is not waiting for an outcome.")
     (charges.succeed if succeeds else charges.fail)(state, intent)

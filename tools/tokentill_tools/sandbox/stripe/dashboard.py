@@ -7,7 +7,7 @@ from pydantic import Field
 from tokentill.base.values import Count, Flag, Id, Input, Positive
 from tokentill_tools.sandbox.control_routes import ControlRoutes
 from tokentill_tools.sandbox.stack import Stack
-from tokentill_tools.sandbox.stripe import billing, charges, invoices, updates
+from tokentill_tools.sandbox.stripe import billing, charges, invoices, one_offs, updates
 from tokentill_tools.sandbox.stripe.controls import PauseBody, locked
 from tokentill_tools.sandbox.stripe.invoices import item_of, items_of
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError, listing
@@ -55,6 +55,7 @@ class CouponBody(Input):
 class AccountBody(Input):
     denied_permissions: list[Id] = []
     transfers_need_cards: Flag = False
+    tax_percent: Annotated[int, Field(strict=True, ge=0, le=100)] = 0
 
 
 @routes.post("/subscriptions/{id}/price")
@@ -123,10 +124,23 @@ def refund_a_line(stack: Stack, id: str, body: CreditNoteBody) -> Object:
         return {"refund_id": refund["id"]}
 
 
+@routes.post("/invoices/{id}/void")
+def void(stack: Stack, id: str) -> None:
+    with locked(stack) as state:
+        billing.void_invoice(state, {}, id)
+
+
+@routes.post("/invoices/{id}/uncollectible")
+def mark_uncollectible(stack: Stack, id: str) -> None:
+    with locked(stack) as state:
+        one_offs.mark_uncollectible(state, id)
+
+
 @routes.post("/customers/{id}/invoice")
 def bill_by_hand(stack: Stack, id: str, body: OneOffBody) -> Object:
     with locked(stack) as state:
-        invoice = invoices.one_off(state, state.customer(id), body.amount, body.metadata)
+        invoice = one_offs.create(state, {"customer": id, "metadata": body.metadata})
+        one_offs.add_item(state, {"invoice": invoice["id"], "amount": body.amount})
         billing.collect(state, invoice, charges.new_card(state, id, "ok"), off_session=True)
         return {"invoice_id": invoice["id"]}
 
@@ -176,6 +190,7 @@ def configure(stack: Stack, body: AccountBody) -> None:
     with locked(stack) as state:
         state.denied = set(body.denied_permissions)
         state.transfers_need_cards = body.transfers_need_cards
+        state.tax_percent = body.tax_percent
 
 
 def _price_of(state: State, plan: str) -> Object:

@@ -169,25 +169,6 @@ def subscription_of(state: State, invoice: Object) -> Object | None:
     return state.get("subscription", details["subscription"]) if details else None
 
 
-def one_off(state: State, customer: Object, cents: int, metadata: Object) -> Object:
-    amounts = {"subtotal": cents, "total": cents, "amount_paid": 0, "attempt_count": 0}
-    invoice = state.add(
-        "invoice",
-        "in",
-        customer=customer["id"],
-        status="draft",
-        billing_reason="manual",
-        currency="usd",
-        status_transitions={"paid_at": None},
-        metadata=metadata,
-        lines=listing([other_line(state, cents)]),
-        parent=None,
-        **amounts,
-    )
-    invoice["hosted_invoice_url"] = f"{state.url}/pay/{invoice['id']}"
-    return invoice
-
-
 def intent_of(state: State, invoice: Object) -> Object | None:
     """None when there is nothing to pay."""
     for link in state.all("invoice_payment", invoice=invoice["id"]):

@@ -4,7 +4,15 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect, schedules, updates
+from tokentill_tools.sandbox.stripe import (
+    billing,
+    charges,
+    checkout,
+    connect,
+    one_offs,
+    schedules,
+    updates,
+)
 from tokentill_tools.sandbox.stripe.state import Object, State, StripeError, listing
 
 Serve = Callable[..., Object]
@@ -76,8 +84,8 @@ def _cancel_subscription(state: State, params: Object, id: str) -> Object:
 
 
 def _tax_settings(state: State, params: Object) -> Object:
-    """As in a new account, which has no head office address."""
-    return {"object": "tax.settings", "status": "pending"}
+    """A new account has no head office address."""
+    return {"object": "tax.settings", "status": "active" if state.tax_percent else "pending"}
 
 
 def _create_price(state: State, params: Object) -> Object:
@@ -162,6 +170,11 @@ ROUTES: dict[str, tuple[str, Serve]] = {
         schedules.release,
     ),
     "POST /v1/invoices/create_preview": ("InvoiceCreatePreviewParams", updates.preview),
+    "POST /v1/invoices": ("InvoiceCreateParams", one_offs.create),
+    "POST /v1/invoiceitems": ("InvoiceItemCreateParams", one_offs.add_item),
+    "POST /v1/invoices/{id}/finalize": ("InvoiceFinalizeInvoiceParams", one_offs.finalize),
+    "POST /v1/invoices/{id}/pay": ("InvoicePayParams", one_offs.pay),
+    "POST /v1/tax/calculations": ("tax.CalculationCreateParams", one_offs.calculate_tax),
     "GET /v1/invoices": ("InvoiceListParams", _list("invoice")),
     "GET /v1/invoices/{id}": ("InvoiceRetrieveParams", _retrieve("invoice")),
     "GET /v1/invoices/{id}/lines": ("InvoiceLineItemListParams", _lines),

@@ -32,6 +32,7 @@ class State:
         self.paused = False
         self.transfers_fail = False
         self.transfers_need_cards = False
+        self.tax_percent = 0
         self.denied: set[str] = set()  # permissions that the key lacks, such as rak_price_read
         self._clock = clock
 

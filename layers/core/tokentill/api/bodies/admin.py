@@ -61,11 +61,16 @@ class GrantBody(Scoped):
     reason: Note = ""
     expires_at: InputTime | None = None
     needs_plan: Flag = Field(False, description="It waits, unspent, while on the default plan")
+    paid_cents: Positive | None = Field(
+        None, description="What it was sold for elsewhere, before tax. It then counts as bought"
+    )
 
     @model_validator(mode="after")
     def _moves_something(self) -> Self:
         if self.amount == 0:
             raise ValueError("amount: must not be zero")
+        if self.amount < 0 and self.paid_cents:
+            raise ValueError("paid_cents: is for positive amounts")
         if self.amount < 0 and self.expires_at is not None:
             raise ValueError("expires_at: is for positive amounts")
         return self

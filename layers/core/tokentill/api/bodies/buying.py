@@ -76,6 +76,11 @@ class RechargeBody(Input):
     monthly_cap_cents: Count | None = None
 
 
+class OverageBody(Input):
+    enabled: Flag | None = None
+    limit_cents: Count | None = Field(None, description="For each month, before tax")
+
+
 class CreditsPurchaseBody(Input):
     user_id: Id | None = None
     action: Literal["purchase"]

@@ -44,11 +44,17 @@ def most_in_grace(books: Books, subscription: Subscription) -> int:
 def advance(books: Books) -> int:
     """What a subscriber in good standing may spend ahead of a renewal that is not yet due."""
     subscription, period = books.account.billed_subscription, books.account.period
+    is_waiting = subscription and period.awaiting_invoice and is_paid_up(books)
+    return _next_quota(books, subscription) if subscription and is_waiting else 0
+
+
+def is_paid_up(books: Books) -> bool:
+    """It has a subscription, and is late with no renewal."""
+    subscription, period = books.account.billed_subscription, books.account.period
     if subscription is None or not period.awaiting_invoice:
-        return 0
-    if books.now >= period.start + _DRAFT and subscription.days_to_pay is None:
-        return 0
-    return 0 if subscription.past_due or subscription.paused else _next_quota(books, subscription)
+        return subscription is not None
+    has_time = books.now < period.start + _DRAFT or subscription.days_to_pay is not None
+    return has_time and not (subscription.past_due or subscription.paused)
 
 
 def lapse(books: Books, subscription: Subscription) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field, PlainSerializer
 from tokentill.base.values import Stored, short_hash
 from tokentill.ledger.core.pots import MONTHLY, Pot, Taking, Takings
 from tokentill.ledger.core.stored_pots import StoredPots
+from tokentill.ledger.core.tabs import Overage
 from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 
 MAX_EXPIRING_GRANTS = 100
@@ -147,6 +148,7 @@ class Attempt(Stored):
     credits: int
     started_at: int
     sold_under: int | None = None  # the catalog that has the pack's terms, if it has any
+    tax: tuple[str, int] | None = None  # Stripe's calculation and its total, fixed with the card
     payment_method: str | None = None  # set before Stripe is first called, and then never changed
 
 
@@ -212,6 +214,7 @@ class Account(Stored):
     trial: Literal["running", "ending", "over"] | None = None
     trial_span: tuple[int, int] | None = None  # while it runs
     recharge: Recharge = Field(default_factory=Recharge)
+    overage: Overage | None = None
     disputes: int = 0
     backing: dict[str, Backing] = {}  # of its last purchases that have a claim on them
     is_format_1: bool = False  # only until `store.format_1` has finished with it. Never stored

@@ -35,6 +35,7 @@ class Books:
         self.attachments: list[ApiKey | Outcome] = []  # stored in the same write
         self.lapsing = 0  # given back to pots that have ended. It expires in the same write
         self._booked = account.booked()
+        self._owed = account.overage.booked() if account.overage else {}
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
         taken = (account.carry_sources, account.taken_for_holds())
         for pot in (*account.pots, *(pot for takings in taken for pot, _ in takings)):
@@ -153,6 +154,9 @@ class Books:
             moves=moves,
             **fields,
         )
+        if overage := self.account.overage:
+            before, self._owed = self._owed, overage.booked()
+            entry.owed = {n: d for n, now in self._owed.items() if (d := now - before.get(n, 0))}
         self.entries.append(entry)
         return entry
 

@@ -4,7 +4,7 @@ Giving back undoes taking exactly, whatever has happened to the pots in between.
 refund leaves no trace, and why a hold can be pinned by taking it and released by giving it back.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 
 from tokentill.ledger.core import account as bounds
@@ -34,8 +34,9 @@ def spend(
     work: Labels = UNLABELLED,
     first: Iterable[Pot] = (),
     turn: funds.Turn | None = None,
+    beyond: Callable[[Books, int], Takings] | None = None,
 ) -> Takings:
-    """Takes in spending order, after the pots in `first`. A shortfall becomes debt.
+    """Takes in spending order, after the pots in `first`. What `beyond` leaves becomes debt.
 
     Holds give way, so that they never push other work onto bought credit, but keep what they could
     not replace. `turn` is that of the hold that is being settled.
@@ -56,6 +57,8 @@ def spend(
             remember(taken, take(books, [pot], amount - total(taken), work))
     for takings in _top_up_pinned(books):
         takings.sort(key=lambda taking: _MONTHS if taking.pot.kind in MONTHLY else taking.pot.place)
+    if beyond and amount > total(taken):
+        taken += beyond(books, amount - total(taken))
     if short := amount - total(taken):
         taken += owe(books, short)
         if not account.is_even:

@@ -9,9 +9,19 @@ from pydantic_core import core_schema
 from tokentill.pricing.catalog.scopes import Labels, Scope
 from tokentill.pricing.catalog.windows import Cap, Rule
 
-# In the order of spending, but for a named allowance that is spent last. A debt is never spent.
+# In the order of spending, but for a named allowance that is spent last. A debt is never spent,
+# and overage is only ever a taking's terms: see `ledger.funding.overage`.
 Kind = Literal[
-    "window", "month", "trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"
+    "window",
+    "month",
+    "trial",
+    "allowance",
+    "rollover",
+    "kept",
+    "grant",
+    "purchase",
+    "overage",
+    "debt",
 ]
 Part = Literal["left", "unspent", "ahead"]
 MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
@@ -133,7 +143,7 @@ class Pot:
                 return f"w:{self.allowance}"
             case "purchase":
                 return f"p:{self.number}" + (f":{self.paid_share}" * (self.paid_share != "1"))
-        return "d" if self.kind == "debt" else "a"
+        return {"debt": "d", "overage": "o"}.get(self.kind, "a")
 
     def pays_for(self, work: Labels | None) -> bool:
         """With None, whether there is any work that it pays for."""

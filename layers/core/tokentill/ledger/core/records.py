@@ -65,6 +65,8 @@ class Entry(Stored):
     balance_after: int = 0
     moves: dict[str, int] = {}  # by pot
     cost: int = 0
+    overage: int = 0  # of `cost`: the units that are owed in money, or no longer are
+    owed: dict[str, int] = {}  # what it moved of that money: see `ledger.core.tabs`
     exact: int | None = None  # where the fraction is carried; see `pricing.costs.exact`
     repriced: int = 0  # see `pricing.costs.worth`
     endpoint: str | None = None
@@ -195,15 +197,16 @@ class PaidLine(NamedTuple):
 
 
 class Payment(Stored):
-    kind: Literal["purchase", "auto_recharge", "invoice"]
+    kind: Literal["purchase", "auto_recharge", "invoice", "overage"]
     created_at: int
     amount_cents: int
     number: int  # the account's last entry when it was first seen; orders those of one second
-    state: Literal["pending", "failed", "paid"] = "pending"
+    state: Literal["pending", "failed", "paid", "void"] = "pending"
     item: str | None = None  # the pack or the plan
     stripe_id: str | None = None
     error_code: str | None = None
     receipt_url: str | None = None
+    tab: int = 0  # of overage
     credits: int = 0
     pot: Pot | None = None
     months: dict[int, int] | None = None  # an invoice's: what it bought, by period number

@@ -42,6 +42,7 @@ class Grant(Once[Granted]):
     fingerprint: str
     scope: Scope = field(default_factory=Scope)
     needs_plan: bool = False
+    paid_cents: int | None = None
 
     def __post_init__(self) -> None:
         self.key = request_key(self.request_id)
@@ -54,6 +55,9 @@ class Grant(Once[Granted]):
             moves.spend(books, -self.amount, first=[shelf.find(books, plain_credit())])
         else:
             pot = pot_for(books, self.expires_at, self.scope, needs_plan=self.needs_plan)
+            if self.paid_cents:
+                pot.kind, pot.number = "purchase", books.account.seq + 1
+                pot.size, pot.cents = self.amount, self.paid_cents
             moves.give(books, pot, self.amount)
         details = {
             "request_id": self.request_id,
@@ -61,7 +65,8 @@ class Grant(Once[Granted]):
             "reason": self.reason,
         }
         terms = {**self.scope.view(), **({"needs_plan": True} if self.needs_plan else {})}
-        books.post("manual_adjustment", details={**details, **terms})
+        paid = {"paid_cents": self.paid_cents} if self.paid_cents else {}
+        books.post("manual_adjustment", details={**details, **terms, **paid})
         books.record(request_key(self.request_id)).permanent = True
         return granted(books, self.amount)
 

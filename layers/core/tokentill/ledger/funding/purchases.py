@@ -15,6 +15,8 @@ from tokentill.ledger.funding.clawbacks import Claims, apply_claims
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.plan_list import SaleTermsView, TopUpOffer, sale_terms_view
 
+_OWN_REASONS = ("authentication_required", "customer_tax_location_invalid")
+
 
 @dataclass(frozen=True)
 class PackPayment:
@@ -33,6 +35,7 @@ class PackPayment:
     card_saved: bool = False
     claims: Claims | None = None
     paid_share: Fraction | int = 1  # of its price, after a coupon
+    price_cents: int | None = None  # of a recharge that has tax on top
     sold_under: int | None = None  # the catalog version that has its terms, if it has any
 
 
@@ -76,13 +79,13 @@ def _advance(books: Books, seen: PackPayment, known: Payment | None, event_id: s
         if seen.kind == "purchase":
             recharge.rearm(books, card_saved=seen.card_saved)
         else:
-            counters.count(books, counters.RECHARGE_CENTS, seen.amount_cents)
+            counters.count(books, counters.RECHARGE_CENTS, seen.price_cents or seen.amount_cents)
             state.last_error = None
     elif ends_attempt:
         code = state.last_error = seen.error_code or "card_declined"
         failure = {"payment_id": seen.id, "stripe_event_id": event_id, "error_code": code}
         books.post("payment_failed", details=failure)
-        recharge.pause(books, code if code == "authentication_required" else "card_declined", code)
+        recharge.pause(books, code if code in _OWN_REASONS else "card_declined", code)
 
 
 def _pot(books: Books, seen: PackPayment) -> Pot:

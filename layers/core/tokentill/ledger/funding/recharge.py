@@ -147,8 +147,10 @@ def configure(books: Books, changes: dict[str, Any]) -> AutoRechargeView:
     return settings_view(books)
 
 
-def claim(books: Books, attempt_id: str, payment_method: str | None) -> None:
-    """Fixes the card before Stripe is called, so that every retry sends the same request."""
+def claim(
+    books: Books, attempt_id: str, payment_method: str | None, tax: tuple[str, int] | None = None
+) -> None:
+    """Fixes the card and the tax before the charge, so that every retry sends the same request."""
     state = books.account.recharge
     attempt = state.attempt
     if attempt is None or attempt.id != attempt_id or attempt.payment_method:
@@ -158,13 +160,13 @@ def claim(books: Books, attempt_id: str, payment_method: str | None) -> None:
     if not is_armed(books) or _passes_the_cap(books, attempt.price_cents):
         state.attempt = None
         return
-    attempt.payment_method = payment_method
+    attempt.payment_method, attempt.tax = payment_method, tax
     record = books.record(payment_key(attempt_id))
     record.permanent = True
     record.payment = Payment(
         kind="auto_recharge",
         created_at=books.now - books.now % SECOND,  # Stripe's times are whole seconds
-        amount_cents=attempt.price_cents,
+        amount_cents=tax[1] if tax else attempt.price_cents,
         number=books.account.seq,
         item=attempt.pack,
         credits=attempt.credits,

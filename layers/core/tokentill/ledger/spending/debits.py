@@ -13,7 +13,7 @@ from tokentill.ledger.core.account import Counter, Hold
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Takings, total
 from tokentill.ledger.core.records import Carried, Receipt, Spend, request_key
-from tokentill.ledger.funding import backing
+from tokentill.ledger.funding import backing, overage
 from tokentill.ledger.spending import carry, limits, markups, members, own_allowances, shortage
 from tokentill.ledger.spending.bill import Bill, with_cost
 from tokentill.ledger.spending.refunds import refund
@@ -24,7 +24,7 @@ from tokentill.pricing.costs import worth
 from tokentill.pricing.costs.exact import ONE, ExactCost, exact_text
 from tokentill.pricing.costs.itemise import Doubt
 
-Caution = Literal["low_balance", "out_of_credits", "large_charge", Doubt]
+Caution = Literal["low_balance", "out_of_credits", "large_charge", "overage", Doubt]
 HoldEnd = Literal["expired", "settled", "released"]
 
 _SETTLING = ""  # no request's hold has this key
@@ -47,6 +47,7 @@ class Charged(Answer):
     request_id: str
     charged: int
     exact_cost: NotRequired[ExactCost]
+    overage: NotRequired[Annotated[int, Field(description="Of `charged`: what will be invoiced")]]
     previous_balance: int
     current_balance: int
     available: int
@@ -104,6 +105,7 @@ def debit(
         if has_failed := (status := bills[0].work.response_status or 0) >= 400:
             record.remember("refund", "", refund(books, request_id, status))
     _announce_crossing(books, usable)
+    overage.warn(books)
     charged = 0 if has_failed else receipt.cost
     seat = members.seat_for(books, member)
     answer: Charged = {
@@ -118,6 +120,8 @@ def debit(
         answer["exact_cost"] = exact_text(0 if has_failed else receipt.carried.exact)
     if has_failed:
         answer["refunded"] = receipt.cost
+    elif units := overage.units_in(taken):
+        answer["overage"] = units
     return answer
 
 
@@ -133,7 +137,8 @@ def cautions(
     """Credit is out if this work has none. It is low by what any work could have."""
     levels = books.catalog.warnings
     if not books.unlimited and own_allowances.available(books, seat, work) <= 0:
-        yield "out_of_credits"
+        has_room = own_allowances.available(books, seat, work, overage.room(books)) > 0
+        yield "overage" if has_room else "out_of_credits"
     elif (
         not books.unlimited
         and levels.low_balance
@@ -180,6 +185,7 @@ def _debit_line(
     books.post(
         "debit",
         cost=bill.cost,
+        overage=overage.units_in(taken),
         exact=price.exact,
         repriced=repriced,
         endpoint=basis.operation,
@@ -242,7 +248,11 @@ def _pay(books: Books, pinned: Takings, turn: funds.Turn, bill: Bill) -> Takings
     own, work = _from_own_allowances(books, pinned, bill), bill.labels
     held = moves.take_pinned(books, pinned, min(bill.cost - total(own), turn.amount), work)
     turn = turn._replace(amount=turn.amount - total(held))
-    return own + held + moves.spend(books, bill.cost - total(own + held), work, turn=turn)
+    return (
+        own
+        + held
+        + moves.spend(books, bill.cost - total(own + held), work, turn=turn, beyond=overage.take)
+    )
 
 
 def _from_own_allowances(books: Books, pinned: Takings, bill: Bill) -> Takings:

@@ -5,11 +5,10 @@ from typing import Literal, NamedTuple
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso, iso_or_none
-from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.account import MAX_LABEL_BYTES
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import overage, recharge
 from tokentill.ledger.spending import carry, limits, members, own_allowances, seats, shortage
 from tokentill.ledger.spending.bill import (
     Bill,
@@ -131,7 +130,7 @@ def _check_room(books: Books, work: Work, need: _Need, recharges: bool) -> None:
     full = _check_limits(books, work, need.labels, tallies)
     seat, short = members.seat_for(books, work.member), 0
     if cost is not None and not books.unlimited:
-        short = cost - own_allowances.available(books, seat, labels, renewals.advance(books))
+        short = cost - own_allowances.available(books, seat, labels, overage.credit_line(books))
     if not full and short <= 0:
         return
     short_after_holds = short > 0 and (cost or 0) - funds_without_holds(books, labels, seat)
@@ -150,7 +149,7 @@ def _check_room(books: Books, work: Work, need: _Need, recharges: bool) -> None:
 
 
 def funds_without_holds(books: Books, work: Labels | None, seat: Seat | None = None) -> int:
-    advance = renewals.advance(books)
+    advance = overage.credit_line(books)
     if books.account.is_even:
         return books.account.balance + advance
     free = moves.without_holds(books) if books.account.holds else books

@@ -7,7 +7,7 @@ from tokentill.ledger.core import counters, moves
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Receipt, request_key
-from tokentill.ledger.funding import backing
+from tokentill.ledger.funding import backing, overage
 from tokentill.ledger.spending import carry, members
 from tokentill.pricing.catalog.windows import LIMIT_NAMES
 from tokentill.pricing.costs.exact import ExactCost, exact_text
@@ -32,10 +32,12 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
     freed = counters.uncount(books, _counted(receipt, refunded), receipt.at)
     member_cost = members.uncount(books, receipt, sources) if receipt.member else refunded
     if refunded or (carried and carried.exact):
-        moves.give_back(books, sources)
+        not_owed = overage.give_back(books, sources)
+        moves.give_back(books, [taking for taking in sources if taking.pot.kind != "overage"])
         books.post(
             "refund",
             cost=refunded,
+            overage=not_owed,
             exact=carried.exact if carried else None,
             endpoint=receipt.endpoint,
             response_status=response_status,

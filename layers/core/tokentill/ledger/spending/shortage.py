@@ -8,13 +8,20 @@ from tokentill.ledger.allowances import parts, renewals
 from tokentill.ledger.core import counters, funds, moves, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Pot
+from tokentill.ledger.funding import overage
 from tokentill.ledger.spending import own_allowances
 from tokentill.ledger.spending.seats import Seat
-from tokentill.pricing.catalog.display import display
+from tokentill.pricing.catalog.display import display, display_cents
 from tokentill.pricing.catalog.scopes import Labels
 from tokentill.pricing.catalog.windows import Cap, in_words
 
 _MOST_CAUSES = 4
+_PAUSES = {
+    "plan_required": "the plan does not have it",
+    "subscription_unpaid": "the subscription's renewal is unpaid",
+    "invoice_unpaid": "an invoice for it is unpaid",
+    "payment_disputed": "a payment is disputed",
+}
 
 
 def insufficient(books: Books, cost: int, work: Labels | None, seat: Seat | None) -> Denied:
@@ -29,7 +36,7 @@ def insufficient(books: Books, cost: int, work: Labels | None, seat: Seat | None
         left = display(catalog, max(0, available))
         message = f"This needs {display(catalog, cost)}, with {left} available."
     refill = account.next_refill if renewals.will_refill(books) else None
-    more = {}
+    more: dict[str, object] = {}
     if shelf.named(account) or not account.is_even:
         free = moves.without_pins(books)
         own = dict(_own_causes(free, cost, work, seat)) if seat else {}
@@ -39,6 +46,15 @@ def insufficient(books: Books, cost: int, work: Labels | None, seat: Seat | None
         ):
             causes.append(f"There is more at {iso(refill)}.")
         message, more = " ".join([message, *causes]), {"balances": parts.parts(free, work)}
+    if account.overage and account.overage.enabled:
+        shown = overage.view(books)
+        reason, limit = shown["paused_reason"], display_cents(catalog, shown["limit_cents"])
+        at_the_limit = f"The overage limit of {limit} has too little room for it."
+        message += (
+            f" Overage is paused, because {_PAUSES[reason]}." if reason else f" {at_the_limit}"
+        )
+        more["overage"] = shown
+        refill = refill or (None if reason else account.period.end)
     return Denied(
         "insufficient_credits",
         message,

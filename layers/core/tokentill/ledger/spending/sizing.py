@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from tokentill.base.errors import invalid
-from tokentill.ledger.allowances import renewals
 from tokentill.ledger.core import counters
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.funding import recharge
+from tokentill.ledger.funding import overage, recharge
 from tokentill.ledger.spending import estimates, gate, limits, members, own_allowances
 from tokentill.ledger.spending.bill import Bill, Markups, current_terms, cut_to
 from tokentill.pricing.costs.work import Work
@@ -65,7 +64,7 @@ def _cut(books: Books, bill: Bill, *, spares_holds: bool, recharges: bool) -> Bi
         if spares_holds:
             funds = gate.funds_without_holds(books, bill.labels, seat)
         else:
-            funds = own_allowances.available(books, seat, bill.labels, renewals.advance(books))
+            funds = own_allowances.available(books, seat, bill.labels, overage.credit_line(books))
         if spares_holds and funds < (wanted := min([bill.cost, *left])):
             if recharges:
                 recharge.review(books, refused_cost=wanted, work=bill.labels)

@@ -12,7 +12,7 @@ from tokentill.ledger.allowances.parts import Part, parts
 from tokentill.ledger.core import counters, moves, roster, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.funding import orders, recharge
+from tokentill.ledger.funding import orders, overage, recharge
 from tokentill.ledger.spending import (
     budget_alerts,
     gate,
@@ -101,6 +101,7 @@ class BalanceView(Answer):
     entitlements: Entitlements
     limits: dict[str, LimitView]
     auto_recharge: recharge.AutoRechargeView
+    overage: overage.OverageView
     alerts: budget_alerts.AlertsView
     subscription: SubscriptionView | None
     seats: Annotated[SeatsView | None, Field(description="Null if any number of members may join")]
@@ -159,6 +160,7 @@ def balance_view(books: Books) -> BalanceView:
         "entitlements": entitlements(catalog, plan) | own_rate,
         "limits": {cap.name: _limit_view(books, cap) for cap in caps},
         "auto_recharge": recharge.settings_view(books),
+        "overage": overage.view(books),
         "alerts": budget_alerts.settings_view(books),
         "subscription": _subscription_view(books),
         "seats": None

@@ -15,7 +15,7 @@ def erase_account(books: Books, keys: list[ApiKey], admin_id: str, *, is_news: b
     """The link to Stripe's customer stays, so that a late refund or dispute is still booked."""
     account, recharge = books.account, books.account.recharge
     if account.subscription:
-        message = "The account has a live subscription. Cancel it at Stripe first."
+        message = "The account has a live subscription. End it first."
         raise Refusal("subscription_conflict", message)
     account.email, account.alerts = None, Alerts()
     recharge.enabled = recharge.has_card = False

@@ -57,6 +57,8 @@ def rises(old: Catalog, new: Catalog, plan: str) -> list[str]:
         shrinks |= now.seats is not None and was.seats is None
         if now.price_cents > was.price_cents or shrinks:
             found.append(f"the {now.display_name or plan} plan")
+        if was.overage and now.overage and now.overage.price_per_1k > was.overage.price_per_1k:
+            found.append("overage")
         for name in sorted(old.extras.keys() & new.extras.keys()) if was.price_cents else ():
             x, y = old.extras[name], new.extras[name]
             if x.goes_with(plan) and (y.price_cents > x.price_cents or y.allowance < x.allowance):

@@ -28,6 +28,7 @@ def find_mistakes(catalog: Catalog) -> Iterator[str]:
     yield from _pack_mistakes(catalog)
     yield from _top_up_mistakes(catalog)
     yield from _trial_mistakes(catalog)
+    yield from _overage_mistakes(catalog)
     if feature := catalog.api_keys_feature:
         yield from _reference(
             "api_keys_feature", feature, catalog.features, "plan with the feature"
@@ -145,6 +146,23 @@ def _trial_mistakes(catalog: Catalog) -> Iterator[str]:
             yield f"{key}.trial_allowance: needs trial_days"
         if plan.trial_days and name == catalog.default_plan:
             yield f"{key}.trial_days: a trial ends on the default plan, so that cannot have one"
+
+
+def _overage_mistakes(catalog: Catalog) -> Iterator[str]:
+    for name, plan in catalog.plans.items():
+        if (terms := plan.overage) is None:
+            continue
+        key, least = key_path("plans", name, "overage"), catalog.least_charge
+        if not plan.price_cents:
+            yield f"{key}: is for subscribers, and the plan has no price_cents"
+        if plan.allowance is None:
+            yield f'{key}: would never be used, because allowance = "unlimited"'
+        if terms.most_cents < terms.limit_cents:
+            yield f"{key}.max_limit_cents: is under limit_cents"
+        if not 1 <= catalog.credits_for(terms.most_cents, terms.price_per_1k) <= MAX_AMOUNT:
+            yield f"{key}.price_per_1k: makes the highest limit less than 1 or more than 10^12"
+        if (terms.invoice_at_cents or least) < least:
+            yield f"{key}.invoice_at_cents: is under {least}, the least that Stripe charges"
 
 
 def _gate_mistakes(catalog: Catalog) -> Iterator[str]:

@@ -51,6 +51,7 @@ Days = Annotated[int, Field(strict=True, ge=1, le=3650)]
 MAX_SEATS = 20_000  # an account lists who has one, in a few bytes for each at worst
 MAX_EXTRAS = 19  # Stripe allows a subscription 20 items
 SeatCount = Annotated[int, Field(strict=True, ge=1, le=MAX_SEATS)]
+Cents = Annotated[int, Field(strict=True, ge=1, le=99_999_999)]  # the most that Stripe takes
 WebLink = Annotated[str, Field(pattern=r"^(https?://|mailto:)[!-~]+$", max_length=2000)]
 
 
@@ -84,6 +85,17 @@ class Seats(Input):
     max: SeatCount = MAX_SEATS
 
 
+class OverageTerms(Input):
+    price_per_1k: PositiveRate
+    limit_cents: Cents
+    max_limit_cents: Cents | None = None
+    invoice_at_cents: Cents | None = None
+
+    @property
+    def most_cents(self) -> int:
+        return self.max_limit_cents or self.limit_cents
+
+
 class Plan(Input):
     display_name: Name | None = None
     price_cents: Count = 0
@@ -95,6 +107,7 @@ class Plan(Input):
     max_members: SeatCount | None = None
     period: Literal["calendar", "anniversary"] = "calendar"
     rollover_cap: Count = 0
+    overage: OverageTerms | None = None
     trial_days: Annotated[int, Field(strict=True, ge=1, le=365)] | None = None
     trial_allowance: Count | None = None
     packs: Flag = True
@@ -173,7 +186,7 @@ class Pack(SaleTerms, Scoped):
 
 class TopUps(SaleTerms):
     min_cents: Positive
-    max_cents: Annotated[int, Field(strict=True, ge=1, le=99_999_999)]  # the most that Stripe takes
+    max_cents: Cents
     price_per_1k: PositiveRate | None = None
     match_packs: Flag = False
 
@@ -270,6 +283,7 @@ class OperatorAlerts(Input):
 class Checkout(Input):
     promotion_codes: Flag = False
     automatic_tax: Flag = False
+    invoices: Flag = False
 
 
 class AppRules(Input):

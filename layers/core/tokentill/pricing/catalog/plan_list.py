@@ -35,6 +35,13 @@ class SeatTerms(Answer):
     max: int
 
 
+class OverageOffer(Answer):
+    price_per_1k: DecimalText
+    limit_cents: Annotated[int, Field(description="For each month, until the customer changes it")]
+    max_limit_cents: int
+    invoice_at_cents: int | None
+
+
 class ExtraView(Answer):
     id: str
     display_name: str
@@ -70,6 +77,7 @@ class PlanView(Answer):
     ]
     max_members: NotRequired[int]
     extras: NotRequired[list[ExtraView]]
+    overage: NotRequired[OverageOffer]
 
 
 class UnitView(Answer):
@@ -208,6 +216,13 @@ def _plan_view(catalog: Catalog, name: str, plan: Plan) -> PlanView:
         shown["limits"] = _limit_terms(plan.caps.values())
     if plan.seats:
         shown["seats"] = {"min": plan.seats.min, "max": plan.seats.max}
+    if terms := plan.overage:
+        shown["overage"] = {
+            "price_per_1k": decimal_text(terms.price_per_1k),
+            "limit_cents": terms.limit_cents,
+            "max_limit_cents": terms.most_cents,
+            "invoice_at_cents": terms.invoice_at_cents,
+        }
     if plan.max_members:
         shown["max_members"] = plan.max_members
     if extras := _extras(catalog, name) if plan.price_cents else []:
