@@ -144,6 +144,30 @@ def test_a_refund_of_a_month_that_went_unspent_makes_no_debt(till):
     assert ada.view.pick("current_balance", "debt") == (1000, 0)
 
 
+def test_a_refund_within_a_trial_comes_back_although_the_month_has_ended(till):
+    till.wait(days=20)
+    ada = till.account()
+    ada.post("/trial", plan="small").ok
+    first, second = minis(ada, 600)["request_id"], minis(ada, 400)["request_id"]
+    till.wait(days=15)
+    ada.refund(first).ok
+    assert ada.parts == {"house": 600}
+    till.wait(days=15)
+    ada.refund(second).ok
+    assert (ada.balance, ada.books_balance()) == (0, True)
+
+
+def test_a_month_that_was_paid_for_is_given_in_full_beside_a_trial(till):
+    ada = Subscriber(till, "yearly")
+    ada.stripe("cancel")
+    till.wait(days=20)
+    ada.post("/trial", plan="small").ok
+    assert ada.parts == {"house": 1000}
+    minis(ada, 300)
+    till.wait(days=15)
+    assert (ada.parts, ada.books_balance()) == ({"house": 700 + 1000}, True)
+
+
 def test_a_trial_has_one_month_of_it_however_the_months_fall(till):
     till.wait(days=20)
     ada = till.account()

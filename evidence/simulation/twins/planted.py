@@ -6,15 +6,15 @@ from unittest import mock
 from evidence.simulation.planted import Plant
 from evidence.simulation.twins.run import try_law
 from tokentill.ledger.allowances import clock, periods
-from tokentill.ledger.core import moves
+from tokentill.ledger.core import pins, takings
 from tokentill.ledger.core.pots import Taking, plain_credit
 
 
-def _unpin_as_a_gift(books: Any, real: Any = moves.unpin_the_rest) -> None:
+def _unpin_as_a_gift(books: Any, real: Any = pins.unpin_the_rest) -> None:
     account = books.account
-    for group, takings in account.pinned.items():
+    for group, pinned in account.pinned.items():
         if not account.held_in(group):
-            takings[:] = [Taking(plain_credit(), amount) for _, amount in takings]
+            pinned[:] = [Taking(plain_credit(), amount) for _, amount in pinned]
     real(books)
 
 
@@ -32,17 +32,17 @@ def _patch(module: Any, name: str, bug: Any) -> Plant:
 PLANTED_IN_TWINS: dict[str, tuple[str, Plant]] = {
     "what a hold lets go never expires": (
         "release",
-        _patch(moves, "unpin_the_rest", _unpin_as_a_gift),
+        _patch(pins, "unpin_the_rest", _unpin_as_a_gift),
     ),
-    "a hold forgets what backs it": ("settle", _patch(moves, "pin_holds", lambda _: None)),
+    "a hold forgets what backs it": ("settle", _patch(pins, "pin_holds", lambda _: None)),
     "a refund leaves what paid in its place": (
         "refund",
-        _patch(moves, "_uncover", lambda *_, **__: 0),
+        _patch(takings, "_uncover", lambda *_, **__: 0),
     ),
     "idle months are skipped": ("idle", _patch(clock, "_apply_due", _skip_idle_months)),
     "a hold pushes other work onto bought credit": (
         "crowded",
-        _patch(moves, "_give_way", lambda *_: None),
+        _patch(pins, "give_way", lambda *_: None),
     ),
 }
 

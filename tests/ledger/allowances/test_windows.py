@@ -201,6 +201,11 @@ def test_chasing_midnight_round_the_world_gains_nothing(deploy):
     assert (20 <= spent <= 40, ada.books_balance()) == (True, True)
 
 
+def test_an_account_that_has_never_spent_takes_a_new_time_zone_at_once(deploy):
+    ada = deploy(LOCAL).account()
+    assert ada.put(timezone="Asia/Tokyo").ok["balances"][0]["refills_at"][:16] == "2026-01-15T15:00"
+
+
 def test_a_budget_mail_names_the_allowance(till):
     ada = till.account(plan="chat", email="ada@example.com")
     ada.patch("/alerts", enabled=True).ok

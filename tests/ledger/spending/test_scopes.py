@@ -95,6 +95,17 @@ def test_other_work_does_not_take_what_only_a_hold_can_use(till):
     assert ada.view["debt"] == 0
 
 
+def test_a_hold_for_another_model_does_not_push_work_onto_bought_credit(till):
+    ada = till.account(plan="house", monthly_quota=30)
+    ada.buy("pack")
+    held = ada.hold(**estimate("gpt-5", 30))["request_id"]
+    ada.grant(5).ok  # which pins the hold
+    ada.charge(**call("gpt-5-mini", 50 + 25)).ok
+    ada.settle(held, **call("gpt-5", 10)).ok
+    assert ada.parts == {"house": 0, "allowance": 0, "bought": 100}
+    assert ada.books_balance()
+
+
 def test_auto_recharge_goes_by_what_any_work_could_have(till):
     ada = till.account(plan="house")
     ada.buy("pack")

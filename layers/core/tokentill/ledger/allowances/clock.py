@@ -9,7 +9,7 @@ from tokentill.ledger.allowances import (
     trials,
     windows,
 )
-from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core import counters, moves, pins, shelf
 from tokentill.ledger.core.account import Account, Period
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.command import Command
@@ -50,15 +50,24 @@ def open_account(books: Books) -> None:
 def catch_up(books: Books) -> None:
     """Applies all that has fallen due, each at its own instant and under that day's catalog."""
     account, now = books.account, books.now
-    while (due := next_due(account)) <= now:
+    while (due := min(next_due(account), windows.next_catalog(books, now) or now + 1)) <= now:
         books.now = due
-        _apply_due(books, now)
+        if due == next_due(account):
+            _apply_due(books, now)
+        else:
+            _refresh(books)
+        windows.note_followed(books)
     books.now = now
+    _refresh(books)
+    windows.note_followed(books)
+    if len(books.entries) > MAX_CATCH_UP_ENTRIES:
+        _merge_entries(books)
+
+
+def _refresh(books: Books) -> None:
     _drop_dead_holds(books)
     counters.drop_ended(books)
     windows.bring_up_to_date(books)
-    if len(books.entries) > MAX_CATCH_UP_ENTRIES:
-        _merge_entries(books)
 
 
 def next_visit(account: Account) -> int:
@@ -96,15 +105,21 @@ def _not_empty(account: Account) -> list[Pot]:
 
 
 def _apply_due(books: Books, catching_up_to: int) -> None:
+    _drop_dead_holds(books)
+    _pin_a_moment_before(books)
+    counters.drop_ended(books)
+    with windows.together(books):
+        windows.bring_up_to_date(books)
+        _end_what_is_due(books, catching_up_to)
+    windows.post(books)
+
+
+def _end_what_is_due(books: Books, catching_up_to: int) -> None:
     account, period = books.account, books.account.period
 
     def has_come(time: int | None) -> bool:
         return time is not None and time <= books.now
 
-    _drop_dead_holds(books)
-    _pin_a_moment_before(books)
-    counters.drop_ended(books)
-    windows.bring_up_to_date(books)
     if has_come(trials.notice_at(account)):
         trials.give_notice(books, catching_up_to)
     if has_come(trials.ends_at(account)):
@@ -125,7 +140,7 @@ def _pin_a_moment_before(books: Books) -> None:
     if books.account.holds and shelf.named(books.account):
         books.now -= 1
         counters.drop_ended(books)
-        moves.pin_holds(books)
+        pins.pin_holds(books)
         books.now += 1
 
 
@@ -134,7 +149,7 @@ def _drop_dead_holds(books: Books) -> None:
     account.holds = {
         key: hold for key, hold in account.holds.items() if hold.expires_at > books.now
     }
-    moves.unpin_the_rest(books)
+    pins.unpin_the_rest(books)
 
 
 def _next_period(books: Books) -> None:

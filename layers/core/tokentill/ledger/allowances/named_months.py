@@ -4,7 +4,7 @@ invoices paid for, and anybody else has what the plan lists."""
 from collections.abc import Mapping
 
 from tokentill.ledger.allowances import windows
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import moves, pins, shelf, takings
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import Claw, Pot, total
@@ -13,6 +13,10 @@ from tokentill.ledger.core.pots import Claw, Pot, total
 def set_sizes(books: Books) -> None:
     """At a refill, an invoice or a change of plan. What was used stays used."""
     account = books.account
+    for pot in account.pots:
+        if pot.kind == "month" and pot.replaced_by is not None:  # its trial is over
+            pot.left = pot.left - pot.rolled if pot.replaced_by or pot.covered else 0
+            pot.replaced_by = None
     rules = {name: rule for name, rule in books.plan.rules.items() if rule.every == "month"}
     for name, rule in rules.items():
         under = books.catalogs.terms_of(account.plan, books.version.number)
@@ -20,7 +24,9 @@ def set_sizes(books: Books) -> None:
     for pot in _running(books):
         listed = rules[pot.allowance].amount if pot.allowance in rules else 0
         windows.resize(books, pot, pot.paid if account.billed_subscription else listed + pot.kept)
-        moves.uncover(books, pot)
+        takings.uncover(books, pot)
+    gone = [p for p in _running(books) if not (p.size or p.left or p.paid or p.covered)]
+    account.pots = [pot for pot in account.pots if not any(pot is other for other in gone)]
 
 
 def turn(books: Books, *, is_cut_short: bool) -> None:
@@ -29,14 +35,17 @@ def turn(books: Books, *, is_cut_short: bool) -> None:
     old = [p for p in account.pots if p.kind == "month" and p.number < number and not p.has_ended]
     for pot in _running(books):
         pot.kept = pot.paid if _has_no_paid_time(books) else 0
+        if account.in_trial:
+            pot.size = pot.left = pot.kept
     for pot in old:
         heir, was_paid_for = _pot(books, pot.allowance, number, pot.under), pot.paid > 0
         if account.in_trial:
-            heir.size = heir.left = pot.spendable
+            pot.replaced_by = pot.kept  # so all that the trial gave rolls on
         elif is_cut_short and (rest := min(pot.kept, pot.spendable)):
             pot.left, heir.paid, heir.kept = pot.left - rest, heir.paid + rest, heir.kept + rest
         pot.paid, pot.size, pot.kept, pot.has_ended = pot.not_given, 0, 0, True
-        if not (was_paid_for or pot.covered):
+        heir.size, heir.left = heir.size + pot.rolled, heir.left + pot.rolled
+        if not (was_paid_for or pot.covered or account.in_trial):
             pot.left = 0
     account.pots = [p for p in account.pots if p.kind != "month" or not _is_forgotten(books, p)]
     if not account.in_trial:
@@ -48,7 +57,7 @@ def give(books: Books, name: str, number: int, amount: int, under: str) -> None:
     """A month that is still to come waits in its pot."""
     pot = _pot(books, name, number, under)
     if under and pot.under != under:
-        moves.pin_holds(books)
+        pins.pin_holds(books)
         pot.under, pot.rule = under, books.catalogs.rule(under, name)
     _add(books, pot, amount)
 
@@ -70,7 +79,7 @@ def take_back(books: Books, name: str, amount: int, months: Mapping[int, int]) -
             _add(books, pot, -size)
             if is_spent:
                 short = min(size, -pot.unspent - total(pot.covered))
-                moves.cover(books, pot, moves.make_good(books, max(0, short)))
+                takings.cover(books, pot, moves.make_good(books, max(0, short)))
     return claws
 
 
@@ -92,7 +101,7 @@ def _add(books: Books, pot: Pot, amount: int) -> None:
         size = pot.paid if books.account.billed_subscription else pot.size + kept - pot.kept
         windows.resize(books, pot, size)
         pot.kept = kept
-    moves.uncover(books, pot)
+    takings.uncover(books, pot)
 
 
 def _pot(books: Books, name: str, number: int, under: str = "") -> Pot:

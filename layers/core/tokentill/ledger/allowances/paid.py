@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import moves, pins, shelf, takings
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import Claw, Part, Pot, Taking, Takings, total
@@ -53,7 +53,7 @@ def take_back(books: Books, amount: int, own: Shares) -> list[Claw]:
     """
     current, room, taken = books.account.period.number, dict(own), list[Claw]()
     if amount:
-        moves.pin_holds(books)
+        pins.pin_holds(books)
 
     def wanted(number: int) -> int:
         return max(0, min(amount - total(taken), room.get(number, 0)))
@@ -78,7 +78,7 @@ def take_back(books: Books, amount: int, own: Shares) -> list[Claw]:
         pot = shelf.month(books, number)
         spent = claw(number, amount if pot.has_ended else pot.not_given, "unspent")
         spent += claw(number, amount * (number <= current), "left")
-        moves.cover(books, pot, _from_elsewhere(books, spent, pot))
+        takings.cover(books, pot, _from_elsewhere(books, spent, pot))
     return taken + [Claw(*taking) for taking in _from_elsewhere(books, amount - total(taken))]
 
 
@@ -89,10 +89,10 @@ def give_back(books: Books, claws: list[Claw]) -> None:
         if part == "ahead":
             give(books, {terms.number: amount})
         elif part == "left":
-            lost += moves.give_back(books, [Taking(terms, amount)], revives=True)
+            lost += takings.give_back(books, [Taking(terms, amount)], revives=True)
         else:
             (pot := shelf.month(books, terms.number)).paid += amount
-            lost += moves.uncover(books, pot, revives=True)
+            lost += takings.uncover(books, pot, revives=True)
             is_usable = account.is_live(pot) and account.period.grace_until is None
             if is_usable and account.gets_what_it_paid_for:
                 moves.resize(books, pot.size + amount)

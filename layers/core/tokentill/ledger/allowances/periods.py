@@ -2,7 +2,7 @@
 
 from tokentill.base.times import DAY
 from tokentill.ledger.allowances import named_months, paid
-from tokentill.ledger.core import calendar, counters, moves, shelf
+from tokentill.ledger.core import calendar, counters, moves, pins, shelf
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import Pot
@@ -60,7 +60,7 @@ def rollover_cap(books: Books) -> int:
 def close_period(books: Books, replaced_by: int | None = None) -> None:
     """Its pots become one, which rolls over what the plan allows, and expires the rest."""
     account, own = books.account, shelf.month(books)
-    moves.pin_holds(books)
+    pins.pin_holds(books)
     others = [pot for pot in shelf.running(account) if pot is not own]
     if any(pot.kind == "rollover" and pot.size for pot in others):
         own.given = own.size + sum(pot.size for pot in others if pot.kind == "kept")

@@ -14,11 +14,12 @@ def change_plan(books: Books, plan: str, **details: Any) -> None:
     if plan != previous:
         note_subscriber(books)
     period.awaiting_invoice &= account.billed_subscription is not None
-    if not period.awaiting_invoice and books.now < period.end:
-        periods.give_quota(books)
-        if plan != previous or not account.in_trial:
-            named_months.set_sizes(books)
-    windows.follow(books)
+    with windows.together(books):
+        if not period.awaiting_invoice and books.now < period.end:
+            periods.give_quota(books)
+            if plan != previous or not account.in_trial:
+                named_months.set_sizes(books)
+        windows.follow(books)
     books.post("plan_change", details={"plan": plan, "previous_plan": previous, **details})
 
 

@@ -2,7 +2,7 @@
 
 from tokentill.base.times import DAY, HOUR
 from tokentill.ledger.allowances import periods, plans
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import moves, pins, shelf
 from tokentill.ledger.core.account import Account, Subscription
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog.keys import Plan
@@ -19,7 +19,7 @@ def await_invoice(books: Books, subscription: Subscription) -> None:
     subscription.lapses_at = period.start + (0 if is_ending else GRACE)
     period.grace_until = period.start if subscription.past_due else subscription.lapses_at
     most = most_in_grace(books, subscription)
-    moves.pin_holds(books)
+    pins.pin_holds(books)
     own, pots = shelf.month(books), shelf.running(books.account)
     left = sum(pot.spendable for pot in pots) or own.left
     moves.resize(books, own.size - max(0, left - most))

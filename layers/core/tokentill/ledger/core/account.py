@@ -19,6 +19,7 @@ MAX_ENDS = 300  # of distinct expiries, with those that refunds bring back
 MAX_COVERS = 6  # of one pot
 MAX_COVERED_POTS = 3  # beside the newest
 MAX_FORGOTTEN_DEBTS = 64
+MAX_NEW_NAMES = 64
 MAX_LABEL_BYTES = 32_000  # of all live holds
 MAX_PAST_MONTHS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
@@ -137,6 +138,8 @@ class Account(Stored):
     pinned: dict[int, Takings] = {}  # what backs the holds that have outlived a change of the pots
     counters: dict[str, Counter] = {}
     window_number: int = 0  # of the last window that a named allowance has opened
+    followed_at: int = 0  # with named allowances or debt: catalogs up to then have been applied
+    new_names: dict[str, str] = {}  # of renamed allowances, which older takings know by the old
     kept_ends: dict[str, int] = {}  # of the day, week and month in which its time zone changed
     forgotten_until: int = 0  # purchases that expired by then are no longer among the pots
     debt_number: int = 0

@@ -34,6 +34,7 @@ class Books:
         self.changed_records: set[str] = set()
         self.attachments: list[ApiKey | Outcome] = []  # stored in the same write
         self.lapsing = 0  # given back to pots that have ended. It expires in the same write
+        self.defers_debt = False  # see `takings.all_at_once`
         self._booked = account.booked()
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
         taken = (account.carry_sources, *account.pinned.values())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tokentill.ledger.allowances import named_months, paid
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import moves, pins, shelf, takings
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Claw, Taking, split_off, total
 from tokentill.ledger.core.records import Payment, payment_key
@@ -39,14 +39,14 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
     if (more := _share(payment, claims.cents) - total(payment.taken)) > 0:
         payment.taken = payment.taken + _take(books, payment, more)
     elif payment.pot:
-        moves.give_back(books, [Taking(pot, n) for pot, n, _ in split_off(payment.taken, -more)])
+        takings.give_back(books, [Taking(pot, n) for pot, n, _ in split_off(payment.taken, -more)])
     else:
         paid.give_back(books, split_off(payment.taken, -more))
     _claim_named_months(books, payment, claims.cents)
     details = {"payment_id": payment_id, "stripe_event_id": event_id}
     is_taken = claims.cents > before.cents
     books.post_if_moved("clawback" if is_taken else "clawback_reversal", details=details)
-    moves.expire_lapsing(books)
+    takings.expire_lapsing(books)
     backing.note_claim(books, payment, _share(payment, claims.refunded_cents + claims.lost_cents))
     if claims.cents > before.cents:
         recharge.pause(books, "payment_reversed")
@@ -84,11 +84,11 @@ def _take(books: Books, payment: Payment, amount: int) -> list[Claw]:
             if pot.kind in MONTHLY and pot.number in own:
                 own[pot.number] -= size
         return paid.take_back(books, amount, own)
-    moves.pin_holds(books)
+    pins.pin_holds(books)
     pot = shelf.find(books, payment.pot)
     if pot.has_ended and (pot.ends or 0) <= books.account.forgotten_until and not pot.covered:
         pot.left = max(pot.left, amount)  # too old to tell, so it counts as unspent
     spent = max(0, amount - max(0, pot.unspent))
     pot.left -= amount
-    moves.cover(books, pot, moves.make_good(books, spent))
+    takings.cover(books, pot, moves.make_good(books, spent))
     return [Claw(pot.terms(), amount)]

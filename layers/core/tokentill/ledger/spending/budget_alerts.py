@@ -5,7 +5,7 @@ from typing import Any, NotRequired
 
 from tokentill.base.answers import Answer, Time
 from tokentill.base.times import DAY, iso_or_none
-from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core import counters, pins, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Command
 from tokentill.ledger.spending import limits
@@ -61,7 +61,7 @@ def _gauges(books: Books) -> Iterator[Gauge]:
         yield _of_limit(books, cap)
     if books.unlimited:
         return
-    free = moves.without_pins(books)
+    free = pins.without_pins(books)
     left, granted = shelf.allowance_of(free.account)
     yield _gauge("allowance", granted - left, granted, books.account.next_refill)
     for pot in shelf.named(free.account):

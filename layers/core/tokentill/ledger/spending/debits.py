@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tokentill.base.answers import Answer, Error, Time
 from tokentill.base.times import iso
-from tokentill.ledger.core import calendar, counters, funds, moves, shelf
+from tokentill.ledger.core import calendar, counters, funds, moves, pins, shelf
 from tokentill.ledger.core.account import Counter, Hold
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Takings, total
@@ -79,7 +79,7 @@ def debit(
         pay = partial(_pay, books, group, funds.Turn(place, max(0, share - total(taken))))
         taken += _debit_line(books, request_id, bill, receipt, None if unlimited else pay)
     backing.note_spending(books, taken, 1)
-    moves.unpin_the_rest(books)
+    pins.unpin_the_rest(books)
     doubts = sorted({doubt for bill in bills for doubt in bill.doubts}, reverse=True)
     has_failed = False
     if remember or receipt.counted or receipt.member or doubts or any(map(_failed_for_free, bills)):
@@ -216,7 +216,7 @@ def _local_windows(books: Books) -> dict[str, int]:
 
 
 def _pay(books: Books, pinned: Takings, turn: funds.Turn, bill: Bill) -> Takings:
-    own = moves.take_pinned(books, pinned, min(bill.cost, turn.amount), bill.labels)
+    own = pins.take_pinned(books, pinned, min(bill.cost, turn.amount), bill.labels)
     turn = turn._replace(amount=turn.amount - total(own))
     return own + moves.spend(books, bill.cost - total(own), bill.labels, turn=turn)
 

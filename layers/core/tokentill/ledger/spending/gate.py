@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso, iso_or_none
 from tokentill.ledger.allowances import renewals
-from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core import counters, pins
 from tokentill.ledger.core.account import MAX_LABEL_BYTES
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
@@ -149,7 +149,7 @@ def funds_without_holds(books: Books, work: Labels | None) -> int:
     advance = renewals.advance(books)
     if books.account.is_even:
         return books.account.balance + advance
-    return (moves.without_holds(books) if books.account.holds else books).available_for(
+    return (pins.without_holds(books) if books.account.holds else books).available_for(
         work, advance
     )
 

@@ -8,7 +8,8 @@ from tokentill.base.answers import Answer, error_of
 from tokentill.base.errors import Denied, Refusal, not_found
 from tokentill.base.times import SECOND, iso, parse_time
 from tokentill.base.values import short_hash
-from tokentill.ledger.core import moves
+from tokentill.ledger.allowances import windows
+from tokentill.ledger.core import pins
 from tokentill.ledger.core.account import Hold
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import (
@@ -232,6 +233,7 @@ class OpenHold(_WorkRequest[Held]):
         hold = Hold(bill.cost, expires_at, bill.side_tallies, unlimited=books.unlimited)
         if is_scoped := not books.account.is_even or limits.have_a_scope(books, work.member):
             hold = hold._replace(work=bill.labels)
+            windows.watch_limits(books, bill.labels)
         books.account.holds[books.account.hold_key(self.request_id)] = hold
         if member := work.member and members.for_writing(books, work.member):
             member.holds[short_hash(self.request_id)] = hold[:2]
@@ -345,7 +347,7 @@ class Release(Request[Released]):
         assert reservation is not None
         books.record(self.key).reservation = None
         self._drop_hold(books, reservation)
-        moves.unpin_the_rest(books)
+        pins.unpin_the_rest(books)
         return {"request_id": self.request_id, "available": books.available}
 
 

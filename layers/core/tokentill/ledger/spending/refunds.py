@@ -3,7 +3,7 @@
 from typing import NotRequired
 
 from tokentill.base.answers import Answer
-from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core import counters, takings
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Receipt, request_key
@@ -32,7 +32,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
     freed = counters.uncount(books, _counted(receipt, refunded), receipt.at)
     member_cost = members.uncount(books, receipt) if receipt.member else refunded
     if refunded or (carried and carried.exact):
-        moves.give_back(books, sources)
+        takings.give_back(books, sources)
         books.post(
             "refund",
             cost=refunded,
@@ -50,7 +50,7 @@ def refund(books: Books, request_id: str, response_status: int | None = None) ->
             exact_markup=carried.exact_markup if carried else 0,
             earned={pot: -amount for pot, amount in receipt.earned.items()},
         )
-        moves.expire_lapsing(books, request_id=request_id)
+        takings.expire_lapsing(books, request_id=request_id)
         backing.note_spending(books, sources, -1)
     answer: Refunded = {
         "request_id": request_id,

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from tokentill.base.errors import Denied
 from tokentill.base.times import iso, iso_or_none
 from tokentill.ledger.allowances import parts, renewals
-from tokentill.ledger.core import counters, funds, moves, shelf
+from tokentill.ledger.core import counters, funds, pins, shelf
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import MONTHLY, Pot
 from tokentill.pricing.catalog.display import display
 from tokentill.pricing.catalog.scopes import Labels
-from tokentill.pricing.catalog.windows import in_words
+from tokentill.pricing.catalog.windows import Cap, in_words
 
 _MOST_CAUSES = 4
 
@@ -28,7 +28,7 @@ def insufficient(books: Books, cost: int, work: Labels | None) -> Denied:
     refill = account.next_refill if renewals.will_refill(books) else None
     more = {}
     if shelf.named(account) or not account.is_even:
-        free = moves.without_pins(books)
+        free = pins.without_pins(books)
         causes = list(dict.fromkeys(_causes(free, cost, work)))[:_MOST_CAUSES]
         if refill := next_refill(free, cost, work):
             causes.append(f"There is more at {iso(refill)}.")
@@ -71,17 +71,22 @@ def _usable_at(books: Books, pots: list[Pot], work: Labels | None, time: int) ->
             left = 0 if has_turned else pot.spendable
         else:
             left = pot.spendable if pot.ends is None or time < pot.ends else 0
-        for cap in pot.caps_on(work):
-            is_reset = (counters.shown_end(books, cap.counter) or time + 1) <= time
-            left = min(left, (cap.amount or 0) if is_reset else funds.room_in(account, cap))
-        usable += max(0, left)
+        usable += _within(books, pot.caps_on(work), left, time)
     if has_turned:
         plan = renewals.next_plan(books)
         months = [rule for rule in plan.rules.values() if rule.every == "month"]
-        usable += sum(rule.amount for rule in months if work is None or rule.scope.covers(work))
+        for pot in (Pot("month", size=r.amount, allowance=r.name, rule=r) for r in months):
+            usable += _within(books, pot.caps_on(work), pot.size, time) * pot.pays_for(work)
         ends = renewals.plan_ends_with_period(account)
         usable += (plan.allowance or 0) if ends else books.period_quota
     return usable
+
+
+def _within(books: Books, caps: list[Cap], left: int, time: int) -> int:
+    for cap in caps:
+        is_reset = (counters.shown_end(books, cap.counter) or time + 1) <= time
+        left = min(left, (cap.amount or 0) if is_reset else funds.room_in(books.account, cap))
+    return max(0, left)
 
 
 def _causes(books: Books, cost: int, work: Labels | None) -> Iterator[str]:

@@ -9,7 +9,7 @@ from tokentill.base.times import DAY, iso, iso_or_none
 from tokentill.base.values import decimal_text
 from tokentill.ledger.allowances import trials
 from tokentill.ledger.allowances.parts import Part, parts
-from tokentill.ledger.core import counters, moves, shelf
+from tokentill.ledger.core import counters, pins, shelf
 from tokentill.ledger.core.account import Counter
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import recharge
@@ -101,7 +101,7 @@ class BalanceView(Answer):
 
 def balance_view(books: Books) -> BalanceView:
     account, catalog, plan = books.account, books.catalog, books.plan
-    unheld = moves.without_pins(books)
+    unheld = pins.without_pins(books)
     free, trial_ends = unheld.account, trials.ends_at(account)
     (allowance, granted), named = shelf.allowance_of(free), shelf.named(free)
     allowance += sum(pot.spendable for pot in named)

@@ -86,6 +86,11 @@ def cap(name: str, amount: int | None, every: str | None, scope: Scope, within: 
     return Cap(name, amount, every, scope, counter)
 
 
+def moved_to(counter: str, allowance: str) -> str:
+    """The counter of the same limit inside another allowance."""
+    return f"a:{allowance}:{counter.split(':', 2)[2]}"
+
+
 class SpendLimit(Scoped):
     amount: Count
     every: Every | None = None
@@ -151,6 +156,9 @@ class Rule:
 
     def __deepcopy__(self, _: Any) -> "Rule":
         return self
+
+    def is_like(self, other: "Rule") -> bool:
+        return (self.every, self.scope) == (other.every, other.scope)
 
     @cached_property
     def order(self) -> tuple[bool, int, str]:
