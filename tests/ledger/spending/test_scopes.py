@@ -156,6 +156,14 @@ def test_an_admins_limit_ends_by_itself(till):
     assert ada.put(limits={"images": None}).ok["limits"]["images"]["limit"] == 5
 
 
+def test_an_accounts_limits_have_a_bound_on_their_patterns(till):
+    patterns = [str(n).ljust(25, "x") for n in range(40)]
+    limits = {f"l{n}": {"amount": 1, "every": "day", "models": patterns} for n in range(9)}
+    ada = till.account()
+    assert ada.put(limits=limits).status == 400
+    assert ada.put(limits=limits | {"l8": None}).ok
+
+
 def test_a_members_limits_have_windows_and_scopes_too(till):
     ada = till.account(funds=500)
     limit = {"amount": 10, "every": "2h", "models": ["claude-opus*"]}

@@ -2,13 +2,15 @@
 
 from decimal import Decimal
 from operator import attrgetter
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainSerializer
+from pydantic import Field, PlainSerializer, model_validator
 
 from tokentill.base.values import Stored, short_hash
+from tokentill.ledger.core import stored_scopes
 from tokentill.ledger.core.pots import MONTHLY, Pot, Takings
-from tokentill.ledger.core.stored_pots import StoredPots
+from tokentill.ledger.core.stored_pots import StoredPots, is_stored
+from tokentill.ledger.core.stored_scopes import ScopeTable
 from tokentill.pricing.catalog.scopes import UNLABELLED, Labels
 
 MAX_EXPIRING_GRANTS = 100
@@ -21,6 +23,8 @@ MAX_COVERED_POTS = 3  # beside the newest
 MAX_FORGOTTEN_DEBTS = 64
 MAX_NEW_NAMES = 64
 MAX_LABEL_BYTES = 32_000  # of all live holds
+MAX_PINNED_BYTES = 100_000  # of what live holds take from named allowances
+MAX_LIMIT_PATTERN_BYTES = 8_000  # of an account's own limits, and again of its members'
 MAX_PAST_MONTHS = 16  # a year, and the 120 days in which its payment can be disputed
 MAX_BACKINGS = 8
 MAX_CARRY_SOURCES = 6
@@ -136,6 +140,7 @@ class Account(Stored):
     pots: StoredPots = []
     holds: Annotated[dict[str, Hold], PlainSerializer(_briefly)] = {}
     pinned: dict[int, Takings] = {}  # what backs the holds that have outlived a change of the pots
+    scopes: ScopeTable = []  # only in storage
     counters: dict[str, Counter] = {}
     window_number: int = 0  # of the last window that a named allowance has opened
     followed_at: int = 0  # with named allowances or debt: catalogs up to then have been applied
@@ -171,6 +176,28 @@ class Account(Stored):
     disputes: int = 0
     backing: dict[str, Backing] = {}  # of its last purchases that have a claim on them
     is_format_1: bool = False  # only until `store.format_1` has finished with it. Never stored
+
+    @model_validator(mode="after")
+    def _restore_scopes(self) -> Self:
+        if self.scopes:
+            stored_scopes.restore(self.pots_and_terms(), self.scopes)
+        return self
+
+    def encode(self) -> str:
+        if not stored_scopes.any_scoped(self.pots_and_terms()):
+            return super().encode()
+        table: ScopeTable = []
+        kept = (pot for pot in self.pots if is_stored(pot))
+        brief = {
+            "pots": [stored_scopes.numbered(pot, table) for pot in kept],
+            "pinned": {n: stored_scopes.all_numbered(t, table) for n, t in self.pinned.items()},
+            "carry_sources": stored_scopes.all_numbered(self.carry_sources, table),
+        }
+        return Stored.encode(self.model_copy(update={**brief, "scopes": table}))
+
+    def pots_and_terms(self) -> list[Pot]:
+        taken = (self.carry_sources, *self.pinned.values())
+        return [*self.pots, *(pot for takings in taken for pot, _ in takings)]
 
     @property
     def balance(self) -> int:

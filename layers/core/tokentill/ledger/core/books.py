@@ -37,8 +37,7 @@ class Books:
         self.defers_debt = False  # see `takings.all_at_once`
         self._booked = account.booked()
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
-        taken = (account.carry_sources, *account.pinned.values())
-        for pot in (*account.pots, *(pot for takings in taken for pot, _ in takings)):
+        for pot in account.pots_and_terms():
             if pot.allowance:
                 pot.rule = catalogs.rule(pot.under, pot.allowance)
 

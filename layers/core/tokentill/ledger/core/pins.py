@@ -1,8 +1,10 @@
 """What backs the holds that outlive a change of the pots. docs/architecture.md has the design."""
 
+from collections.abc import Iterable
 from itertools import groupby
 
 from tokentill.ledger.core import funds
+from tokentill.ledger.core.account import MAX_PINNED_BYTES
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import (
     MONTHLY,
@@ -13,7 +15,7 @@ from tokentill.ledger.core.pots import (
     split_off,
     total,
 )
-from tokentill.ledger.core.shelf import choose, find, month
+from tokentill.ledger.core.shelf import choose, find, month, named
 from tokentill.ledger.core.takings import counted_on, expire_lapsing, give_back, take, uncount
 from tokentill.pricing.catalog.scopes import Labels
 
@@ -43,6 +45,28 @@ def pin_holds(books: Books) -> None:
             amount += holds[key].amount
         takings = account.pinned.setdefault(group, [])
         remember(takings, take(books, choose(account, work), amount, work))
+
+
+def are_full(books: Books) -> bool:
+    """Whether pinning the live holds could take more bytes than the account has for that.
+
+    Each new group may take from every named allowance, and names each limit that it counts on.
+    """
+    account = books.account
+    taken = (pot for takings in account.pinned.values() for pot, _ in takings if pot.allowance)
+    room = MAX_PINNED_BYTES - sum(_bytes(pot, pot.counted or ()) for pot in taken)
+    each = sum(
+        _bytes(pot, [c.counter for c in pot.rule.caps]) for pot in named(account) if pot.rule
+    )
+    works = {hold.work for hold in account.holds.values() if not hold.pinned_in}
+    if len(works) * each <= room:
+        return False
+    return len({funds.reach(account, work) for work in works}) * each > room
+
+
+def _bytes(pot: Pot, counters: Iterable[str]) -> int:
+    """Of a taking from a named allowance, as it is stored."""
+    return 70 + len(pot.allowance) + len(pot.under) + sum(20 + len(name) for name in counters)
 
 
 def take_pinned(books: Books, pinned: Takings, amount: int, work: Labels) -> Takings:
@@ -83,6 +107,7 @@ def trade(books: Books, group: int, taken: Takings, pots: list[Pot], work: Label
             remember(pinned, split_off(later, total(own))[::-1])
             taken[:] = rest + later
             put_in_order(pinned)
+            remember(pinned, split_off(pinned, total(pinned), end=0))
 
 
 def unpin_the_rest(books: Books) -> None:

@@ -40,6 +40,7 @@ class Pot:
     rule: Rule | None = field(default=None, compare=False)  # looked up by those, and never stored
 
     counted: dict[str, int | None] | None = None  # on a taking: its limits, and their windows' ends
+    in_scope: int = 0  # only in storage: see `stored_scopes`
     is_waiting: bool = False  # for a plan
     is_warned: bool = False  # of its expiry
     kept: int = 0  # of a named month's `paid`: what outlasts the subscription that paid for it

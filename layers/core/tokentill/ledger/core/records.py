@@ -3,11 +3,15 @@
 import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import model_validator
 
 from tokentill.base.values import Stored, short_hash
+from tokentill.ledger.core import stored_scopes
 from tokentill.ledger.core.account import Counter, OwnLimits
 from tokentill.ledger.core.pots import Claw, Pot, Takings
+from tokentill.ledger.core.stored_scopes import ScopeTable
 from tokentill.pricing.costs.price import Terms
 from tokentill.pricing.costs.work import Basis
 from tokentill.pricing.usage.kinds import PriceSource
@@ -137,6 +141,7 @@ class Receipt(Stored):
     at: int
     cost: int = 0
     sources: Takings = []
+    scopes: ScopeTable = []  # only in storage
     counted: dict[str, Counter] = {}
     endpoint: str | None = None
     cost_tier: int = 0
@@ -145,10 +150,13 @@ class Receipt(Stored):
     markup: int = 0
     earned: Earned = {}
     member: tuple[str, int] | None = None  # and its generation
-    member_counted: dict[
-        str, Counter
-    ] = {}  # on those of its limits that the account does not count
+    member_counted: dict[str, Counter] = {}  # on its limits that the account does not count
     carried: Carried | None = None
+
+    @model_validator(mode="after")
+    def _restore_scopes(self) -> Self:
+        stored_scopes.restore((pot for pot, _ in self.sources), self.scopes)
+        return self
 
 
 class Member(Stored):
@@ -224,6 +232,14 @@ class Record(Stored):
     code: Code | None = None
     ended_in_period: int = 0  # the last for which an ended subscription gives allowance
     permanent: bool = False
+
+    def encode(self) -> str:
+        if not (self.receipt and stored_scopes.any_scoped(p for p, _ in self.receipt.sources)):
+            return super().encode()
+        table: ScopeTable = []
+        sources = stored_scopes.all_numbered(self.receipt.sources, table)
+        receipt = self.receipt.model_copy(update={"sources": sources, "scopes": table})
+        return Stored.encode(self.model_copy(update={"receipt": receipt}))
 
     def remember(self, step: str, fingerprint: str, answer: Mapping[str, object]) -> None:
         """The request id is left out, since the record's key has it."""

@@ -5,8 +5,6 @@ Those go in runs: `+4:500*3,0,20` has 500 paid for the periods 4 to 6 and 20 for
 `-` in place of `+` marks what went unspent in periods that have ended. One that has ended and
 may still roll a refund over is `["e", number, left, rolls, given]`. A named allowance's runs
 have its name and its plan in front: `house|3:pro|+4:500*3`.
-
-A scope is written once. A later pot with the same one has `"like"`, the place of the first.
 """
 
 from collections.abc import Iterator
@@ -16,9 +14,6 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator
 
 from tokentill.ledger.core.pots import MONTHLY, NAMED, Pot
-from tokentill.pricing.catalog.scopes import Scope
-
-_SCOPE = ("models", "operations")
 
 
 def read_runs(text: str) -> dict[int, int]:
@@ -47,10 +42,6 @@ def _read(stored: list[Any]) -> Iterator[Pot]:
             yield Pot.read(item)
         elif item[0] == "e":
             yield _ended(*item[1:])
-        elif len(item) > 4 and "like" in item[4]:
-            rest = dict(item[4])
-            first = stored[rest.pop("like")][4]
-            yield Pot.read([*item[:4], rest | {k: first[k] for k in _SCOPE if k in first}])
         else:
             yield Pot.read(item)
 
@@ -69,7 +60,6 @@ def _write(pots: list[Pot]) -> list[Any]:
     """An empty pot is left out: a refund makes it again from the terms in its receipt."""
     whole: list[Any] = []
     runs: dict[str, dict[int, int]] = {"+": {}, "-": {}}
-    scopes: dict[Scope, int] = {}
     for pot in pots:
         is_an_allowance = pot.kind in MONTHLY or pot.kind in NAMED or pot.kind == "trial"
         has_history = pot.covered or pot.rolls or (pot.given, pot.replaced_by) != (None, None)
@@ -81,15 +71,12 @@ def _write(pots: list[Pot]) -> list[Any]:
             if pot.unspent:
                 runs.setdefault(_heading(pot), {})[pot.number] = pot.unspent
         elif pot.left and (not pot.has_ended or pot.kind == "purchase"):
-            whole.append(_with_its_scope_once(pot, scopes, len(whole)))
+            whole.append(pot.stored())
     return whole + [sign + _runs(amounts) for sign, amounts in runs.items() if amounts]
 
 
-def _with_its_scope_once(pot: Pot, scopes: dict[Scope, int], place: int) -> list[Any]:
-    stored = pot.stored()
-    if (pot.models or pot.operations) and (first := scopes.setdefault(pot.scope, place)) < place:
-        stored[4] = {k: v for k, v in stored[4].items() if k not in _SCOPE} | {"like": first}
-    return stored
+def is_stored(pot: Pot) -> bool:
+    return bool(_write([pot]))
 
 
 def _heading(pot: Pot) -> str:

@@ -81,7 +81,8 @@ def count_request(books: Books) -> bool:
 def check_live_holds(books: Books) -> None:
     holds, bound = books.account.holds, books.plan.max_live_holds
     labels = (text for hold in holds.values() for text in (*hold.work.models, hold.work.operation))
-    if len(holds) >= bound or len("".join(filter(None, labels)).encode()) > MAX_LABEL_BYTES:
+    is_large = len("".join(filter(None, labels)).encode()) > MAX_LABEL_BYTES
+    if len(holds) >= bound or is_large or (holds and pins.are_full(books)):
         soonest = min(hold.expires_at for hold in holds.values())
         most = min(bound, len(holds))
         message = f"The account already has {most} live holds, the most that it may."

@@ -6,7 +6,7 @@ from typing import Any, NotRequired, cast
 from tokentill.base.answers import Time
 from tokentill.base.errors import invalid
 from tokentill.base.times import iso
-from tokentill.ledger.core.account import OwnLimit, OwnLimits
+from tokentill.ledger.core.account import MAX_LIMIT_PATTERN_BYTES, OwnLimit, OwnLimits
 from tokentill.ledger.core.books import Books
 from tokentill.pricing.catalog.scopes import Scope, ScopeView
 from tokentill.pricing.catalog.window_checks import reserved_name
@@ -51,6 +51,8 @@ def changed(books: Books, own: OwnLimits, usual: dict[str, Cap], changes: Change
             )
     if len(limits) > MAX_LIMITS:
         raise invalid("limits", f"may have at most {MAX_LIMITS} names. Clear one with null")
+    if sum(map(_pattern_bytes, limits.values())) > MAX_LIMIT_PATTERN_BYTES:
+        raise invalid("limits", f"may have {MAX_LIMIT_PATTERN_BYTES:,} bytes of patterns in all")
     return limits
 
 
@@ -86,6 +88,12 @@ def _limit(
         limit.then = before.then if isinstance(before, OwnLimit) and before.until else before
     is_plain = name in SHORT_FOR and not (limit.models or limit.operations or limit.until)
     return limit.amount if is_plain else limit
+
+
+def _pattern_bytes(limit: int | OwnLimit | None) -> int:
+    if not isinstance(limit, OwnLimit):
+        return 0
+    return len("".join((*limit.models, *limit.operations)).encode()) + _pattern_bytes(limit.then)
 
 
 def _in_force(own: OwnLimits, now: int) -> OwnLimits:
