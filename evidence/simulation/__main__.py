@@ -11,6 +11,8 @@ from evidence.simulation.run import OPERATIONS_PER_RUN, Outcome, simulate
 from evidence.simulation.subscribers.run import simulate_subscribers
 from evidence.simulation.twins.planted import PLANTED_IN_TWINS, first_caught
 from evidence.simulation.twins.run import LAWS, run_laws
+from evidence.simulation.windows.planted import PLANTED_IN_WINDOWS, first_caught_in_windows
+from evidence.simulation.windows.run import run_windows
 
 _SEEDS_TO_CATCH_ONE = 300
 _BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS
@@ -31,6 +33,8 @@ def _show_planted() -> bool:
             + (f"seed {outcome.seed}: {outcome.violation!s:.110}" if outcome else "MISSED")
         )
     by_laws = {name: first_caught(name, range(_SEEDS_TO_CATCH_ONE)) for name in PLANTED_IN_TWINS}
+    seeds = range(_SEEDS_TO_CATCH_ONE)
+    by_laws |= {name: first_caught_in_windows(name, seeds) for name in PLANTED_IN_WINDOWS}
     for name, found in by_laws.items():
         print(f"{name}: " + (f"seed {found[0]}: {found[1]:.110}" if found else "MISSED"))
     return all(caught) and all(by_laws.values())
@@ -63,7 +67,9 @@ def main() -> bool:
     parser.add_argument("--seed", type=int, help="run this one alone")
     parser.add_argument("--planted", action="store_true", help="plant each bug, and catch it")
     parser.add_argument(
-        "--kind", choices=["metering", "subscribers", "twins"], help="by default, all"
+        "--kind",
+        choices=["metering", "subscribers", "twins", "windows", "window-twins"],
+        help="by default, all",
     )
     parser.add_argument("--law", choices=list(LAWS), help="of the twins; by default, all")
     options = parser.parse_args()
@@ -80,9 +86,14 @@ def main() -> bool:
         if options.kind in (None, kind):
             print(f"{kind}:", flush=True)
             passed &= _run(run, seeds(count))
-    if options.kind in (None, "twins"):
-        print("twins:", flush=True)
-        passed &= run_laws([options.law] if options.law else LAWS, seeds(-(-runs // 4)))
+    for kind, windows in (("twins", False), ("window-twins", True)):
+        if options.kind in (None, kind):
+            print(f"{kind}:", flush=True)
+            laws = [options.law] if options.law else LAWS
+            passed &= run_laws(laws, seeds(-(-runs // 4)), windows)
+    if options.kind in (None, "windows"):
+        print("windows:", flush=True)
+        passed &= run_windows(seeds(runs))
     return passed
 
 

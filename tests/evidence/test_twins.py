@@ -144,3 +144,11 @@ def test_shrinking_keeps_only_what_the_failure_needs():
     history = [step("charge", id=f"c{n}", amount=n, member="ann") for n in range(20)]
     left = shrink(history, lambda steps: {3, 17} <= {made.args["amount"] for made in steps})
     assert left == [step("charge", id="c3", amount=3), step("charge", id="c17", amount=17)]
+
+
+@pytest.mark.parametrize("law", sampled(LAWS))
+def test_a_law_holds_with_windows_and_scopes(law):
+    verdicts = [try_law(law, seed, windows=True) for seed in range(2)]
+    for seed, verdict in enumerate(verdicts):
+        assert verdict.violation is None, explain(law, seed, windows=True)
+    assert law == "idle" or any(verdict.pairs for verdict in verdicts)

@@ -26,7 +26,7 @@ class Author:
             self.grant: 3,
             self._member: 0.5,
             self._bank: 4,
-            lambda: step("buy_pack"): 2,
+            self.pack: 2,
             lambda: step("pay_invoice"): 1,
             lambda: step("redeem", code=self.pick("PLAIN", "BRIEF")): 0.7,
         }
@@ -115,7 +115,10 @@ class Author:
 
     def funds(self) -> Step:
         """So that there is more than one kind of credit to pay with."""
-        return self.chance.choice([step("buy_pack"), self.grant()])
+        return self.chance.choice([self.pack(), self.grant()])
+
+    def pack(self) -> Step:
+        return step("buy_pack")
 
     def _choose(self) -> Step:
         card = "declines_later" if self.chance.random() < 0.1 else None
@@ -156,3 +159,20 @@ class Author:
                 step("fail_refund"),
             ]
         )
+
+
+class WindowsAuthor(Author):
+    """For windows.toml: its work has models, and its credit has terms."""
+
+    def opening(self) -> History:
+        """Until an account has spent, its windows follow a new time zone at once."""
+        return [step("charge", id="first", amount=1), *super().opening()]
+
+    def size(self) -> dict[str, Any]:
+        return super().size() | {"model": self.pick(None, None, "gpt-mini", "gpt-mini", "opus-4")}
+
+    def pack(self) -> Step:
+        return step("buy_pack", pack=self.pick(None, None, "brief", "members", "mini"))
+
+    def grant(self) -> Step:
+        return step("grant", **super().grant().args, models=self.pick(None, None, ["*-mini"]))

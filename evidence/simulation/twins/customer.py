@@ -11,9 +11,15 @@ from tokentill_tools.sandbox.stripe.state import Object
 Answer = dict[str, Any]  # a reply's body, with its `status`
 
 
-def work(amount: int, ticks: bool = False, member: str | None = None) -> dict[str, Any]:
-    """In ticks it costs a fraction of a credit less than `amount`."""
-    cost = {"operation": "tick", "quantity": amount * 100 // 37} if ticks else {"amount": amount}
+def work(
+    amount: int, ticks: bool = False, member: str | None = None, model: str | None = None
+) -> dict[str, Any]:
+    """In ticks it costs a fraction of a credit less than `amount`. A token costs one credit."""
+    cost: dict[str, Any] = {"amount": amount}
+    if ticks:
+        cost = {"operation": "tick", "quantity": amount * 100 // 37}
+    if model:
+        cost = {"model": model, "usage": {"input_tokens": amount, "output_tokens": 0}}
     return cost | ({"member": member} if member else {})
 
 
@@ -73,9 +79,9 @@ class Customer:
     def admin(self, **settings: Any) -> Answer:
         return self.send("PUT", **settings)
 
-    def grant(self, id: str, amount: int, hours: int | None = None) -> Answer:
+    def grant(self, id: str, amount: int, hours: int | None = None, **scope: Any) -> Answer:
         expiry = {"expires_at": iso(self._world.clock() + hours * HOUR)} if hours else {}
-        return self.send("POST", "/grants", request_id=id, amount=amount, **expiry)
+        return self.send("POST", "/grants", request_id=id, amount=amount, **expiry, **scope)
 
     def deduct(self, id: str, amount: int) -> Answer:
         return self.grant(id, -amount)
@@ -94,8 +100,8 @@ class Customer:
     def trial(self, plan: str) -> Answer:
         return self.send("POST", "/trial", plan=plan)
 
-    def buy_pack(self) -> Answer:
-        return self._buy("ok", package_id="pack")
+    def buy_pack(self, pack: str = "pack") -> Answer:
+        return self._buy("ok", package_id=pack)
 
     def choose(self, plan: str, card: str = "ok") -> Answer:
         return self._buy(card, plan=plan)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from evidence.simulation.chaos import Violation, require
-from evidence.simulation.twins.customer import Answer
-from evidence.simulation.twins.stage import Stage, calm_world
+from evidence.simulation.storing import checking_round_trips
+from evidence.simulation.twins.customer import Answer, work
+from evidence.simulation.twins.stage import CATALOG, WINDOWS, Stage, calm_world
 from evidence.simulation.twins.steps import History, Step, step
 from tokentill.base.times import DAY, MINUTE, iso, parse_time
 
@@ -40,9 +41,10 @@ class _Open:
     until: int  # the second step must come before this
 
 
-def judge(law: str, history: History, *, logs: bool = False) -> Verdict:
-    with calm_world() as world:
-        twins = _Twins(law, Stage(world, "tested", "plain"), logs)
+def judge(law: str, history: History, *, windows: bool = False, logs: bool = False) -> Verdict:
+    catalog = WINDOWS if windows else CATALOG
+    with calm_world(catalog=catalog) as world, checking_round_trips():
+        twins = _Twins(law, Stage(world, "tested", "plain", catalog=catalog), logs)
         try:
             twins.play(history)
         except Violation as broken:
@@ -56,13 +58,39 @@ def standing(view: Answer) -> dict[str, Any]:
     expiring = Counter[str]()
     for credit in view["expiring_credits"]:
         expiring[credit["expires_at"]] += credit["amount"]
-    return {name: view[name] for name in _COMPARED} | {"expiring": dict(+expiring)}
+    return {name: view[name] for name in _COMPARED} | {"expiring": dict(+expiring)} | _named(view)
+
+
+def _named(view: Answer) -> dict[str, Any]:
+    """Each named allowance and its limits, and how much credit has which terms."""
+    found: dict[str, Any] = {}
+    for part in view["balances"]:
+        if part["name"] != part["kind"]:
+            counts = [(limit["used"], limit["resets_at"]) for limit in part.get("limits", ())]
+            found[part["name"]] = part["remaining"], part["amount"], part["refills_at"], *counts
+        elif terms := [name for name in ("models", "needs_plan") if name in part]:
+            name = f"credit with {terms[0]}"
+            found[name] = found.get(name, 0) + part["remaining"]
+    return found
+
+
+def _hours_end(view: Answer) -> dict[str, str]:
+    """Of each window of hours that is open."""
+    ends = [(part["name"], part["every"], part["refills_at"]) for part in view["balances"]]
+    for part in view["balances"]:
+        ends += [(cap["name"], cap["every"], cap["resets_at"]) for cap in part.get("limits", ())]
+    return {name: end for name, every, end in ends if end and every and every[0].isdigit()}
 
 
 def _lasting(view: Answer) -> int:
     """Credit that never expires, less debt."""
     expiring = sum(credit["amount"] for credit in view["expiring_credits"])
     return int(view["credits_remaining"] - expiring - view["debt"])
+
+
+def _scoped(view: Answer) -> int:
+    credits = (part for part in view["balances"] if part["kind"] in ("given", "bought"))
+    return sum(part["remaining"] for part in credits if "models" in part)
 
 
 def _is_accepted(answer: Answer | None) -> bool:
@@ -80,6 +108,7 @@ class _Twins:
         self._has_refunded = False
         self._began: Answer = {}  # the plain twin's balance, when the first open pair began
         self._was_clawed = False
+        self._has_scopes, self._is_unshared = stage.catalog == WINDOWS, False
         if law == "idle":
             stage.visited = self._tested
 
@@ -117,6 +146,7 @@ class _Twins:
 
     def _share(self, made: Step) -> None:
         if self._open and made.do in ("charge", "usage"):
+            self._could_expire += self._shortfall(made)
             [answer] = self._stage.play(made, self._tested)
             if _is_accepted(answer):
                 self._stage.play(replace(made, do="usage"), self._plain)
@@ -124,7 +154,11 @@ class _Twins:
                 if any(opened.step.do != "hold" for opened in self._open.values()):
                     self._could_expire += self._tested.view()["debt"]  # the next refill pays it
         else:
+            if self._open and self._is_unshared:
+                raise _OutOfScope
+            self._heed_hours(made)
             answer, _ = self._stage.play(made, self._tested, self._plain)
+            self._heed_hours(made)
             if made.do == "grant" and "hours" in made.args:
                 self._could_expire += made.args["amount"]
             if self._open:
@@ -139,6 +173,31 @@ class _Twins:
             if any(view[name] != self._began[name] for name in _MONTH):
                 raise _OutOfScope
 
+    def _heed_hours(self, made: Step) -> None:
+        """A window of hours opens at its first use, which the steps under test can move."""
+        if self._open and self._has_scopes and made.do == "wait":
+            tested, plain = (_hours_end(twin.view()) for twin in (self._tested, self._plain))
+            if not plain.items() <= tested.items():
+                raise _OutOfScope
+
+    def _shortfall(self, made: Step) -> int:
+        """Finished work leaves alone what is held for unlike work, and runs into debt instead.
+
+        A refill may then pay for it, and so may an allowance whose limit has a scope.
+        """
+        if made.do != "usage" or not self._has_scopes:
+            return 0
+        size = {name: value for name, value in made.args.items() if name != "id"}
+        answer = self._tested.send("POST", "/check", **work(**size))
+        return int(answer["required_cost"] - answer["available"]) if answer["status"] == 402 else 0
+
+    def _heed_other_holds(self, made: Step) -> None:
+        """Holds share what they reserve only if they are for like work, in the same window."""
+        for earlier in (opened.step.args for opened in self._open.values()):
+            if self._has_scopes and "used" in made.args and earlier.get("used", 0) < 100:
+                is_unlike = any(earlier.get(n) != made.args.get(n) for n in ("model", "ticks"))
+                self._is_unshared |= is_unlike or bool(self._tested.view()["held_over"])
+
     def _lost_a_grant(self) -> bool:
         month_end = self._began["billing_cycle_end"]
         ends = (min(credit["expires_at"], month_end) for credit in self._began["expiring_credits"])
@@ -148,6 +207,7 @@ class _Twins:
         if not self._open:
             self._began, self._was_clawed = self._plain.view(), False
             self._could_expire = sum(standing(self._began)["expiring"].values())
+        self._heed_other_holds(made)
         args = {name: value for name, value in made.args.items() if name != "used"}
         [answer] = self._stage.play(replace(made, args=args), self._tested)
         if answer and _is_accepted(answer):
@@ -179,7 +239,8 @@ class _Twins:
 
     def _compare(self) -> None:
         tested, plain = standing(self._tested.view()), standing(self._plain.view())
-        apart = [f"{n} is {tested[n]}, not {plain[n]}" for n in tested if tested[n] != plain[n]]
+        pairs = {name: (tested.get(name), plain.get(name)) for name in tested | plain}
+        apart = [f"{name} is {a}, not {b}" for name, (a, b) in pairs.items() if a != b]
         require(not apart, "the twins are alike: " + "; ".join(apart))
 
     def _compare_bounds(self) -> None:
@@ -196,7 +257,11 @@ class _Twins:
         saved = min(self._spent_between, self._could_expire)
         require(max(ahead, kept) <= saved, f"nothing is minted: {ahead:+} in all, {kept:+} lasting")
         excused = self._spent_between if self._has_refunded else 0
-        require(kept >= -excused, f"included credit pays before bought credit: {kept:+} lasting")
+        moved = _scoped(plain) - _scoped(tested)  # what the hold could not have used in exchange
+        require(
+            kept >= -max(excused, moved),
+            f"included credit pays before bought credit: {kept:+} lasting",
+        )
         require(ahead >= -max(excused, saved), f"nothing is lost: {ahead:+} in all")
 
 

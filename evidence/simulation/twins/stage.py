@@ -16,6 +16,7 @@ from tokentill_tools.sandbox.stripe.invoices import item_of
 from tokentill_tools.sandbox.stripe.state import Object, StripeError
 
 CATALOG = Path(__file__).with_name("catalog.toml")
+WINDOWS = Path(__file__).with_name("windows.toml")
 CODES = {"PLAIN": {"amount": 250}, "BRIEF": {"amount": 350, "credits_expire_after_days": 12}}
 FOR_EVERYONE = ("wait", "approach", "catalog")
 
@@ -25,20 +26,20 @@ _SPARSELY = 9 * DAY
 
 
 @contextmanager
-def calm_world(seed: int = 0) -> Iterator[World]:
+def calm_world(seed: int = 0, catalog: Path = CATALOG) -> Iterator[World]:
     """The seed decides only the ids."""
     chaos = Chaos(seed)
     with (
         chaos.calm(),
-        World(chaos, str(CATALOG)) as world,
+        World(chaos, str(catalog)) as world,
         mock.patch.object(world.messaging, "publish"),  # an admin's plan rightly raises alerts
     ):
         yield world
 
 
 class Stage:
-    def __init__(self, world: World, *accounts: str) -> None:
-        self.world = world
+    def __init__(self, world: World, *accounts: str, catalog: Path = CATALOG) -> None:
+        self.world, self.catalog = world, catalog
         self.customers = [Customer(world, account) for account in accounts]
         self.visited: Customer | None = None
         self._visits_due: set[int] = set()
@@ -79,7 +80,7 @@ class Stage:
             pass
 
     def _catalog(self, default_plan: str, rounding: str | None = None) -> None:
-        toml = CATALOG.read_text().replace('plan = "free"', f'plan = "{default_plan}"')
+        toml = self.catalog.read_text().replace('plan = "free"', f'plan = "{default_plan}"')
         if rounding:
             toml = toml.replace("price = 0.01", f'price = 0.01, rounding = "{rounding}"')
         reply = self.world.send("POST", "/v1/admin/catalog", {"toml": toml})
@@ -146,7 +147,11 @@ class Stage:
 def _boundaries(view: Answer, after: int) -> list[int]:
     """When the clock alone will change the account, soonest first."""
     times = [view["billing_cycle_end"], *(c["expires_at"] for c in view["expiring_credits"])]
-    found = {parse_time(time) for time in times}
+    for part in view.get("balances", ()):
+        if part["remaining"] != part["amount"] or view["held"]:
+            times += [part["refills_at"]] * (part["every"] not in (None, "month"))
+        times += [limit["resets_at"] for limit in part.get("limits", ()) if limit["used"]]
+    found = {parse_time(time) for time in times if time}
     if view["trial"]:
         found.add(parse_time(view["trial"]["ends_at"]))
     if view["subscription"]:

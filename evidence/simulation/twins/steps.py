@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-_OPTIONAL = ("member", "ticks", "renewal", "card", "percent", "nth", "rounding")
+_OPTIONAL = ("member", "ticks", "renewal", "card", "percent", "nth", "rounding", "model", "pack")
 
 
 @dataclass(frozen=True)

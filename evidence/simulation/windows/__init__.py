@@ -1,0 +1,1 @@
+"""Windows and scopes: random catalogs and histories, beside a model of the documented rules."""
