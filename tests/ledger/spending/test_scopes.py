@@ -95,6 +95,17 @@ def test_other_work_does_not_take_what_only_a_hold_can_use(till):
     assert ada.view["debt"] == 0
 
 
+def test_a_hold_for_another_model_does_not_push_work_onto_bought_credit(till):
+    ada = till.account(plan="house", monthly_quota=30)
+    ada.buy("pack")
+    held = ada.hold(**estimate("gpt-5", 30))["request_id"]
+    ada.grant(5).ok  # which pins the hold
+    ada.charge(**call("gpt-5-mini", 50 + 25)).ok
+    ada.settle(held, **call("gpt-5", 10)).ok
+    assert ada.parts == {"house": 0, "allowance": 0, "bought": 100}
+    assert ada.books_balance()
+
+
 def test_auto_recharge_goes_by_what_any_work_could_have(till):
     ada = till.account(plan="house")
     ada.buy("pack")
@@ -143,6 +154,14 @@ def test_an_admins_limit_ends_by_itself(till):
     till.at(until)
     assert ada.view["limits"]["daily"]["limit"] == ada.view["overrides"]["limits"]["daily"] == 20
     assert ada.put(limits={"images": None}).ok["limits"]["images"]["limit"] == 5
+
+
+def test_an_accounts_limits_have_a_bound_on_their_patterns(till):
+    patterns = [str(n).ljust(25, "x") for n in range(40)]
+    limits = {f"l{n}": {"amount": 1, "every": "day", "models": patterns} for n in range(9)}
+    ada = till.account()
+    assert ada.put(limits=limits).status == 400
+    assert ada.put(limits=limits | {"l8": None}).ok
 
 
 def test_a_members_limits_have_windows_and_scopes_too(till):

@@ -34,11 +34,11 @@ class Books:
         self.changed_records: set[str] = set()
         self.attachments: list[ApiKey | Outcome] = []  # stored in the same write
         self.lapsing = 0  # given back to pots that have ended. It expires in the same write
+        self.defers_debt = False  # see `takings.all_at_once`
         self._booked = account.booked()
         self._owed = account.overage.booked() if account.overage else {}
         self._in_force, self._plan = cache(catalogs.in_force), cache(catalogs.promised_plan)
-        taken = (account.carry_sources, account.taken_for_holds())
-        for pot in (*account.pots, *(pot for takings in taken for pot, _ in takings)):
+        for pot in account.pots_and_terms():
             if pot.allowance:
                 pot.rule = catalogs.rule(pot.under, pot.allowance)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from tokentill.base.answers import Answer
 from tokentill.base.errors import invalid
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import moves, shelf, takings
 from tokentill.ledger.core.account import MAX_EXPIRING_GRANTS, MAX_SCOPED_GRANTS
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.command import Once
@@ -77,7 +77,7 @@ def _take_with_terms(books: Books, scope: Scope, needs_plan: bool, amount: int) 
     pots = [pot for pot in given if (pot.scope, pot.needs_plan) == (scope, needs_plan)]
     if (left := sum(pot.spendable for pot in pots)) < amount:
         raise invalid("amount", f"is more than the {left:,} of given credit that has these terms")
-    moves.draw(pots, amount)
+    takings.draw(pots, amount)
 
 
 def pot_for(books: Books, expires_at: int | None, scope: Scope, *, needs_plan: bool = False) -> Pot:

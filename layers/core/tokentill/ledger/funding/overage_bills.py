@@ -5,7 +5,7 @@ from typing import Literal
 
 from tokentill.base.times import SECOND
 from tokentill.base.values import short_hash
-from tokentill.ledger.core import moves, shelf
+from tokentill.ledger.core import shelf, takings
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.records import Payment, payment_key
 from tokentill.ledger.core.tabs import MAX_LOST_TABS, Overage, OverageBill
@@ -185,7 +185,7 @@ def _lose(books: Books, state: Overage, tab: int) -> None:
     if tab and tab not in state.lost_tabs:
         state.lost_tabs = [*state.lost_tabs, tab][-MAX_LOST_TABS:]
         pot = shelf.find(books, returned_pot(tab))
-        if pot.paid_share == "0" and moves.draw([pot], pot.spendable):
+        if pot.paid_share == "0" and takings.draw([pot], pot.spendable):
             books.post("clawback", details={"overage": True})
 
 

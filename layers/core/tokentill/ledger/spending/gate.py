@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from tokentill.base.errors import Denied, invalid
 from tokentill.base.times import iso, iso_or_none
-from tokentill.ledger.core import counters, moves
+from tokentill.ledger.core import counters, pins
 from tokentill.ledger.core.account import MAX_LABEL_BYTES
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.funding import overage, recharge
@@ -81,7 +81,8 @@ def count_request(books: Books) -> bool:
 def check_live_holds(books: Books) -> None:
     holds, bound = books.account.holds, books.plan.max_live_holds
     labels = (text for hold in holds.values() for text in (*hold.work.models, hold.work.operation))
-    if len(holds) >= bound or len("".join(filter(None, labels)).encode()) > MAX_LABEL_BYTES:
+    is_large = len("".join(filter(None, labels)).encode()) > MAX_LABEL_BYTES
+    if len(holds) >= bound or is_large or (holds and pins.are_full(books)):
         soonest = min(hold.expires_at for hold in holds.values())
         most = min(bound, len(holds))
         message = f"The account already has {most} live holds, the most that it may."
@@ -152,7 +153,7 @@ def funds_without_holds(books: Books, work: Labels | None, seat: Seat | None = N
     advance = overage.credit_line(books)
     if books.account.is_even:
         return books.account.balance + advance
-    free = moves.without_holds(books) if books.account.holds else books
+    free = pins.without_holds(books) if books.account.holds else books
     return own_allowances.available(free, seat, work, advance)
 
 

@@ -6,7 +6,7 @@ nothing for a member.
 
 from collections.abc import Iterator
 
-from tokentill.ledger.core import counters, funds, moves, shelf
+from tokentill.ledger.core import counters, funds, shelf, takings
 from tokentill.ledger.core.account import Counter, Hold, SeatUse
 from tokentill.ledger.core.books import Books, add
 from tokentill.ledger.core.pots import Pot, Taking, Takings, split_off, total
@@ -58,7 +58,7 @@ def take(books: Books, seat: Seat | None, work: Labels, cost: int, pinned: Takin
     for pot, room in list(rooms(books, seat, work)):
         ahead = funds.ahead_of(books.account, pot, work)
         ahead += sum(n for terms, n in pinned if terms.place < pot.place and terms.fits(work))
-        taken += (own := moves.draw([pot], min(room, cost - ahead - total(taken))))
+        taken += (own := takings.draw([pot], min(room, cost - ahead - total(taken))))
         if own and pot.rule and pot.kind == "window" and pot.ends is None:
             pot.ends = counters.window_end(books, pot.rule.every)
     return taken
@@ -74,7 +74,7 @@ def released(books: Books, hold: Hold, seat: Seat | None) -> Takings:
         if is_its_own and pot.is_per_member and pot.size and not pot.has_ended and pot.left >= 0
     ]
     if live:
-        moves.give_back(books, live)
+        takings.give_back(books, live)
     return [taking for taking in hold.own if taking not in live]
 
 
