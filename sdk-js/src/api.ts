@@ -237,7 +237,7 @@ export type CheckoutBody = {
   plan?: string | null | undefined;
   seats?: number | null | undefined;
   /** How many of each, in all. 0 drops one */
-  extras?: Record<string, unknown> | null | undefined;
+  extras?: Record<string, number> | null | undefined;
   packageId?: string | null | undefined;
   /** A top-up, within the catalog's bounds */
   amountCents?: number | null | undefined;
@@ -811,7 +811,7 @@ export type PreviewBody = {
   plan?: string | null | undefined;
   seats?: number | null | undefined;
   /** How many of each, in all. 0 drops one */
-  extras?: Record<string, unknown> | null | undefined;
+  extras?: Record<string, number> | null | undefined;
 };
 
 export type PriceRise = {

@@ -119,6 +119,12 @@ export class PlanRequired extends Payable {
   declare readonly maxOutputTokens?: number;
 }
 
+/** The member has no seat, and the account has none left. */
+export class NoFreeSeat extends PlanRequired {
+  override name = "NoFreeSeat";
+  declare readonly seats: number;
+}
+
 export class LimitExceeded extends Refused {
   override name = "LimitExceeded";
   declare readonly limit: string;
@@ -133,7 +139,7 @@ export class RateLimited extends LimitExceeded {
 
 // prettier-ignore
 const CLASSES = { TokentillError, Unavailable, InvalidRequest, Unauthorized, Forbidden, NotFound,
-  Conflict, InsufficientCredits, PlanRequired, LimitExceeded, RateLimited };
+  Conflict, InsufficientCredits, PlanRequired, NoFreeSeat, LimitExceeded, RateLimited };
 const BY_CODE = new Map(Object.entries(ERROR_BY_CODE));
 const BY_STATUS = new Map(Object.entries(ERROR_BY_STATUS));
 

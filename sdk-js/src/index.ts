@@ -7,6 +7,7 @@ export {
   InsufficientCredits,
   InvalidRequest,
   LimitExceeded,
+  NoFreeSeat,
   NotFound,
   Payable,
   type PaymentLinkOptions,

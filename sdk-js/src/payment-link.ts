@@ -32,7 +32,9 @@ export async function paymentLink(
     if (!(error instanceof Forbidden)) throw error; // as it is for an app's key
   }
   if (!(refusal instanceof InsufficientCredits)) {
-    throw noLink("This call needs another plan, which this key cannot sell. Use upgradeUrl.");
+    throw noLink(
+      "This call needs another plan or a seat, which this key cannot sell. Use upgradeUrl.",
+    );
   }
   const { packages, topUp } = await whatWouldHelp(shop, refusal.plan);
   // `available` stops at zero, and a debt is paid first.

@@ -235,9 +235,21 @@ export class Routes {
     return Object.assign(answer, { url: answer.checkoutUrl });
   }
 
-  /** What a checkout of this plan would charge and add. */
-  preview(account: string, plan: string) {
-    return this.#send<api.Preview>("POST", [account, "checkout", "preview"], { plan });
+  /** What a checkout of this plan, or of these seats and extras, would charge and add. */
+  preview(account: string, wish: string | api.PreviewBody) {
+    const body = typeof wish === "string" ? { plan: wish } : wish;
+    return this.#send<api.Preview>("POST", [account, "checkout", "preview"], body);
+  }
+
+  /** Ends the subscription with its period. `now` and `refund` need an admin key. */
+  cancel(account: string, body: api.CancelBody = {}) {
+    const more = { patienceMs: Infinity }; // it may wait for Stripe to make refunds
+    return this.#send<api.Cancelled>("POST", [account, "cancel"], body, more);
+  }
+
+  /** Its `url` expires, so ask for it when the user clicks. */
+  receipt(account: string, paymentId: string) {
+    return this.#get<api.Link>([account, "payments", paymentId, "receipt"]);
   }
 
   startTrial(account: string, plan: string) {

@@ -291,6 +291,7 @@ export const ID_PARAMETERS = {
 export const ERROR_BY_CODE = {
   "insufficient_credits": "InsufficientCredits",
   "plan_required": "PlanRequired",
+  "no_free_seat": "NoFreeSeat",
   "limit_exceeded": "LimitExceeded",
   "rate_limited": "RateLimited",
   "stripe_not_configured": "TokentillError",

@@ -16,6 +16,7 @@ _CLASSES = {
     **{name: name for name in ("PartLimit", "Part")},
     **{name: name for name in ("Allowed", "Quote", "Held", "Balance", "Usage", "Transaction")},
     **{name: name for name in ("Transactions", "Checkout", "Preview", "Session", "Key", "Member")},
+    "Cancelled": "Cancelled",
 }
 _SCALARS = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
 _HEAD = '''"""Answers, as dicts whose fields are attributes too. `make openapi` writes this file."""

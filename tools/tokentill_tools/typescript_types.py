@@ -82,8 +82,8 @@ def _type(schema: Schema, indent: str) -> str:
     if schema.get("type") == "array":
         return f"Array<{_type(schema['items'], indent)}>"
     if _is_a_map(schema):
-        values = schema.get("additionalProperties")
-        return f"Record<string, {_type(values, indent) if isinstance(values, dict) else 'unknown'}>"
+        values = _other_fields(schema)
+        return f"Record<string, {_type(values, indent) if values else 'unknown'}>"
     if "properties" in schema:
         fields = "".join(_field(schema, name, indent + "  ") for name in schema["properties"])
         if others := _other_fields(schema):

@@ -90,6 +90,12 @@ class PlanRequired(Refused):
     feature: str | None = None
 
 
+class NoFreeSeat(PlanRequired):
+    """The member has no seat, and the account has none left."""
+
+    seats: int
+
+
 class LimitExceeded(Refused):
     limit: str
     resets_at: str | None

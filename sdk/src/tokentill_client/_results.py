@@ -256,3 +256,9 @@ class Member(_WithLists):
     own_limits: Result
     has_seat: bool  # not in every answer
     allowances: list[Part]  # not in every answer
+
+
+class Cancelled(Result):
+    change: str
+    ends_at: str
+    refunded_cents: int

@@ -47,6 +47,10 @@ def _as_event(event: Mapping[str, Any]) -> dict[str, Any] | Result:
         return Result(own, error=Result(code="invalid_request", message=str(error)))
 
 
+def _wish(plan: str | None, seats: int | None, extras: Mapping[str, int] | None) -> dict[str, Any]:
+    return {"plan": plan, "seats": seats, "extras": None if extras is None else dict(extras)}
+
+
 class Routes:
     _wire: Wire
 
@@ -212,27 +216,53 @@ class Routes:
         *,
         package_id: str | None = None,
         plan: str | None = None,
+        seats: int | None = None,
+        extras: Mapping[str, int] | None = None,
         amount_cents: int | None = None,
         success_url: str | None = None,
         cancel_url: str | None = None,
         return_url: str | None = None,
     ) -> Steps[results.Checkout]:
-        """With no `success_url`, a page confirms the payment and leads back to `return_url`."""
+        """With no `success_url`, a page confirms the payment and leads back to `return_url`.
+
+        `seats` and `extras` are totals. For a subscriber, what is left out stays as it is.
+        """
         urls = {"success_url": success_url, "cancel_url": cancel_url, "return_url": return_url}
         return self._post(
             results.Checkout,
             account,
             "checkout",
             package_id=package_id,
-            plan=plan,
             amount_cents=amount_cents,
+            **_wish(plan, seats, extras),
             **urls,
         )
 
     @operation
-    def preview(self, account: str, plan: str) -> Steps[results.Preview]:
-        """What `checkout(plan=...)` would charge and add."""
-        return self._post(results.Preview, account, "checkout", "preview", plan=plan)
+    def preview(
+        self,
+        account: str,
+        plan: str | None = None,
+        *,
+        seats: int | None = None,
+        extras: Mapping[str, int] | None = None,
+    ) -> Steps[results.Preview]:
+        """What `checkout` would charge and add."""
+        wish = _wish(plan, seats, extras)
+        return self._post(results.Preview, account, "checkout", "preview", **wish)
+
+    @operation
+    def cancel(
+        self, account: str, *, now: bool = False, refund: bool = False
+    ) -> Steps[results.Cancelled]:
+        """Ends the subscription with its period. `now` and `refund` need an admin key."""
+        return self._post(results.Cancelled, account, "cancel", now=now, refund=refund)
+
+    @operation
+    def receipt(self, account: str, payment_id: str) -> Steps[Result]:
+        """Its `url` expires, so ask for it when the user clicks."""
+        path = account_path(account, "payments", payment_id, "receipt")
+        return self._wire.call(Result, "GET", path)
 
     @operation
     def start_trial(self, account: str, plan: str) -> Steps[results.Balance]:

@@ -280,6 +280,7 @@ ID_PARAMETERS: dict[str, str] = {
 ERROR_BY_CODE: dict[str, str] = {
     "insufficient_credits": "InsufficientCredits",
     "plan_required": "PlanRequired",
+    "no_free_seat": "NoFreeSeat",
     "limit_exceeded": "LimitExceeded",
     "rate_limited": "RateLimited",
     "stripe_not_configured": "TokentillError",
