@@ -2,6 +2,7 @@
 
 import sys
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,6 +54,7 @@ def show(
     }
     rows = [("balance", "unlimited" if view["unlimited"] else view["display"])]
     rows += [(label, view[name]) for name, label in labels.items() if view[name] is not None]
+    rows += _seats_and_extras(view)
     rows.append(("period ends", view["billing_cycle_end"]))
     rows += [
         (f"{name} limit", limit_text(limit, limit["limit"]))
@@ -67,6 +69,21 @@ def show(
     columns = ("created_at", "reason", "delta", "balance_after", "endpoint", "model")
     entries = target.request("GET", f"{path}/transactions", limit=10)["transactions"]
     print_table(columns, ([entry.get(column) for column in columns] for entry in entries))
+
+
+def _seats_and_extras(view: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    def in_a_line(extras: dict[str, int]) -> str:
+        return ", ".join(f"{n:,} of {name}" for name, n in extras.items()) or "none"
+
+    paid = view["subscription"] or {}
+    if seats := view.get("seats"):
+        yield "seats", f"{seats['used']:,} of {seats['total']:,} taken"
+    if paid.get("next_seats"):
+        yield "seats from the renewal", f"{paid['next_seats']:,}"
+    if paid.get("extras"):
+        yield "extras", in_a_line(paid["extras"])
+    if paid.get("next_extras") is not None:
+        yield "extras from the renewal", in_a_line(paid["next_extras"])
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -50 is an amount

@@ -23,6 +23,7 @@ def limit_text(limit: dict[str, Any], bound: int) -> str:
 def _terms(part: dict[str, Any]) -> str:
     said = [
         part["every"] and f"{part['amount']:,} {in_words(part['every'])}",
+        part.get("per_member") and "all seats together, and each member spends only their own",
         _scope(part) and f"only for {_scope(part)}",
         part.get("needs_plan") and "needs a plan",
         part["refills_at"] and f"refills {part['refills_at']}",

@@ -8,14 +8,22 @@ import typer
 
 from tokentill.base.times import system_clock
 from tokentill.pricing.catalog.display import display_cents
-from tokentill.pricing.catalog.keys import Catalog, Plan
+from tokentill.pricing.catalog.keys import Catalog, Extra, Plan
 from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.catalog.plan_list import sale_terms_text
 from tokentill.pricing.catalog.scopes import Scope
 from tokentill.pricing.catalog.windows import SHORT_FOR, Cap, in_words
 from tokentill.pricing.previews.advice import advice_on
 from tokentill.store.catalogs import preset_names, read_catalog_text
-from tokentill_tools.cli.output import AsJson, Failure, listed, print_json, print_table, tell
+from tokentill_tools.cli.output import (
+    AsJson,
+    Failure,
+    counted,
+    listed,
+    print_json,
+    print_table,
+    tell,
+)
 from tokentill_tools.cli.sample_costs import print_sample_costs, sample_costs
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
 
@@ -84,7 +92,7 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     rows = [
         [
             name,
-            display_cents(catalog, plan.price_cents) + f"/{plan.interval}" * bool(plan.price_cents),
+            _price(catalog, plan),
             "unlimited" if plan.allowance is None else plan.allowance,
             *(packs[name].get(pack) for pack in catalog.packs),
         ]
@@ -94,6 +102,8 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     for name, plan in catalog.plans.items():
         if terms := [*_terms(plan)]:
             print(f"{name}: {'; '.join(terms)}")
+    for name, extra in catalog.extras.items():
+        print(f"{name}: {_extra(catalog, extra)}")
     for name, sold in (*catalog.packs.items(), ("top-ups", catalog.top_ups)):
         if text := sold and sale_terms_text(sold):
             print(f"{name}: {text}")
@@ -102,7 +112,23 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     tell(f"{file} is valid.")
 
 
+def _price(catalog: Catalog, plan: Plan) -> str:
+    each = f"{'/seat' * bool(plan.seats)}/{plan.interval}"
+    return display_cents(catalog, plan.price_cents) + each * bool(plan.price_cents)
+
+
+def _extra(catalog: Catalog, extra: Extra) -> str:
+    gives = f" that gives {extra.allowance:,} a month" * bool(extra.allowance)
+    plans = "any paid plan" if extra.plans is None else ", ".join(extra.plans) or "no plan"
+    price = display_cents(catalog, extra.price_cents)
+    return f"an extra at {price}/month{gives}; up to {extra.max:,}; with {plans}"
+
+
 def _terms(plan: Plan) -> Iterator[str]:
+    if plan.seats:
+        yield f"{plan.seats.min:,} to {plan.seats.max:,} seats, and its allowances are for each"
+    if plan.max_members:
+        yield f"at most {counted(plan.max_members, 'member')}"
     if plan.features:
         yield f"has {', '.join(plan.features)}"
     if plan.rollover_cap:
@@ -112,7 +138,8 @@ def _terms(plan: Plan) -> Iterator[str]:
         yield f"a trial of {plan.trial_days} days with {amount}"
     for rule in plan.rules.values():
         inside = "".join(f", {_limit(cap)}" for cap in rule.caps)
-        gives = f"{rule.name} gives {rule.amount:,} {in_words(rule.every)}{_only(rule.scope)}"
+        gives = f"{rule.name} gives{' each member' * rule.per_member} {rule.amount:,}"
+        gives += f" {in_words(rule.every)}{_only(rule.scope)}"
         yield gives + inside + ", spent after given credit" * rule.is_last
     yield from (_limit(cap) for cap in plan.caps.values() if cap.amount is not None)
     yield from (f"{n:,} {name} a month" for name, n in plan.meters.items() if n is not None)

@@ -7,7 +7,8 @@ import typer
 
 from tokentill.payments.client import Stripe
 from tokentill.payments.endpoint import ensure_endpoint
-from tokentill.payments.products import plan_price, portal_configuration
+from tokentill.payments.products import extra_price, plan_price, portal_configuration
+from tokentill.pricing.catalog.keys import Catalog
 from tokentill.runtime.secrets import STRIPE_KEY, read_secret, write_secret
 from tokentill_tools.cli.output import AsJson, Failure, print_json, print_table
 from tokentill_tools.cli.target import AdminKey, StackName, Target, Url
@@ -38,6 +39,7 @@ def setup(
             for n, p in catalog.plans.items()
             if p.for_sale
         },
+        **_extras_prices(stripe, catalog),
         "portal configuration": portal_configuration(stripe),
     }
     if target.is_reachable_by_stripe:
@@ -46,6 +48,21 @@ def setup(
         print_json(made)
     else:
         print_table((), made.items())
+
+
+def _extras_prices(stripe: Stripe, catalog: Catalog) -> dict[str, str]:
+    """An extra is billed with its plan, so it needs a price for each interval of its plans."""
+    return {
+        f"price of the extra {name}, by the {interval}": extra_price(
+            stripe, catalog, name, extra, months
+        )
+        for name, extra in catalog.extras.items()
+        for interval, months in (("month", 1), ("year", 12))
+        if any(
+            plan.for_sale and plan.interval == interval and extra.goes_with(plan_id)
+            for plan_id, plan in catalog.plans.items()
+        )
+    }
 
 
 def _ask_for_the_key() -> str:

@@ -44,7 +44,7 @@ def _kept(part: dict[str, Any]) -> dict[str, Any]:
     if part["kind"] in ("given", "bought"):
         return {name: part[name] for name in _TERMS if part.get(name)}
     is_the_plans_own = part["name"] == part["kind"] and part["every"] in ("month", None)
-    has_terms = part.keys() & {"models", "operations", "limits"}
+    has_terms = part.keys() & {"models", "operations", "limits", "per_member"}
     return {} if is_the_plans_own and not has_terms else {"allowance": part["name"]}
 
 
