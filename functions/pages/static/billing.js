@@ -15,6 +15,7 @@ import { plansCard } from "./billing/plans.js";
 import { promptIfEmpty } from "./billing/prompt.js";
 import { alertsCard, rechargeCard } from "./billing/settings.js";
 import { codeCard, packsCard, paymentCards } from "./billing/shop.js";
+import { paidTerms, subscriptionCard } from "./billing/subscription.js";
 import { connect } from "./common/api.js";
 import { applyBrand, footer, productLink } from "./common/brand.js";
 import { banner, button, fill, h, loadInto, region, toast } from "./common/dom.js";
@@ -60,10 +61,12 @@ async function start() {
   if (first.member) return [memberPage(account, top, first), footer(catalog, pricesLink())];
   const names = [
     "notices",
+    "outcome",
     "balance",
     "limits",
     "packs",
     "recharge",
+    "subscription",
     "plans",
     "payments",
     "alerts",
@@ -80,7 +83,8 @@ async function start() {
   const usage = usageCard(account, first.unlimited);
   const transactions = transactionsCard(account, { hasWallet: !first.unlimited, filters });
   const only = memberFilter(usage, transactions);
-  const members = membersCard(account, only.showOnly);
+  const members = membersCard(account, only.showOnly, () => page.changed());
+  let toldAt;
   let [seen, quickUntil, shop] = [null, Date.now() + POLL.quickFor, { packages: [], payments: [] }];
 
   const page = {
@@ -88,6 +92,12 @@ async function start() {
     /** After a change: show it now, and look often for what follows from it. */
     changed: () => ((quickUntil = Date.now() + POLL.quickFor), poll()),
     openPortal: async () => location.assign((await api.post(`${ME}/billing-portal`, {})).url),
+    /** What became of a change that is not over. It stays until the paid terms change. */
+    tell(notice, view) {
+      toldAt = paidTerms(view);
+      fill(parts.outcome, notice);
+      if (notice) page.show("outcome");
+    },
     show(name) {
       parts[name].scrollIntoView({ block: "center" });
       parts[name].querySelector("button, input")?.focus({ preventScroll: true });
@@ -101,6 +111,7 @@ async function start() {
       view.limits,
       view.auto_recharge,
       view.subscription,
+      view.seats,
     ]);
     if (
       facts !== seen?.facts ||
@@ -118,7 +129,7 @@ async function start() {
         toast(`${f.amount(view.current_balance - seen.balance)} added.`);
       usage.refresh();
       transactions.refresh();
-      members.refresh();
+      members.refresh(view);
     }
     seen = { facts, balance: view.current_balance };
     if (!api.isSignedIn()) return;
@@ -138,6 +149,8 @@ async function start() {
       ),
     ]);
     parts.notices.draw([view, shop], () => banners(page, view, shop));
+    if (paidTerms(view) !== toldAt) fill(parts.outcome);
+    parts.subscription.draw([view.subscription, view.seats], () => subscriptionCard(page, view));
     parts.balance.draw(view, () => balanceCard(page, view));
     parts.limits.draw([view.limits, view.unlimited, hasTerms(view)], () => limitCards(view, f));
     parts.packs.draw([packages, shop.topUp], () => packsCard(page, shop));
@@ -145,7 +158,9 @@ async function start() {
       [enabled, threshold, monthly_cap_cents, offered, spent_this_month_cents, packages],
       () => rechargeCard(page, view, packages),
     );
-    parts.plans.draw([view.plan, view.subscription, view.trial], () => plansCard(page, view));
+    parts.plans.draw([view.plan, view.subscription, view.trial, view.seats], () =>
+      plansCard(page, view),
+    );
     parts.payments.draw([payments, packages], () => paymentCards(page, view, shop));
     parts.alerts.draw([view.alerts, view.plan], () => alertsCard(page, view));
     parts.keys.draw(view.can_have_keys, () =>
@@ -179,11 +194,13 @@ async function start() {
   if (!result) promptIfEmpty(page, first, shop);
   return [
     result,
+    parts.outcome,
     notices,
     balance,
     limits,
     packs,
     recharge,
+    parts.subscription,
     plans,
     only,
     usage,

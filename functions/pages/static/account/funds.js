@@ -7,6 +7,36 @@ const sum = (parts, amountOf) => parts.reduce((total, part) => total + amountOf(
 
 export const isNamed = (part) => part.kind === "allowance" && part.name !== part.kind;
 
+/** All the seats' shares of an allowance that is each member's own. It is no part of the pool. */
+export const isOfSeats = (part) => Boolean(part.per_member);
+
+const pool = (balances) => balances.filter((part) => !isOfSeats(part));
+
+export const membersFunds = ({ balances }) =>
+  sum(balances.filter(isOfSeats), (part) => part.remaining);
+
+/** `suspended` does not say this, since it counts what any member could still spend. */
+export const isPoolEmpty = (view) =>
+  membersFunds(view) > 0 &&
+  pool(view.balances).length > 0 &&
+  !pool(view.balances).some((part) => part.usable > 0);
+
+/** A member's balance, with its own allowances in place of all the seats' shares. */
+export function asAMember(view) {
+  const own = (view.member.allowances ?? []).map((part) => ({ ...part, isOwn: true }));
+  const ownLeft = sum(own, (part) => part.remaining);
+  const balances = [...own, ...pool(view.balances)];
+  const hasNothing =
+    view.available <= 0 && !view.member.held && !balances.some((part) => part.usable > 0);
+  return {
+    ...view,
+    balances,
+    current_balance: view.current_balance - membersFunds(view) + ownLeft,
+    suspended: !view.unlimited && view.balances.some(isOfSeats) ? hasNothing : view.suspended,
+    limits: view.member.limits,
+  };
+}
+
 export const isWaiting = (part) => Boolean(part.needs_plan) && !part.usable;
 
 /** Whether one monthly allowance and one figure for the rest would leave something unsaid. */
@@ -21,7 +51,7 @@ export const hasTerms = ({ balances }) =>
 
 /** What can be used now, but only for some work. `available` leaves it out. */
 export function scopedFunds({ balances }) {
-  const parts = balances.filter((part) => hasScope(part) && part.usable > 0);
+  const parts = pool(balances).filter((part) => hasScope(part) && part.usable > 0);
   const scopes = new Set(parts.map((part) => onlyFor(part)));
   return {
     amount: sum(parts, (part) => part.usable),
@@ -33,7 +63,10 @@ export const waitingFunds = ({ balances }) =>
   sum(balances.filter(isWaiting), (part) => part.remaining);
 
 export const fundsBehindLimits = ({ balances }) =>
-  sum(balances.filter(isNamed), (part) => part.remaining - part.usable);
+  sum(
+    pool(balances).filter((part) => isNamed(part) && part.limits),
+    (part) => part.remaining - part.usable,
+  );
 
 /** A plan that gives only scoped credit always has `available` at 0, and that is not being low. */
 export const isLow = (view) =>
@@ -49,7 +82,7 @@ function usableAgainAt({ remaining, refills_at, limits = [] }) {
 
 /** For an account that can spend nothing. */
 export function whenThereIsMore({ balances }) {
-  const allowances = balances.filter((part) => part.kind === "allowance");
+  const allowances = pool(balances).filter((part) => part.kind === "allowance");
   const [soonest] = allowances.map(usableAgainAt).filter(Boolean).toSorted();
   return soonest ? `There is more on ${moment(soonest)}.` : "";
 }

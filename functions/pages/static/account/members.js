@@ -1,4 +1,4 @@
-// The members of a shared wallet, and their limits. Both pages show this.
+// The members of a shared wallet, with their seats and limits. Both pages show this.
 
 import {
   banner,
@@ -16,9 +16,10 @@ import {
   toast,
 } from "../common/dom.js";
 import { words } from "../common/format.js";
-import { limitTerms } from "../common/terms.js";
+import { allowanceName, dotted, limitTerms, onlyFor } from "../common/terms.js";
 import { needsTerms, spendingLimits } from "./limits.js";
 import { changedLimits, limitFields, otherLimits, ownLimitText } from "./own-limits.js";
+import { seatsTaken } from "./seats.js";
 
 const PERIODS = { daily: "Per day", monthly: "Per month", total: "In all" };
 
@@ -34,7 +35,9 @@ export function memberFilter(...cards) {
   return notice;
 }
 
-export function membersCard({ api, path, f }, showOnly) {
+export function membersCard({ api, path, f }, showOnly, changed) {
+  const seats = h("span.hint");
+  let isPaidBySeat = false;
   const [list, defaults] = [h(".stack"), region(h(""))];
   const pathOf = (name) => `${path}/members/${encodeURIComponent(name)}`;
   const fieldsFor = (own, placeholder) =>
@@ -45,7 +48,7 @@ export function membersCard({ api, path, f }, showOnly) {
   async function save(address, own, controls) {
     const saved = await api.put(address, { limits: changedLimits(f, own, controls) });
     toast("The limits are set.");
-    await reload();
+    await Promise.all([reload(), seats.textContent && changed()]);
     return saved;
   }
 
@@ -68,13 +71,12 @@ export function membersCard({ api, path, f }, showOnly) {
     editor.querySelector("[name=daily]").focus();
   }
 
-  async function remove({ member }) {
-    if (
-      !confirm(`Remove ${member}? Their limits and keys go, and what they spent stays on record.`)
-    )
-      return;
+  async function remove({ member, has_seat: hasSeat }) {
+    const question = `Remove ${member}? Their limits and keys go, and what they spent stays on record.`;
+    const paid = isPaidBySeat ? ", and is paid for until you lower the number of seats" : "";
+    if (!confirm(hasSeat ? `${question} Their seat becomes free${paid}.` : question)) return;
     await api.remove(pathOf(member));
-    await reload();
+    await Promise.all([reload(), hasSeat && changed()]);
   }
 
   const used = ({ limit, used: amount }) => [
@@ -87,13 +89,23 @@ export function membersCard({ api, path, f }, showOnly) {
       .map((limit) =>
         h("p.hint", `${words(limit.name)}: `, used(limit), ` ${limitTerms(limit.name, limit)}`),
       );
+  const seat = ({ has_seat: has }) =>
+    has !== undefined && [
+      " ",
+      has ? h("span.badge", "Has a seat") : h("span.badge.warn", "No seat"),
+    ];
+  const ownAllowance = (part) => {
+    const left = `${f.balanceNumber(part.remaining)} of ${f.balanceNumber(part.amount)} left`;
+    return h("p.hint", dotted(`${allowanceName(part.name)}: ${left}`, onlyFor(part)));
+  };
   const action = (label, act, row) =>
     button(label, () => act(row), "quiet", { "aria-label": `${label}: ${row.member}` });
   const columns = [
     [
       "Member",
       (row) => [
-        h("p", row.member),
+        h("p", row.member, seat(row)),
+        row.allowances?.map(ownAllowance),
         withTerms(row),
         h(
           ".row.actions",
@@ -129,8 +141,12 @@ export function membersCard({ api, path, f }, showOnly) {
   const reload = () => loadInto(list, load);
 
   drawEditor({});
-  const element = card("Members", null, list, opener, folded("Default limits", defaults));
-  // New figures must not take away later pages, or the focus.
-  element.refresh = () => shown > 20 || list.contains(document.activeElement) || reload();
+  const element = card("Members", seats, list, opener, folded("Default limits", defaults));
+  element.refresh = (view) => {
+    fill(seats, view.seats && seatsTaken(view.seats));
+    isPaidBySeat = Boolean(view.subscription?.seats);
+    // New figures must not take away later pages, or the focus.
+    if (shown <= 20 && !list.contains(document.activeElement)) reload();
+  };
   return element;
 }

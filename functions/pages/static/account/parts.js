@@ -13,7 +13,15 @@ import {
   sentence,
   unopened,
 } from "../common/terms.js";
-import { fundsBehindLimits, isNamed, isWaiting, scopedFunds, waitingFunds } from "./funds.js";
+import {
+  fundsBehindLimits,
+  isNamed,
+  isOfSeats,
+  isWaiting,
+  membersFunds,
+  scopedFunds,
+  waitingFunds,
+} from "./funds.js";
 
 const CREDIT = { given: "Bonus", bought: "Purchased" };
 
@@ -21,13 +29,17 @@ const isCredit = (part) => part.kind in CREDIT;
 
 /** The amount for the top of the page, and what has to be said under it. */
 export function headline(view, f) {
-  const [scoped, limited, waiting] = [scopedFunds, fundsBehindLimits, waitingFunds].map((of) =>
-    of(view),
-  );
+  const [scoped, limited, waiting, members] = [
+    scopedFunds,
+    fundsBehindLimits,
+    waitingFunds,
+    membersFunds,
+  ].map((of) => of(view));
   const isAllScoped = view.available <= 0 && scoped.amount > 0;
   const remarks = [
     isAllScoped && sentence(scoped.scope),
     !isAllScoped && scoped.amount > 0 && `Plus ${f.balance(scoped.amount)} ${scoped.scope}`,
+    members > 0 && `Plus ${f.balance(members)} in members' own allowances`,
     limited > 0 && `Plus ${f.balance(limited)} held back by a limit for now`,
     waiting > 0 && `Plus ${f.balance(waiting)} waiting for a plan`,
   ];
@@ -83,11 +95,15 @@ function allowance(f, part) {
   const { amount, remaining, usable, limits = [] } = part;
   const name = isNamed(part) ? part.name : part.kind === "trial" ? "trial" : "monthly";
   const terms = dotted(
-    isNamed(part) && `${f.balanceNumber(amount)} ${per(part.every)}`,
+    isNamed(part) && !isOfSeats(part) && `${f.balanceNumber(amount)} ${per(part.every)}`,
+    isOfSeats(part) && "All seats together. Each member spends only their own share",
+    part.isOwn && "yours alone",
     onlyFor(part),
-    usable < remaining && `${usable ? f.balanceNumber(usable) : "none"} can be used now`,
+    !isOfSeats(part) &&
+      usable < remaining &&
+      `${usable ? f.balanceNumber(usable) : "none"} can be used now`,
   );
-  const title = h("h3", allowanceName(name));
+  const title = h("h3", allowanceName(name), isOfSeats(part) && ", per member");
   return h(
     ".part",
     { role: "group", "aria-label": title.textContent },

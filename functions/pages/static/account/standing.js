@@ -3,7 +3,7 @@
 import { facts, h } from "../common/dom.js";
 import { date } from "../common/format.js";
 import { dotted, hasScope } from "../common/terms.js";
-import { hasTerms } from "./funds.js";
+import { hasTerms, isOfSeats } from "./funds.js";
 import { spendingLimits } from "./limits.js";
 import { allowanceBar, headline, partsList } from "./parts.js";
 
@@ -39,7 +39,7 @@ function partByPart(page, view) {
     view.debt > 0 && ["Owed", f.balance(view.debt)],
   ];
   const card = summary(
-    "Available now",
+    view.balances.some(isOfSeats) ? "Available now in the shared pool" : "Available now",
     f.balance(amount),
     partsList(page, view),
     details.some(Boolean) && h(".part", facts(details)),
@@ -87,9 +87,3 @@ const summary = (title, figure, ...rest) =>
     h("", h("h2.hint", title), h("p.huge", figure)),
     rest,
   );
-
-export const receiptLink = ({ receipt_url: href }) =>
-  /^https?:/.test(href) && [
-    " ",
-    h("a.hint", { href, target: "_blank", rel: "noopener" }, "Receipt"),
-  ];

@@ -4,6 +4,7 @@ import { keysCard } from "../account/keys.js";
 import { limitCards } from "../account/limits.js";
 import { memberFilter, membersCard } from "../account/members.js";
 import { changedLimits, limitFields } from "../account/own-limits.js";
+import { planOf } from "../account/seats.js";
 import { balanceCard } from "../account/standing.js";
 import { transactionsCard } from "../account/transactions.js";
 import { usageCard } from "../account/usage.js";
@@ -35,7 +36,7 @@ export async function accountView({ api, f, catalog }, id) {
   const transactions = transactionsCard(account, { hasWallet: !view.unlimited, refund });
   const usage = usageCard(account, view.unlimited);
   const only = memberFilter(usage, transactions);
-  const members = membersCard(account, only.showOnly);
+  const members = membersCard(account, only.showOnly, changed);
   const support = supportCards(account, changed);
   const keys = keysCard(account, "The customer makes keys on the billing page.");
   const [simpleLimits, moreLimits] = [region(h(".row.fields")), limitEditor(account, show)];
@@ -45,8 +46,28 @@ export async function accountView({ api, f, catalog }, id) {
       h("input", { name, value: f.amountInput(amount), inputMode: "decimal", placeholder }),
     );
 
+  const seats = h("input", { name: "seats", type: "number", min: 1 });
+  const planPicker = select(
+    catalog.plans.map((plan) => [plan.id, plan.display_name]),
+    view.plan,
+    { name: "plan", onchange: offerSeats },
+  );
+  const seatsField = field("Seats", seats);
+  let pickedPlan = view.plan;
+
+  /** Only for a plan that is sold by the seat, and that no subscription pays for. */
+  function offerSeats() {
+    const range = planOf(catalog, planPicker.value)?.seats;
+    const isBilled = view.subscription?.plan === planPicker.value && !view.subscription.unpaid;
+    seatsField.hidden = seats.disabled = !range || isBilled;
+    seats.placeholder = range ? `The plan's ${count(range.min)}` : "";
+  }
+
   function show(current) {
     view = current;
+    // A subscription that was ended here has taken its plan with it.
+    if (planPicker.value === pickedPlan) planPicker.value = pickedPlan = view.plan;
+    offerSeats();
     fill(standing, balanceCard(account, view), limitCards(view, f));
     const own = view.overrides.limits;
     simpleLimits.draw(own, () =>
@@ -76,8 +97,11 @@ export async function accountView({ api, f, catalog }, id) {
     };
     // Only a plan that was picked here is sent: the customer may have bought another meanwhile.
     if (controls.plan.value !== pickedPlan) settings.plan = controls.plan.value;
+    const wanted = Number(seats.value) || null;
+    if (!seats.disabled && wanted !== (view.overrides.seats ?? null)) settings.seats = wanted;
     show(await api.put(path, settings));
     controls.plan.value = pickedPlan = view.plan;
+    seats.value = view.overrides.seats ?? "";
     toast("Saved.");
   }
 
@@ -102,15 +126,15 @@ export async function accountView({ api, f, catalog }, id) {
     toast("Erased.");
   }
 
-  let pickedPlan = view.plan;
   const address = h("p.muted", view.email);
   const { overrides } = view;
-  const plans = catalog.plans.map((plan) => [plan.id, plan.display_name]);
+  seats.value = overrides.seats ?? "";
   const settingsForm = form(
     save,
     h(
       ".row.fields",
-      field("Plan", select(plans, view.plan, { name: "plan" })),
+      field("Plan", planPicker),
+      seatsField,
       amountField(`Allowance (${f.inputUnit})`, "quota", overrides.monthly_quota, "The plan's"),
       field(
         "Cost factor",

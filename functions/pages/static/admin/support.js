@@ -1,28 +1,13 @@
 // What support is asked about: an account's subscription, its payments and its live holds.
 
-import { receiptLink } from "../account/standing.js";
-import { button, card, empty, facts, fill, h, loadInto, table } from "../common/dom.js";
-import { date, fullDate, moment, words } from "../common/format.js";
+import { receiptLink } from "../account/receipt.js";
+import { button, card, fill, h, loadInto, table } from "../common/dom.js";
+import { date, moment, words } from "../common/format.js";
+import { subscriptionDetails } from "./subscription.js";
 
-function subscriptionFacts({ subscription: paid, trial }) {
-  if (trial)
-    return facts([
-      ["On trial", trial.plan],
-      ["Ends", fullDate(trial.ends_at)],
-    ]);
-  if (!paid) return empty("None.");
-  return facts([
-    ["Paying for", paid.plan],
-    ["State", words(["paused", "unpaid", "past_due"].find((state) => paid[state]) ?? "active")],
-    ["Paid through", fullDate(paid.paid_through)],
-    paid.cancel_at && ["Ends", fullDate(paid.cancel_at)],
-    paid.next_plan && ["Changes to", paid.next_plan],
-    ["At Stripe", h("code", paid.id)],
-  ]);
-}
-
-export function supportCards({ api, path, f, catalog }, changed) {
-  const [subscription, holds, payments] = [h(""), h(""), h(".stack")];
+export function supportCards(account, changed) {
+  const { api, path, f, catalog } = account;
+  const [subscription, holds, payments] = [h(".stack"), h(""), h(".stack")];
 
   async function release({ request_id: id }) {
     if (!confirm(`Release ${id}? If its work is still running, it can no longer be billed.`))
@@ -49,9 +34,11 @@ export function supportCards({ api, path, f, catalog }, changed) {
       (row) => [
         h(
           "p",
-          row.kind === "invoice" ? `Invoice for ${row.item} ` : `${f.amount(row.credits)} `,
+          row.kind === "invoice"
+            ? `Invoice${row.item ? ` for ${row.item}` : ""} `
+            : `${f.amount(row.credits)} `,
           row.state !== "paid" && h("span.badge.warn", words(row.state)),
-          receiptLink(row),
+          receiptLink(account, row),
         ),
         h("code.muted", row.id),
       ],
@@ -86,7 +73,7 @@ export function supportCards({ api, path, f, catalog }, changed) {
     (hasPlans || catalog.has_packs) && card("Payments", null, payments),
   );
   element.refresh = (view) => {
-    fill(subscription, subscriptionFacts(view));
+    fill(subscription, subscriptionDetails(account, view, changed));
     loadInto(holds, async () =>
       table(holdColumns, (await api.get(`${path}/holds`)).holds, "None."),
     );

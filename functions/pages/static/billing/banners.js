@@ -4,11 +4,13 @@ import {
   hasTerms,
   isLow,
   isOutOfReach,
+  isPoolEmpty,
   scopedFunds,
   waitingFunds,
   whenThereIsMore,
 } from "../account/funds.js";
 import { limitBanners } from "../account/limits.js";
+import { planOf } from "../account/seats.js";
 import { endsWithPeriod } from "../account/standing.js";
 import { banner, button } from "../common/dom.js";
 import { date } from "../common/format.js";
@@ -44,7 +46,9 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const go = (label, name) => button(label, () => page.show(name), "primary");
   const seePlans = () =>
     page.catalog.plans.some((plan) => plan.for_sale) && go("See plans", "plans");
-  const topUp = () => (packages.length || anyAmount ? go("Top up", "packs") : seePlans());
+  const hasExtras = view.subscription && planOf(page.catalog, view.subscription.plan)?.extras;
+  const addMore = () => (hasExtras ? go("Add more", "subscription") : seePlans());
+  const topUp = () => (packages.length || anyAmount ? go("Top up", "packs") : addMore());
   const { paused_reason: pause, pending } = view.auto_recharge;
   const remedy =
     {
@@ -54,7 +58,15 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const owed = view.debt ? `${f.balance(view.debt)} will be taken from what you add next. ` : "";
   const waiting = waitingFunds(view);
   const rise = view.price_rise;
+  const isOnlyThePool = !view.suspended && isPoolEmpty(view);
   return [
+    isOnlyThePool &&
+      banner(
+        "warn",
+        "The shared pool is empty",
+        `${owed}Members can spend only their own allowances. ${nextRefill(view)}`.trim(),
+        topUp(),
+      ),
     view.suspended &&
       banner(
         "bad",
@@ -63,6 +75,7 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
         topUp(),
       ),
     !view.suspended &&
+      !isOnlyThePool &&
       isLow(view) &&
       banner("warn", `You are low on ${f.plural}`, whatIsLeft(f, view), topUp()),
     limitBanners(view, ({ name, resets_at }) => ({

@@ -1,6 +1,6 @@
 // The billing page as one member of a shared wallet sees it: its own part, and nothing to change.
 
-import { hasTerms, whenThereIsMore } from "../account/funds.js";
+import { asAMember, hasTerms, whenThereIsMore } from "../account/funds.js";
 import { limitBanners, limitCards } from "../account/limits.js";
 import { balanceCard } from "../account/standing.js";
 import { transactionsCard } from "../account/transactions.js";
@@ -20,14 +20,20 @@ export function memberPage(page, top, first) {
     standing.draw(view, () => {
       usage.refresh();
       transactions.refresh();
-      const own = { ...view, limits: view.member.limits };
+      const own = asAMember(view);
+      const isShutOut = view.member.has_seat === false && view.seats.used >= view.seats.total;
       const ask = "Ask the owner of the account.";
-      const more = hasTerms(view) ? whenThereIsMore(view) : "";
+      const more = hasTerms(own) ? whenThereIsMore(own) : "";
       return [
-        view.suspended &&
-          banner("bad", `The account is out of ${f.plural}`, `${more} ${ask}`.trim()),
+        isShutOut && banner("bad", "You have no seat", `Every seat is taken. ${ask}`),
+        own.suspended &&
+          banner(
+            "bad",
+            `${view.suspended ? "The account is" : "You are"} out of ${f.plural}`,
+            `${more} ${ask}`.trim(),
+          ),
         limitBanners(own, () => ({ title: "You have reached your limit", remedy: ask })),
-        !view.unlimited && balanceCard(page, view),
+        !view.unlimited && balanceCard(page, own),
         limitCards(own, f),
       ];
     });

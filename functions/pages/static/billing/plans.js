@@ -1,13 +1,12 @@
 // The plans: choosing one, trying one, and calling off a change that waits.
 
+import { comingText, planName } from "../account/seats.js";
 import { salesLink } from "../common/brand.js";
 import { banner, button, card, h, toast } from "../common/dom.js";
 import { date, fullDate } from "../common/format.js";
 import { isByContract, planFacts } from "../pricing/plan-facts.js";
-import { checkout } from "./shop.js";
-
-const nameOf = ({ catalog }, id) =>
-  catalog.plans.find((plan) => plan.id === id)?.display_name ?? id;
+import { order, preview } from "./checkout.js";
+import { chooseWithQuantities } from "./order.js";
 
 /** What the customer is asked before anything is charged. */
 function question({ f }, view, plan, preview) {
@@ -20,8 +19,10 @@ function question({ f }, view, plan, preview) {
       ? `It starts on ${next}. Nothing is charged today.`
       : `Today you pay ${today}${gain}${part}. Your next invoice is on ${next}.`;
   const stays = view.subscription?.cancel_at ? " Your cancellation is called off." : "";
+  const hasExtras = Object.keys(view.subscription?.extras ?? {}).length > 0;
+  const drops = hasExtras ? " It comes without your extras." : "";
   const verb = preview.change === "checkout" ? "Subscribe to" : "Change to";
-  return `${verb} ${plan.display_name}? ${effect}${stays}`;
+  return `${verb} ${plan.display_name}? ${effect}${drops}${stays}`;
 }
 
 export function plansCard(page, view) {
@@ -29,10 +30,11 @@ export function plansCard(page, view) {
   if (!catalog.plans.some((plan) => plan.for_sale || plan.trial_days)) return null;
 
   async function choose(plan) {
-    const preview = await page.api.post(`${page.path}/checkout/preview`, { plan: plan.id });
-    const isPlain = preview.change === "checkout" && !preview.prorated;
-    if (isPlain || confirm(question(page, view, plan, preview)))
-      await checkout(page, { plan: plan.id });
+    const wish = { plan: plan.id };
+    const quote = await preview(page, wish);
+    if (plan.seats || plan.extras) return chooseWithQuantities(page, view, plan, quote);
+    const isPlain = quote.change === "checkout" && !quote.prorated;
+    if (isPlain || confirm(question(page, view, plan, quote))) await order(page, view, wish);
   }
 
   async function startTrial(plan) {
@@ -60,25 +62,24 @@ export function plansCard(page, view) {
         button("Choose", () => choose(plan), "", { "aria-label": `Choose ${plan.display_name}` }),
     );
   }
-  const through = view.subscription && fullDate(view.subscription.paid_through);
-  const paid = through && h("span.hint", `Paid through ${through}`);
   const prorated = catalog.plans.filter((plan) => plan.for_sale && plan.period === "calendar");
   const names = prorated.map((plan) => plan.display_name).join(", ");
   const terms = `Billed on the 1st, with the first price and allowance prorated: ${names}.`;
   const note = !view.subscription && prorated.length > 0 && h("p.hint", terms);
-  return card("Plans", paid, h(".tiles.roomy", catalog.plans.map(tile)), note);
+  return card("Plans", null, h(".tiles.roomy", catalog.plans.map(tile)), note);
 }
 
 /** A trial's end, or what waits for the end of the billing period. */
-export function planBanner(page, { trial, subscription }) {
+export function planBanner(page, view) {
+  const { trial, subscription } = view;
   if (trial) {
-    const title = `Your trial of ${nameOf(page, trial.plan)} ends on ${date(trial.ends_at)}`;
+    const title = `Your trial of ${planName(page.catalog, trial.plan)} ends on ${date(trial.ends_at)}`;
     const action = button("See plans", () => page.show("plans"));
     return banner("", title, "You will not be charged. Subscribe to keep the plan.", action);
   }
   if (!subscription) return null;
   const { plan, next_plan: next, cancel_at: cancelAt } = subscription;
-  const name = nameOf(page, plan);
+  const name = planName(page.catalog, plan);
   if (subscription.paused)
     return banner("warn", "Your subscription is paused", "No invoices or allowance will come.");
   if (subscription.past_due || (subscription.unpaid && !cancelAt))
@@ -91,7 +92,9 @@ export function planBanner(page, { trial, subscription }) {
   if (!cancelAt && !next) return null;
   const title = cancelAt
     ? `${name} ends on ${fullDate(cancelAt)}`
-    : `You move to ${nameOf(page, next)} on ${fullDate(subscription.paid_through)}`;
-  const undo = button(`Keep ${name}`, () => checkout(page, { plan }));
-  return banner("", title, "Until then, nothing changes.", undo);
+    : `You move to ${planName(page.catalog, next)} on ${fullDate(subscription.paid_through)}`;
+  const undo = button(`Keep ${name}`, () => order(page, view, { plan }));
+  const coming = !cancelAt && comingText(page.catalog, subscription);
+  const then = coming ? `You will have ${coming}. ` : "";
+  return banner("", title, `${then}Until then, nothing changes.`, undo);
 }

@@ -1,7 +1,7 @@
 // A dialog for an account with nothing to spend, where the catalog asks for one.
 
 import { isOutOfReach } from "../account/funds.js";
-import { button, h } from "../common/dom.js";
+import { button, h, modal } from "../common/dom.js";
 import { outOfReach } from "./banners.js";
 import { plansCard } from "./plans.js";
 import { packsCard } from "./shop.js";
@@ -13,11 +13,6 @@ export function promptIfEmpty(page, view, shop) {
   const offers = packsCard(within, shop) ?? plansCard(within, view);
   if (!offers) return;
   const title = isOutOfReach(view) ? outOfReach(page.f) : `You have no ${page.f.plural} left`;
-  const dialog = h(
-    "dialog",
-    { "aria-label": title, onclose: () => dialog.remove() },
-    h(".stack", h(".row.spread", h("h2", title), button("Not now", close, "quiet")), offers),
-  );
-  document.body.append(dialog);
-  dialog.showModal();
+  const heading = h(".row.spread", h("h2", title), button("Not now", close, "quiet"));
+  const dialog = modal(title, h(".stack", heading, offers));
 }

@@ -1,22 +1,10 @@
 // Packs, top-ups and codes, and what has been paid.
 
-import { receiptLink } from "../account/standing.js";
-import { button, card, field, form, h, submit, table, toast } from "../common/dom.js";
+import { receiptLink } from "../account/receipt.js";
+import { button, card, field, form, h, submit, table } from "../common/dom.js";
 import { date, words } from "../common/format.js";
 import { expires, saleTerms } from "../common/terms.js";
-
-const CHANGES = {
-  upgraded: "Your plan is being upgraded.",
-  at_period_end: "Your plan will change at the end of this billing period.",
-  unchanged: "You are staying on this plan.",
-};
-
-export async function checkout(page, item) {
-  const answer = await page.api.post(`${page.path}/checkout`, item);
-  if (!(answer.change in CHANGES)) return location.assign(answer.checkout_url);
-  toast(CHANGES[answer.change]);
-  await page.changed();
-}
+import { buy } from "./checkout.js";
 
 function anyAmount(page, offer) {
   const { f } = page;
@@ -42,7 +30,7 @@ function anyAmount(page, offer) {
     oninput,
   });
   return form(
-    ({ amount }) => checkout(page, { amount_cents: cents(amount) }),
+    ({ amount }) => buy(page, { amount_cents: cents(amount) }),
     h(".row.fields", field(`Another amount (${f.currency})`, input), submit("Add funds")),
     gives,
     h("p.hint", saleTerms(page.catalog, offer)),
@@ -75,7 +63,7 @@ export function packsCard(page, { packages, topUp }) {
       ".tile",
       h("p.large", display, page.catalog.unit.show_as_money && h("span.hint", " of credit")),
       terms && h("p.hint", terms),
-      button(label, () => checkout(page, { package_id: id }), "primary"),
+      button(label, () => buy(page, { package_id: id }), "primary"),
     );
   };
   return card(
@@ -86,7 +74,8 @@ export function packsCard(page, { packages, topUp }) {
   );
 }
 
-export function paymentCards({ f, catalog }, view, { packages, payments }) {
+export function paymentCards(page, view, { packages, payments }) {
+  const { f, catalog } = page;
   const planName = (id) =>
     catalog.plans.find((plan) => plan.id === id)?.display_name ?? id ?? "Your";
   const columns = [
@@ -98,7 +87,7 @@ export function paymentCards({ f, catalog }, view, { packages, payments }) {
           ? `${planName(payment.item)} plan `
           : `${f.amount(payment.credits)} `,
         payment.state !== "paid" && h("span.badge.warn", words(payment.state)),
-        receiptLink(payment),
+        receiptLink(page, payment),
       ],
     ],
     ["Price", (payment) => f.cents(payment.amount_cents), "number"],

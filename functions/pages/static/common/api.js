@@ -45,7 +45,12 @@ export function connect(storageKey, onUnauthorized) {
     const refusal = await reply.json().catch(() => ({}));
     if (reply.status === 401) onUnauthorized();
     const message = refusal.error?.message ?? `The service answered ${reply.status}.`;
-    throw Object.assign(new Error(message), { status: reply.status, problems: refusal.problems });
+    throw Object.assign(new Error(message), {
+      status: reply.status,
+      code: refusal.error?.code,
+      problems: refusal.problems,
+      details: refusal,
+    });
   }
 
   const call = (method) => async (path, body) => (await send(method, path, body)).json();

@@ -68,6 +68,17 @@ export const facts = (pairs) =>
 export const banner = (tone, title, text, action) =>
   h(`.banner.row.${tone}`, { role: "status" }, h("", h("h3", title), text && h("p", text)), action);
 
+export function modal(label, content, style = "") {
+  const dialog = h(
+    `dialog.${style}`,
+    { "aria-label": label, onclose: () => dialog.remove() },
+    content,
+  );
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
 export function bar(share, label, tone = "") {
   const percent = Math.max(0, Math.min(100, share * 100));
   const filled = h("");

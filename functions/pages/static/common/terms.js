@@ -69,7 +69,27 @@ export function needsPlan({ plans, default_plan }) {
   return `cannot be spent on the ${name} plan`;
 }
 
-export const lasts = (days) => `${count(days)} ${days === 1 ? "day" : "days"}`;
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+export const lasts = (days) => counted(days, "day");
+
+/** What a plan that sets no `seats.max` is given. */
+const MOST_SEATS = 20000;
+
+export function seatRange({ min, max }) {
+  if (min === max) return counted(min, "seat");
+  if (max >= MOST_SEATS) return min > 1 ? `At least ${counted(min, "seat")}` : "";
+  return `${min > 1 ? count(min) : "Up"} to ${counted(max, "seat")}`;
+}
+
+/** An extra is billed with its plan, so beside a yearly one it costs twelve months at a time. */
+export function extraTerms(f, { interval }, { price_cents: cents, allowance, max }) {
+  const price = `${f.cents(cents * (interval === "year" ? 12 : 1))} a ${interval}`;
+  const gives = allowance
+    ? ` for ${f.amount(allowance)}${interval === "year" ? " a month" : ""}`
+    : "";
+  return max > 1 ? `${price}${gives}. Add up to ${count(max)}` : price + gives;
+}
 
 export const expires = (offer) => Boolean(offer?.expires_after_days);
 

@@ -2,16 +2,21 @@
 
 import { card, facts, field, fill, h, select } from "../common/dom.js";
 import { modelName, operationName, roundedUp, sumOf, times } from "../common/format.js";
+import { counted } from "../common/terms.js";
 
 const isByTheToken = (row) => Boolean(row.input);
+
+const seatsFor = ({ seats, monthly_quota: quota }, total) =>
+  seats ? Math.min(seats.max, Math.max(seats.min, Math.ceil(Number(total) / quota))) : 1;
 
 /** With named allowances, what fits depends on when the calls are made, so none is suggested. */
 function cheapestPlan({ catalog }, total) {
   if (catalog.plans.some((plan) => plan.allowances)) return null;
-  const aMonth = (plan) => plan.price_cents / (plan.interval === "year" ? 12 : 1);
+  const aMonth = (plan) =>
+    (plan.price_cents * seatsFor(plan, total)) / (plan.interval === "year" ? 12 : 1);
   return catalog.plans
     .filter((plan) => plan.for_sale || plan.id === catalog.default_plan)
-    .filter((plan) => plan.monthly_quota && plan.monthly_quota >= total)
+    .filter((plan) => plan.monthly_quota && plan.monthly_quota * seatsFor(plan, total) >= total)
     .sort((a, b) => aMonth(a) - aMonth(b))[0];
 }
 
@@ -59,7 +64,10 @@ export function calculator(page) {
         ],
         ["A month", f.totalWithUnit(total)],
         price && !isMoney && ["Worth", f.money(times(price, total))],
-        plan && ["Fits in", plan.display_name],
+        plan && [
+          "Fits in",
+          plan.display_name + (plan.seats ? ` with ${counted(seatsFor(plan, total), "seat")}` : ""),
+        ],
       ]),
     );
   }
