@@ -182,3 +182,10 @@ def test_ten_thousand_seats_cost_no_more_items_than_two(till):
         return [(call.operation, len(call.written), len(call.read)) for call in charge]
 
     assert items(10_000) == items(2)
+
+
+def test_a_member_with_nothing_left_is_suspended_while_others_are_not(till):
+    ada = till.account(plan="chat")
+    ada.charge(40, member="bob").ok
+    sessions = [ada.post("/sessions", member=name)["token"] for name in ("bob", "eve")]
+    assert [till.get("/v1/balance", key=key)["suspended"] for key in sessions] == [True, False]

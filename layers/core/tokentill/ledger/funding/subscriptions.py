@@ -198,6 +198,7 @@ def _own(books: Books, subscription_id: str) -> Subscription | None:
 
 
 def _record(books: Books, invoice: Invoice) -> Payment:
+    extras = (line.plan for line in invoice.lines if line.is_extra)
     record = books.record(payment_key(invoice.id))
     record.permanent = True
     record.payment = Payment(
@@ -206,7 +207,7 @@ def _record(books: Books, invoice: Invoice) -> Payment:
         amount_cents=invoice.amount_cents,
         total_cents=None if invoice.total_cents == invoice.amount_cents else invoice.total_cents,
         number=books.account.seq,
-        item=invoice.bought.plan if invoice.bought else None,
+        item=invoice.bought.plan if invoice.bought else next(extras, None),
         stripe_id=invoice.id,
         receipt_url=invoice.receipt_url,
     )

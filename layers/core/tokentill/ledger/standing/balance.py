@@ -194,6 +194,10 @@ def members_balance_view(books: Books, member: str) -> BalanceView:
     seat = members.seat_for(books, member)
     view["available"] = own_allowances.available(books, seat, UNLABELLED)
     view["warnings"] = list(cautions(books, seat=seat))
+    if seats.own_pots(books) and not books.unlimited:  # other seats' shares are of no use to it
+        own = sum(room for _, room in own_allowances.rooms(pins.without_holds(books), seat, None))
+        shared = (p for p in books.account.live_pots() if p.spendable and not p.is_per_member)
+        view["suspended"] = not (own or any(shared) or overage.credit_line(books))
     return {**view, "member": member_view(books, member)}
 
 
