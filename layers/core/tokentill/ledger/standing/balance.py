@@ -20,6 +20,7 @@ from tokentill.ledger.spending import (
     members,
     own_allowances,
     own_limits,
+    seats,
 )
 from tokentill.ledger.spending.debits import Caution, cautions
 from tokentill.ledger.standing.limit_view import LimitView, limit_view
