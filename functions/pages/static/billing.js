@@ -10,6 +10,7 @@ import { transactionsCard } from "./account/transactions.js";
 import { usageCard } from "./account/usage.js";
 import { banners } from "./billing/banners.js";
 import { memberPage } from "./billing/member.js";
+import { hasOverage, overageCard } from "./billing/overage.js";
 import { checkoutResult } from "./billing/paid.js";
 import { plansCard } from "./billing/plans.js";
 import { promptIfEmpty } from "./billing/prompt.js";
@@ -63,6 +64,7 @@ async function start() {
     "notices",
     "outcome",
     "balance",
+    "overage",
     "limits",
     "packs",
     "recharge",
@@ -104,6 +106,8 @@ async function start() {
     },
   };
 
+  const overage = overageCard(page);
+
   async function draw({ as_of, ...view }) {
     const facts = JSON.stringify([
       view.current_balance,
@@ -112,6 +116,7 @@ async function start() {
       view.auto_recharge,
       view.subscription,
       view.seats,
+      view.overage,
     ]);
     if (
       facts !== seen?.facts ||
@@ -152,6 +157,8 @@ async function start() {
     if (paidTerms(view) !== toldAt) fill(parts.outcome);
     parts.subscription.draw([view.subscription, view.seats], () => subscriptionCard(page, view));
     parts.balance.draw(view, () => balanceCard(page, view));
+    overage.refresh(view);
+    parts.overage.draw(hasOverage(view), () => hasOverage(view) && overage);
     parts.limits.draw([view.limits, view.unlimited, hasTerms(view)], () => limitCards(view, f));
     parts.packs.draw([packages, shop.topUp], () => packsCard(page, shop));
     parts.recharge.draw(
@@ -197,6 +204,7 @@ async function start() {
     parts.outcome,
     notices,
     balance,
+    parts.overage,
     limits,
     packs,
     recharge,

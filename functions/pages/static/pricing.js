@@ -88,6 +88,7 @@ function models({ catalog, f }) {
   const [per, shift] = catalog.unit.show_as_money ? ["a million", 0] : ["1,000", 3];
   const rate = (name) => (row) => (row[name] === null ? "–" : f.rateNumber(row[name], shift));
   const has = (rows, name) => rows.some((row) => Number(row[name]));
+  const countsTokens = catalog.models.some((row) => row.input !== null || row.output !== null);
   const others = (row) =>
     Object.entries(row.other).map(([kind, cost]) =>
       h("p.hint", `${words(kind)}: ${f.rate(cost)} each`),
@@ -95,9 +96,9 @@ function models({ catalog, f }) {
   const columns = (rows) =>
     [
       ["Model", (row) => [h("p", modelName(row)), plansWith(catalog, row.feature), others(row)]],
-      ["Input", rate("input"), "number"],
+      countsTokens && ["Input", rate("input"), "number"],
       has(rows, "cache_read") && ["Cached", rate("cache_read"), "number.wide-only"],
-      ["Output", rate("output"), "number"],
+      countsTokens && ["Output", rate("output"), "number"],
       has(rows, "per_call") && ["Each call", (row) => f.rateNumber(row.per_call), "number"],
     ].filter(Boolean);
   const list = h(".stack");
@@ -116,7 +117,7 @@ function models({ catalog, f }) {
   const search = h("input", { type: "search", oninput: (event) => show(event.target.value) });
   return card(
     "Models",
-    h("span.hint", `${words(f.inputUnit)} for ${per} tokens`),
+    countsTokens && h("span.hint", `${words(f.inputUnit)} for ${per} tokens`),
     catalog.models.length > MODELS_AT_FIRST && field("Find a model", search),
     show(""),
     catalog.models.some((row) => row.is_market) &&

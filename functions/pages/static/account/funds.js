@@ -15,6 +15,9 @@ const pool = (balances) => balances.filter((part) => !isOfSeats(part));
 export const membersFunds = ({ balances }) =>
   sum(balances.filter(isOfSeats), (part) => part.remaining);
 
+/** Whether work that no credit pays for is still admitted, as overage. */
+export const goesOn = ({ overage, debt }) => overage.room > debt;
+
 /** `suspended` does not say this, since it counts what any member could still spend. */
 export const isPoolEmpty = (view) =>
   membersFunds(view) > 0 &&
@@ -27,7 +30,10 @@ export function asAMember(view) {
   const ownLeft = sum(own, (part) => part.remaining);
   const balances = [...own, ...pool(view.balances)];
   const hasNothing =
-    view.available <= 0 && !view.member.held && !balances.some((part) => part.usable > 0);
+    view.available <= 0 &&
+    !view.member.held &&
+    !goesOn(view) &&
+    !balances.some((part) => part.usable > 0);
   return {
     ...view,
     balances,

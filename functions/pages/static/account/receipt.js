@@ -5,7 +5,17 @@ import { button } from "../common/dom.js";
 const hasReceipt = ({ receipt_url, state, stripe_id }) =>
   Boolean(receipt_url || (state === "paid" && stripe_id));
 
-async function openReceipt({ api, path }, { id }) {
+export const isPayable = (payment) =>
+  payment.kind === "overage" &&
+  ["pending", "failed"].includes(payment.state) &&
+  hasReceipt(payment);
+
+function label({ isOperator }, payment) {
+  if (isPayable(payment)) return isOperator ? "Invoice" : "Pay";
+  return payment.state === "void" ? "Invoice" : "Receipt";
+}
+
+export async function openReceipt({ api, path }, { id }) {
   // A popup blocker allows a tab during the click, and not once the answer has come.
   const tab = open("", "_blank");
   if (tab) tab.opener = null;
@@ -22,5 +32,5 @@ async function openReceipt({ api, path }, { id }) {
 export const receiptLink = (account, payment) =>
   hasReceipt(payment) && [
     " ",
-    button("Receipt", () => openReceipt(account, payment), "quiet", { role: "link" }),
+    button(label(account, payment), () => openReceipt(account, payment), "quiet", { role: "link" }),
   ];

@@ -24,8 +24,16 @@ const FILTERS = [
   ...["debit", "purchase", "auto_recharge", "manual_adjustment"].map((r) => [r, REASONS[r]]),
 ];
 
-const changed = ({ set = {}, erased }) =>
-  erased ? "Erased" : Object.keys(set).map(words).join(", ");
+function changed(f, { set = {}, erased }) {
+  if (set.overage)
+    return `${set.overage.enabled ? "On" : "Off"}, with a limit of ${f.cents(set.overage.limit_cents)}`;
+  return erased ? "Erased" : Object.keys(set).map(words).join(", ");
+}
+
+function asOverage(f, { reason, overage, cost }) {
+  if (reason === "refund") return `${f.balance(overage)} taken off extra usage`;
+  return overage === cost ? "extra usage" : `${f.balance(overage)} as extra usage`;
+}
 
 /** The named allowances that an entry refilled or cut. A charge's metadata is its caller's own. */
 const allowancesIn = ({ reason, metadata }) =>
@@ -39,6 +47,9 @@ function titleOf(entry, { plans }) {
   if (reason === "subscription_refill" && plan?.allowances && !plan.monthly_quota)
     return "Allowance refill";
   if (reason === "expiry" && metadata.expired === "purchase") return "Purchased credit expired";
+  if (reason === "clawback" && metadata.overage) return "Refund of unpaid extra usage taken back";
+  if (reason === "manual_adjustment" && metadata.paid_cents) return REASONS.purchase;
+  if (reason === "account_change" && metadata.set?.overage) return "Overage settings";
   const usedFor = reason === "debit" && (entry.endpoint ?? entry.model);
   return usedFor || (REASONS[reason] ?? words(reason));
 }
@@ -79,6 +90,8 @@ export function transactionsCard({ api, path, f, catalog }, options) {
   }
 
   function amount(entry) {
+    if (entry.overage && entry.reason === "refund") return h("span.plus", f.signed(entry.cost));
+    if (entry.overage) return f.signed(-entry.cost);
     if (entry.delta || !entry.cost)
       return h(entry.delta > 0 ? "span.plus" : "span", f.signed(entry.delta));
     return entry.reason === "refund" ? f.signed(-entry.cost) : f.number(entry.cost);
@@ -102,8 +115,12 @@ export function transactionsCard({ api, path, f, catalog }, options) {
       entry.reason === "manual_adjustment" && onlyFor(entry.metadata, forAdmins),
       entry.endpoint && entry.model,
       ...itemised(entry),
+      entry.overage && asOverage(f, entry),
+      entry.reason === "manual_adjustment" &&
+        entry.metadata.paid_cents &&
+        `paid ${f.cents(entry.metadata.paid_cents)}`,
       entry.metadata.estimated === true && "estimated",
-      entry.reason === "account_change" && changed(entry.metadata),
+      entry.reason === "account_change" && changed(f, entry.metadata),
       entry.metadata.code && `code ${entry.metadata.code}`,
       entry.response_status >= 400 && `failed with ${entry.response_status}`,
       entry.member && !forMember && `by ${entry.member}`,

@@ -3,6 +3,7 @@
 import { dailyChart, ranking, windowPicker } from "../common/charts.js";
 import { card, h, loadInto } from "../common/dom.js";
 import { count, sumOf } from "../common/format.js";
+import { counted } from "../common/terms.js";
 
 function trend({ this_week: week, change_percent: change }, f) {
   if (change === null) return null;
@@ -47,7 +48,7 @@ export function usageCard({ api, path, f, isMember }, isBilledByUse) {
             "span.large",
             describe(sum("tokens_consumed"), sumOf(usage.daily.map((day) => day.cost))),
           ),
-          h("span.muted", ` in ${count(sum("calls"))} calls`),
+          h("span.muted", ` in ${counted(sum("calls"), "call")}`),
         ),
       trend(usage.trend, f),
       dailyChart(

@@ -25,6 +25,7 @@ import {
 import { count, words } from "../common/format.js";
 import { grantCard } from "./grant.js";
 import { limitEditor } from "./limits.js";
+import { overageCard } from "./overage.js";
 import { supportCards } from "./support.js";
 
 export async function accountView({ api, f, catalog }, id) {
@@ -68,7 +69,7 @@ export async function accountView({ api, f, catalog }, id) {
     // A subscription that was ended here has taken its plan with it.
     if (planPicker.value === pickedPlan) planPicker.value = pickedPlan = view.plan;
     offerSeats();
-    fill(standing, balanceCard(account, view), limitCards(view, f));
+    fill(standing, balanceCard(account, view), overageCard(account, view), limitCards(view, f));
     const own = view.overrides.limits;
     simpleLimits.draw(own, () =>
       limitFields(f, own, (name) => `${words(name)} limit`, "The plan's"),

@@ -8,13 +8,14 @@ const newId = () => `console:${crypto.randomUUID()}`;
 export function grantCard({ api, path, f }, changed) {
   let grantId = newId();
   async function grant(controls) {
-    const { amount, reason, expires } = controls;
+    const { amount, reason, expires, paid } = controls;
     const body = { amount: f.parseAmount(amount.value, "The amount"), reason: reason.value };
     // The id changes only after a success, so pressing again after a lost reply grants once.
     await api.post(`${path}/grants`, {
       request_id: grantId,
       ...body,
       ...readScope(controls),
+      paid_cents: f.parseCents(paid.value, "The price") || null,
       expires_at: expires.value ? `${expires.value}T00:00:00Z` : null,
     });
     grantId = newId();
@@ -31,6 +32,10 @@ export function grantCard({ api, path, f }, changed) {
         h("input", { name: "amount", required: true, placeholder: "-50 takes away" }),
       ),
       field("Expires (optional, UTC)", h("input", { name: "expires", type: "date" })),
+    ),
+    field(
+      `Sold for (optional, ${f.currency} before tax)`,
+      h("input", { name: "paid", inputMode: "decimal", placeholder: "It then counts as bought" }),
     ),
     foldedScopeFields(),
     h(

@@ -1,7 +1,7 @@
 // Totals and trends.
 
 import { dailyChart, windowPicker } from "../common/charts.js";
-import { card, h, loadInto, table } from "../common/dom.js";
+import { card, facts, h, loadInto, table } from "../common/dom.js";
 import { count } from "../common/format.js";
 import { accountLink } from "./accounts.js";
 
@@ -13,6 +13,23 @@ export function overview({ api, f, catalog }) {
     h(".tile", h("h3.hint", title), h("p.large", figure), remark && h("p.hint", remark));
   const hasWallets = catalog.plans.some((plan) => plan.monthly_quota !== null);
   const sells = catalog.has_packs;
+
+  function overage(totals) {
+    const isRelevant =
+      catalog.plans.some((plan) => plan.overage) || Object.values(totals).some(Boolean);
+    return (
+      isRelevant &&
+      card(
+        "Overage",
+        h("span.hint", "As of now, before tax"),
+        facts([
+          ["Unbilled", f.cents(totals.unbilled_cents)],
+          ["Invoiced and unpaid", f.cents(totals.unpaid_cents)],
+          ["Written off", f.cents(totals.written_off_cents)],
+        ]),
+      )
+    );
+  }
 
   function figures(stats) {
     const spentIn = (period) => (row) =>
@@ -58,6 +75,7 @@ export function overview({ api, f, catalog }) {
             `${f.money(stats.margin)} over provider cost`,
           ),
       ),
+      overage(stats.overage),
       card(
         "Spend by day",
         null,

@@ -36,7 +36,7 @@ export function supportCards(account, changed) {
           "p",
           row.kind === "invoice"
             ? `Invoice${row.item ? ` for ${row.item}` : ""} `
-            : `${f.amount(row.credits)} `,
+            : `${row.kind === "overage" ? "Overage, " : ""}${f.amount(row.credits)} `,
           row.state !== "paid" && h("span.badge.warn", words(row.state)),
           receiptLink(account, row),
         ),

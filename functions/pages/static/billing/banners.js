@@ -1,6 +1,7 @@
 // What needs the customer's attention, and what to do about it.
 
 import {
+  goesOn,
   hasTerms,
   isLow,
   isOutOfReach,
@@ -14,6 +15,7 @@ import { planOf } from "../account/seats.js";
 import { endsWithPeriod } from "../account/standing.js";
 import { banner, button } from "../common/dom.js";
 import { date } from "../common/format.js";
+import { overageBanner } from "./overage.js";
 import { planBanner } from "./plans.js";
 
 const BUY_ONCE = "Buy a pack to save a card and turn it back on.";
@@ -22,6 +24,8 @@ const PAUSES = {
   authentication_required: `Your bank asked you to confirm the payment. ${BUY_ONCE}`,
   payment_reversed: `A payment was refunded or disputed. ${BUY_ONCE}`,
   no_payment_method: "There is no saved card yet. Buy a pack once to save one.",
+  customer_tax_location_invalid:
+    "We need your address to work out the tax. Buy a pack to give it and turn it back on.",
   monthly_cap_reached:
     "It has reached your monthly ceiling. Raise the ceiling, or wait for next month.",
   plan_required: "Your plan does not include it. Choose a plan that does.",
@@ -49,6 +53,11 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const hasExtras = view.subscription && planOf(page.catalog, view.subscription.plan)?.extras;
   const addMore = () => (hasExtras ? go("Add more", "subscription") : seePlans());
   const topUp = () => (packages.length || anyAmount ? go("Top up", "packs") : addMore());
+  function goOn() {
+    const { offered, enabled } = view.overage;
+    if (packages.length || anyAmount || !offered) return topUp();
+    return !enabled && go("See extra usage", "overage"); // or else its own banner has the remedy
+  }
   const { paused_reason: pause, pending } = view.auto_recharge;
   const remedy =
     {
@@ -58,22 +67,23 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
   const owed = view.debt ? `${f.balance(view.debt)} will be taken from what you add next. ` : "";
   const waiting = waitingFunds(view);
   const rise = view.price_rise;
-  const isOnlyThePool = !view.suspended && isPoolEmpty(view);
+  const isOnlyThePool = !view.suspended && isPoolEmpty(view) && !goesOn(view);
   return [
     isOnlyThePool &&
       banner(
         "warn",
         "The shared pool is empty",
         `${owed}Members can spend only their own allowances. ${nextRefill(view)}`.trim(),
-        topUp(),
+        goOn(),
       ),
     view.suspended &&
       banner(
         "bad",
         isOutOfReach(view) ? outOfReach(f) : `You are out of ${f.plural}`,
         `${owed}Paid requests are paused. ${nextRefill(view)}`.trim(),
-        topUp(),
+        goOn(),
       ),
+    overageBanner(page, view, payments),
     !view.suspended &&
       !isOnlyThePool &&
       isLow(view) &&
@@ -91,7 +101,7 @@ export function banners(page, view, { packages, topUp: anyAmount, payments }) {
       ),
     pause && banner("warn", "Auto-recharge is paused", PAUSES[pause], remedy()),
     planBanner(page, view),
-    (pending || payments.some((payment) => payment.state === "pending")) &&
+    (pending || payments.some(({ kind, state }) => state === "pending" && kind !== "overage")) &&
       banner("", "A payment is on its way", "Your balance will update here when it arrives."),
     rise &&
       banner(

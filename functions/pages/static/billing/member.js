@@ -1,6 +1,6 @@
 // The billing page as one member of a shared wallet sees it: its own part, and nothing to change.
 
-import { asAMember, hasTerms, whenThereIsMore } from "../account/funds.js";
+import { asAMember, goesOn, hasTerms, isOfSeats, whenThereIsMore } from "../account/funds.js";
 import { limitBanners, limitCards } from "../account/limits.js";
 import { balanceCard } from "../account/standing.js";
 import { transactionsCard } from "../account/transactions.js";
@@ -29,8 +29,16 @@ export function memberPage(page, top, first) {
         own.suspended &&
           banner(
             "bad",
-            `${view.suspended ? "The account is" : "You are"} out of ${f.plural}`,
+            `${view.balances.some(isOfSeats) ? "You are" : "The account is"} out of ${f.plural}`,
             `${more} ${ask}`.trim(),
+          ),
+        !isShutOut &&
+          goesOn(view) &&
+          view.warnings.includes("overage") &&
+          banner(
+            "",
+            "You are on extra usage",
+            "Your work goes on, and the account is invoiced for it.",
           ),
         limitBanners(own, () => ({ title: "You have reached your limit", remedy: ask })),
         !view.unlimited && balanceCard(page, own),

@@ -6,7 +6,7 @@ import { card, field, form, h, select, submit, toast, toggle } from "../common/d
 import { saleTerms } from "../common/terms.js";
 
 /** A switch saves its form at once, and goes back if that fails. */
-function switchFor(label, checked) {
+export function switchFor(label, checked) {
   return toggle(label, {
     name: "enabled",
     checked,
@@ -14,7 +14,7 @@ function switchFor(label, checked) {
   });
 }
 
-function settingsForm(page, name, wasEnabled, read, ...content) {
+export function settingsForm(page, name, wasEnabled, read, ...content) {
   return form(async (controls) => {
     try {
       await page.api.patch(`${page.path}/${name}`, {

@@ -74,6 +74,12 @@ export function packsCard(page, { packages, topUp }) {
   );
 }
 
+function stateBadge({ kind, state }) {
+  if (state === "void") return h("span.badge", "Cancelled");
+  const isDue = kind === "overage" && state === "pending";
+  return state !== "paid" && h("span.badge.warn", isDue ? "Unpaid" : words(state));
+}
+
 export function paymentCards(page, view, { packages, payments }) {
   const { f, catalog } = page;
   const planName = (id) =>
@@ -85,8 +91,8 @@ export function paymentCards(page, view, { packages, payments }) {
       (payment) => [
         payment.kind === "invoice"
           ? `${planName(payment.item)} plan `
-          : `${f.amount(payment.credits)} `,
-        payment.state !== "paid" && h("span.badge.warn", words(payment.state)),
+          : `${payment.kind === "overage" ? "Extra usage, " : ""}${f.amount(payment.credits)} `,
+        stateBadge(payment),
         receiptLink(page, payment),
       ],
     ],

@@ -118,6 +118,11 @@ export function formatter({ unit, currency, minor_units }) {
       unit.show_as_money
         ? rateNumber(text)
         : `${rateNumber(text)} ${text === "1" ? unit.name : unit.plural}`,
+    /** The price of overage. Where a unit is shown as money, a thousand of them may be very little. */
+    perUse: (per1k) =>
+      unit.show_as_money
+        ? `${inCurrency(per1k / value(1000), usual, 6)} per ${inCurrency(1, 0)} of use`
+        : `${inCurrency(per1k, usual, 12)} per ${named(1000)}`,
     topUpCredits(cents, { price_per_1k, packs = [] }) {
       const [rate, ratePlaces] = scaled(price_per_1k);
       const paid = BigInt(cents);

@@ -57,6 +57,9 @@ function credits(f, { monthly_quota: quota, allowances = [], seats }) {
 const spendingLimit = (f, limit) =>
   `Spending limit: ${f.amount(limit.amount)} ${limitTerms(limit.name, limit)}`;
 
+const extraUsage = (f, { price_per_1k }) =>
+  `Optional: extra usage at ${f.perUse(price_per_1k)}, invoiced afterwards, up to a monthly limit that you set`;
+
 export function planFacts(page, plan) {
   const amount = (value) => (value === null ? "unlimited" : count(value));
   const points = [
@@ -72,12 +75,13 @@ export function planFacts(page, plan) {
     ...(plan.extras ?? []).map(
       (extra) => `Optional: ${extra.display_name}, ${extraTerms(page.f, plan, extra)}`,
     ),
+    plan.overage && extraUsage(page.f, plan.overage),
   ];
   return [
     h("h3", plan.display_name),
     h("p.large", price(page, plan)),
     h(
-      `ul.hint.${plan.allowances || plan.seats || plan.extras ? "spaced" : ""}`,
+      `ul.hint.${plan.allowances || plan.seats || plan.extras || plan.overage ? "spaced" : ""}`,
       points.filter(Boolean).map((point) => h("li", point)),
     ),
   ];
