@@ -1,6 +1,6 @@
 // Each error has the service's `code`, and the refusal's details as properties.
 
-import type { Part } from "./api.js";
+import type { Overage, Part } from "./api.js";
 import { toCamel, toSnake } from "./names.js";
 import { firstText, get, isObject, type Json, parsed } from "./plain.js";
 import { ERROR_BY_CODE, ERROR_BY_STATUS } from "./tables.js";
@@ -107,6 +107,8 @@ export class InsufficientCredits extends Payable {
   declare readonly rechargePending: boolean;
   /** The parts whose scope the work is in. Left out with no named allowance and no scope. */
   declare readonly balances?: Part[];
+  /** Set if overage is on. It is then paused, or its limit has too little room. */
+  declare readonly overage?: Overage;
   /** Set if nothing else is in the way, so that asking again later may pass. */
   declare readonly waitingFor?: "holds" | "recharge";
 }

@@ -269,6 +269,11 @@ export class Routes {
     return this.#send<api.AutoRecharge>("PATCH", [account, "auto-recharge"], settings);
   }
 
+  /** What is left out stays as it is. */
+  setOverage(account: string, settings: api.OverageBody) {
+    return this.#send<api.Overage>("PATCH", [account, "overage"], settings);
+  }
+
   setAlerts(account: string, settings: api.AlertsBody) {
     return this.#send<api.Alerts>("PATCH", [account, "alerts"], settings);
   }

@@ -19,6 +19,7 @@ from tokentill_client._errors import (
 )
 from tokentill_client._holds import AsyncHold, Hold
 from tokentill_client._leases import AsyncLease, Lease
+from tokentill_client._overage import Overage
 from tokentill_client._results import Balance, Charge, Part, Result, Transaction
 from tokentill_client._routes import Limit
 from tokentill_client._wrap.payer import Payer
@@ -39,6 +40,7 @@ __all__ = [
     "LimitExceeded",
     "NoFreeSeat",
     "NotFound",
+    "Overage",
     "Part",
     "Payer",
     "PlanRequired",

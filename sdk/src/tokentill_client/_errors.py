@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from tokentill_client._overage import Overage
 from tokentill_client._plain import get
 from tokentill_client._results import Part
 from tokentill_client._tables import ERROR_BY_CODE, ERROR_BY_STATUS
@@ -82,6 +83,11 @@ class InsufficientCredits(Refused):
     def balances(self) -> list[Part]:
         """The parts whose scope the work is in. Empty with no named allowance and no scope."""
         return [Part(part) for part in self.details.get("balances", ())]
+
+    @property
+    def overage(self) -> Overage | None:
+        """If it is on. It is then paused, or its limit has too little room."""
+        return Overage(shown) if (shown := self.details.get("overage")) else None
 
 
 class PlanRequired(Refused):

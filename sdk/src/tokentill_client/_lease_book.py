@@ -117,7 +117,8 @@ class LeaseBook:
                     raise
                 left = size // 2
                 if isinstance(refusal, InsufficientCredits):
-                    left = size * refusal.available // refusal.required_cost
+                    room = refusal.overage.room if refusal.overage else 0
+                    left = size * (refusal.available + room) // refusal.required_cost
                 size = max(at_least, min(size - 1, left))
             else:
                 self._begin(own, held, size, sent_at)

@@ -9,6 +9,7 @@ from tokentill_client import _results as results
 from tokentill_client._batches import is_a_line
 from tokentill_client._errors import NotFound, TokentillError
 from tokentill_client._operations import operation
+from tokentill_client._overage import Overage
 from tokentill_client._paths import account_path, as_json, new_request_id
 from tokentill_client._results import Charge, Result
 from tokentill_client._steps import Steps
@@ -291,6 +292,15 @@ class Routes:
         return self._wire.call(Result, "PATCH", account_path(account, "auto-recharge"), settings)
 
     @operation
+    def set_overage(
+        self, account: str, *, enabled: bool | None = None, limit_cents: int | None = None
+    ) -> Steps[Overage]:
+        """What is left out stays as it is. The limit is for each month, before tax."""
+        settings = {"enabled": enabled, "limit_cents": limit_cents}
+        given = {name: value for name, value in settings.items() if value is not None}
+        return self._wire.call(Overage, "PATCH", account_path(account, "overage"), given)
+
+    @operation
     def set_alerts(self, /, account: str, **settings: bool | int | str | None) -> Steps[Result]:
         """`enabled`, `threshold_percent`, `email`."""
         return self._wire.call(Result, "PATCH", account_path(account, "alerts"), settings)
@@ -382,11 +392,16 @@ class Routes:
         models: Sequence[str] | None = None,
         operations: Sequence[str] | None = None,
         needs_plan: bool | None = None,
+        paid_cents: int | None = None,
         request_id: str | None = None,
     ) -> Steps[results.Grant]:
-        """Needs an admin key. With `models` or `operations`, it pays for that work only."""
+        """Needs an admin key. With `models` or `operations`, it pays for that work only.
+
+        With `paid_cents`, what it was sold for elsewhere, it counts as bought.
+        """
         terms = {"models": models, "operations": operations, "needs_plan": needs_plan}
         body = {"amount": amount, "reason": reason, "expires_at": expires_at, **terms}
+        body["paid_cents"] = paid_cents
         return self._post(
             results.Grant, account, "grants", request_id=request_id or new_request_id(), **body
         )
