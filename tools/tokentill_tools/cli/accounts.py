@@ -55,6 +55,7 @@ def show(
     rows = [("balance", "unlimited" if view["unlimited"] else view["display"])]
     rows += [(label, view[name]) for name, label in labels.items() if view[name] is not None]
     rows += _seats_and_extras(view)
+    rows += _overage(view.get("overage"))
     rows.append(("period ends", view["billing_cycle_end"]))
     rows += [
         (f"{name} limit", limit_text(limit, limit["limit"]))
@@ -66,8 +67,9 @@ def show(
     if parts := view.get("balances"):
         print_parts(parts)
         print()
-    columns = ("created_at", "reason", "delta", "balance_after", "endpoint", "model")
     entries = target.request("GET", f"{path}/transactions", limit=10)["transactions"]
+    overage = ["overage"] * any("overage" in entry for entry in entries)
+    columns = ("created_at", "reason", "delta", *overage, "balance_after", "endpoint", "model")
     print_table(columns, ([entry.get(column) for column in columns] for entry in entries))
 
 
@@ -84,6 +86,18 @@ def _seats_and_extras(view: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "extras", in_a_line(paid["extras"])
     if paid.get("next_extras") is not None:
         yield "extras from the renewal", in_a_line(paid["next_extras"])
+
+
+def _overage(shown: dict[str, Any] | None) -> Iterator[tuple[str, str]]:
+    names = ("offered", "enabled", "used", "unbilled_cents", "unpaid_cents")
+    if not shown or not any(shown[name] for name in names):
+        return
+    pause = shown["paused_reason"]
+    yield "overage", f"paused: {pause}" if pause else "on" if shown["enabled"] else "off"
+    cents = f"{shown['used_cents']:,} of {shown['limit_cents']:,} cents"
+    yield "overage used", f"{shown['used']:,}, for {cents}, with room for {shown['room']:,} more"
+    yield "overage unbilled", f"{shown['unbilled_cents']:,} cents"
+    yield "overage unpaid", f"{shown['unpaid_cents']:,} cents"
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -50 is an amount
@@ -109,6 +123,10 @@ def grant(
     needs_plan: Annotated[
         bool, typer.Option("--needs-plan", help="It waits, unspent, while on the default plan.")
     ] = False,
+    paid_cents: Annotated[
+        int | None,
+        typer.Option(min=1, help="What you sold it for, before tax. It then counts as bought."),
+    ] = None,
     request_id: Annotated[
         str | None, typer.Option(help="An id for this grant, so that running it twice grants once.")
     ] = None,
@@ -121,6 +139,7 @@ def grant(
     terms = {"models": model, "operations": operation, "needs_plan": needs_plan}
     body: dict[str, Any] = {"amount": amount, "reason": reason, "expires_at": expires_at}
     body |= {name: value for name, value in terms.items() if value}
+    body |= {"paid_cents": paid_cents} if paid_cents else {}
     body["request_id"] = request_id or f"grant:{uuid.uuid4().hex}"
     answer = Target(url, key, stack).request("POST", f"{account_path(account)}/grants", body)
     if as_json:

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from tokentill.base.times import system_clock
-from tokentill.pricing.catalog.display import display_cents
-from tokentill.pricing.catalog.keys import Catalog, Extra, Plan
+from tokentill.base.values import decimal_text
+from tokentill.pricing.catalog.display import display, display_cents
+from tokentill.pricing.catalog.keys import Catalog, Extra, OverageTerms, Plan
 from tokentill.pricing.catalog.parse import CatalogError, parse_new_catalog
 from tokentill.pricing.catalog.plan_list import sale_terms_text
 from tokentill.pricing.catalog.scopes import Scope
@@ -102,6 +103,8 @@ def check(file: File = "catalog.toml", as_json: AsJson = False) -> None:
     for name, plan in catalog.plans.items():
         if terms := [*_terms(plan)]:
             print(f"{name}: {'; '.join(terms)}")
+        if plan.overage:
+            print(f"{name}: {_overage(catalog, plan.overage)}")
     for name, extra in catalog.extras.items():
         print(f"{name}: {_extra(catalog, extra)}")
     for name, sold in (*catalog.packs.items(), ("top-ups", catalog.top_ups)):
@@ -122,6 +125,15 @@ def _extra(catalog: Catalog, extra: Extra) -> str:
     plans = "any paid plan" if extra.plans is None else ", ".join(extra.plans) or "no plan"
     price = display_cents(catalog, extra.price_cents)
     return f"an extra at {price}/month{gives}; up to {extra.max:,}; with {plans}"
+
+
+def _overage(catalog: Catalog, terms: OverageTerms) -> str:
+    price = f"{decimal_text(terms.price_per_1k)} {catalog.currency} for {display(catalog, 1000)}"
+    limit, most = (display_cents(catalog, n) for n in (terms.limit_cents, terms.most_cents))
+    raised = f", which the customer may raise to {most}" * (most != limit)
+    at = terms.invoice_at_cents
+    sooner = f", or at {display_cents(catalog, at)}" if at else ""
+    return f"overage at {price}; a limit of {limit} a month{raised}; invoiced monthly{sooner}"
 
 
 def _terms(plan: Plan) -> Iterator[str]:
