@@ -188,4 +188,7 @@ def test_a_member_with_nothing_left_is_suspended_while_others_are_not(till):
     ada = till.account(plan="chat")
     ada.charge(40, member="bob").ok
     sessions = [ada.post("/sessions", member=name)["token"] for name in ("bob", "eve")]
-    assert [till.get("/v1/balance", key=key)["suspended"] for key in sessions] == [True, False]
+    assert [till.get(f"{ada.path}/balance", key=key)["suspended"] for key in sessions] == [
+        True,
+        False,
+    ]
