@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from tokentill.base.times import HOUR, SECOND
+from tokentill.ledger.core.books import Books
 from tokentill.payments import intentions, items
 from tokentill.payments.client import Object, Stripe
 from tokentill.payments.items import PLAN, Lineup, item_of
@@ -53,7 +54,13 @@ def _newer_fees(runtime: Runtime, stripe: Stripe, subscription: Object) -> Lineu
                 and plan.months_per_invoice == months
                 and plan.price_cents != cents
             ):
-                newer[name] = plan_price(stripe, catalog, plan_id), quantity
+                is_flat = not plan.seats and _was_per_seat(books, plan_id, cents)
+                newer[name] = plan_price(stripe, catalog, plan_id), 1 if is_flat else quantity
         elif (extra := catalog.extras.get(name)) and extra.price_cents * months != cents:
             newer[name] = extra_price(stripe, catalog, name, extra, months), quantity
     return newer
+
+
+def _was_per_seat(books: Books, plan_id: str, cents: int) -> bool:
+    plans = (version.catalog.plans.get(plan_id) for version in books.catalogs.versions)
+    return any(plan and plan.seats and plan.price_cents == cents for plan in plans)

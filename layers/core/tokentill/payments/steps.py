@@ -111,7 +111,9 @@ class _Reckoning:
             terms["proration_behavior"] == "none" or is_another_interval
         ):
             terms["billing_cycle_anchor"] = {"type": "now"}
-        if is_upgrade and len(terms) > 1:  # a pending update cannot delete an item
+        if len(terms) > 1:  # a new period is for what is wanted. A pending update deletes no item
+            if self.wanted.plan == self.have.plan:
+                lineup[PLAN] = lineup[PLAN][0], self.wanted.quantity
             months = _months(stripe, lineup)
             names = [name for name in (*self.running, *self.wanted.extras) if name != PLAN]
             lineup |= {

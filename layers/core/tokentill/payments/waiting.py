@@ -12,7 +12,7 @@ from tokentill.ledger.funding.subscriptions import Outlook
 from tokentill.payments import items
 from tokentill.payments.client import Object, Rejected, Stripe
 from tokentill.payments.items import PLAN, Lineup, item_of
-from tokentill.payments.products import plan_of
+from tokentill.payments.products import months_in, plan_of
 
 _UNPAID_UPGRADE = "tokentill_unpaid_upgrade"  # release 8fe4b62's mark: the price that calls off
 
@@ -55,7 +55,7 @@ def make_wait(stripe: Stripe, subscription: Object, wanted: Waiting) -> None:
     if subscription.get("schedule") and not wanted.is_scheduled:
         stripe.call("v1.subscription_schedules.release", subscription["schedule"])
     changes = cancelling(subscription, wanted.cancel_at) if wanted.sets_cancellation else {}
-    if wanted.lineup and not wanted.is_scheduled:
+    if wanted.lineup and not wanted.is_scheduled and _fits(stripe, subscription, wanted.lineup):
         changed = items.to_reach(stripe, subscription, wanted.lineup)
         changes |= {"items": changed} if changed else {}
     if changes:
@@ -64,6 +64,13 @@ def make_wait(stripe: Stripe, subscription: Object, wanted: Waiting) -> None:
         )
     if wanted.lineup and wanted.is_scheduled:
         _schedule(stripe, subscription, wanted.lineup)
+
+
+def _fits(stripe: Stripe, subscription: Object, lineup: Lineup) -> bool:
+    """If the operator has changed the interval since, that stands. Going back would be billed."""
+    running = item_of(subscription)["price"]
+    price = running if running["id"] == lineup[PLAN][0] else stripe.price(lineup[PLAN][0])
+    return months_in(price) == months_in(running)
 
 
 def cancelling(subscription: Object, wanted: int | None) -> Object:

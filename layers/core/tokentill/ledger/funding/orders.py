@@ -38,6 +38,12 @@ def plan_named(books: Books, plan_id: str) -> Plan:
     return books.catalogs.find_plan(plan_id, version.number)
 
 
+def has_had_seats(books: Books, plan_id: str) -> bool:
+    """In any catalog. Then a subscriber's quantity counts seats, and is not the operator's own."""
+    plans = (version.catalog.plans.get(plan_id) for version in reversed(books.catalogs.versions))
+    return any(plan and plan.seats for plan in plans)
+
+
 def extras_on_offer(books: Books, plan_id: str) -> dict[str, Extra]:
     own = books.account.subscription
     promised = books.catalog.extras if own and own.plan == plan_id else {}
@@ -81,7 +87,7 @@ def granted(books: Books, wish: Wish, plan_id: str, base: Order | None) -> Order
         quantity = (
             wanted if is_same and wanted == quantity else min(max(wanted, plan.seats.min), most)
         )
-    elif base and not is_same and plan_named(books, base.plan).seats:
+    elif base and not is_same and quantity != 1 and has_had_seats(books, base.plan):
         quantity = 1
     had, on_offer = base.extras if base else {}, extras_on_offer(books, plan_id)
     fits = {*on_offer, *(had if is_same else ())}
