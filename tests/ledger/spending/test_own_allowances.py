@@ -87,6 +87,15 @@ def test_a_member_spends_scoped_credit_then_its_own_and_then_the_pool(till):
     assert (own(ada, "bob"), ada.view["seats"]["used"], ada.books_balance()) == (995, 1, True)
 
 
+def test_a_check_with_no_cost_does_not_count_other_seats_shares(till):
+    ada = Subscriber(till, "team")
+    assert ada.check(member="bob")["available"] == 1000 + 100 + 20
+    chat = till.account("chat", plan="chat")
+    chat.charge(40, member="bob").ok
+    assert [chat.check(member=name).status for name in ("bob", "eve", None)] == [402, 200, 402]
+    assert chat.view["warnings"] == []
+
+
 def test_finished_work_with_no_seat_is_paid_by_the_pool(till):
     ada = Subscriber(till, "team")
     for name in ("bob", "eve"):
@@ -108,6 +117,16 @@ def test_whoever_takes_over_a_seat_gets_what_is_left_of_it(till):
     remove(ada, "eve")
     ada.renew()
     assert ada.check(member="bob", amount=1)["available"] == 1100 and ada.books_balance()
+
+
+def test_what_a_removed_members_hold_took_counts_only_in_its_window(till):
+    ada = till.account(plan="chat")
+    held = ada.hold(40, member="bob")["request_id"]
+    remove(ada, "bob")
+    ada.release(held).ok
+    till.wait(days=1)
+    ada.charge(1, member="eve").ok
+    assert (own(ada, "eve"), ada.books_balance()) == (99, True)
 
 
 def test_replacing_many_members_mints_nothing(till):

@@ -3,7 +3,7 @@ invoices paid for, and anybody else has what the plan lists."""
 
 from collections.abc import Mapping
 
-from tokentill.ledger.allowances import windows
+from tokentill.ledger.allowances import paid, windows
 from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
@@ -44,6 +44,8 @@ def turn(books: Books, *, is_cut_short: bool) -> None:
         if not (was_paid_for or pot.covered):
             pot.left = 0
     account.pots = [p for p in account.pots if p.kind != "month" or not _is_forgotten(books, p)]
+    if any(pot.paid for pot in _running(books)) and not is_cut_short:
+        windows.post(books)  # a month that was paid for shows in full, not net of the last one
     if not account.in_trial:
         set_sizes(books)
     windows.post(books)
@@ -58,11 +60,11 @@ def give(books: Books, name: str, number: int, amount: int, under: str) -> None:
     _add(books, pot, amount)
 
 
-def note_tiers(books: Books, name: str, seats: int, paid: int, lines: Mapping[int, int]) -> None:
-    """Seats that are added during a month have less of it. `paid` was for `seats`, before these."""
+def note_tiers(books: Books, name: str, seats: int, had: int, lines: Mapping[int, int]) -> None:
+    """Seats that are added during a month have less of it. `had` was for `seats`, before these."""
     pot = _pot(books, name, books.account.period.number)
-    if pot.is_per_member and paid:
-        tiers = {tier[0]: tier[1] for tier in pot.tiers or [[seats, paid]]}
+    if pot.is_per_member and had:
+        tiers = {tier[0]: tier[1] for tier in pot.tiers or [[seats, had]]}
         tiers |= {n: tiers.get(n, 0) + amount for n, amount in lines.items()}
         pot.tiers = [[n, amount] for n, amount in tiers.items() if n and amount]
 
@@ -93,20 +95,23 @@ def give_back(books: Books, claws: list[Claw]) -> None:
     for terms, amount, part in claws:
         pot = shelf.find(books, terms)
         lost = max(0, amount - total(pot.covered)) * (pot.has_ended and part == "left")
-        _add(books, pot, amount - lost)
+        if expired := _add(books, pot, amount - lost, revives=True):  # it had covered for this one
+            paid.give(books, {books.account.period.number: expired}, for_good=True)
         if lost:
             _add(books, _pot(books, pot.allowance, books.account.period.number, terms.under), lost)
 
 
-def _add(books: Books, pot: Pot, amount: int) -> None:
-    """To what was paid for a month."""
+def _add(books: Books, pot: Pot, amount: int, *, revives: bool = False) -> int:
+    """To what was paid for a month. Returns what `moves.uncover` does."""
     pot.paid += amount
     if books.account.is_live(pot):
         kept = max(0, pot.kept + amount) if amount < 0 or _has_no_paid_time(books) else pot.kept
+        if amount > 0 and _has_no_paid_time(books):  # use under the plan that ended is not set off
+            kept += max(0, -pot.left - total(pot.covered))
         size = pot.paid if books.account.billed_subscription else pot.size + kept - pot.kept
         windows.resize(books, pot, size)
         pot.kept = kept
-    moves.uncover(books, pot)
+    return moves.uncover(books, pot, revives=revives)
 
 
 def _pot(books: Books, name: str, number: int, under: str = "") -> Pot:

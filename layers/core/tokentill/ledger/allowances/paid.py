@@ -5,21 +5,24 @@ from collections.abc import Mapping
 from tokentill.ledger.core import moves, shelf
 from tokentill.ledger.core.account import MAX_PAST_MONTHS
 from tokentill.ledger.core.books import Books
-from tokentill.ledger.core.pots import Claw, Part, Pot, Taking, Takings, total
+from tokentill.ledger.core.pots import MONTHLY, Claw, Part, Pot, Taking, Takings, total
 
 Shares = Mapping[int, int]  # amounts by period number
 
 
 def give(books: Books, months: Shares, *, for_good: bool = False) -> None:
     """A month that is still to come waits in its pot. Any other is usable now."""
-    period, begun = books.account.period, []
+    period, begun, freed = books.account.period, [], 0
     for number, amount in months.items():
         if number > period.number or period.grace_until is not None:
-            shelf.month(books, max(number, period.number + 1)).paid += amount
+            (pot := shelf.month(books, max(number, period.number + 1))).paid += amount
+            freed += moves.uncover(books, pot, revives=True)
         else:
             begun.append(amount)
     if begun:
         _give_now(books, sum(begun), for_good)
+    if freed:
+        give(books, {period.number: freed}, for_good=True)
 
 
 def give_due(books: Books) -> None:
@@ -76,7 +79,8 @@ def take_back(books: Books, amount: int, own: Shares) -> list[Claw]:
         room[current] -= size
     for number in latest_first:  # a month ahead is spent as far as it has covered another
         pot = shelf.month(books, number)
-        spent = claw(number, amount if pot.has_ended else pot.not_given, "unspent")
+        part = "spent" if pot.has_ended else "unspent"
+        spent = claw(number, amount if pot.has_ended else pot.not_given, part)
         spent += claw(number, amount * (number <= current), "left")
         moves.cover(books, pot, _from_elsewhere(books, spent, pot))
     return taken + [Claw(*taking) for taking in _from_elsewhere(books, amount - total(taken))]
@@ -86,13 +90,18 @@ def give_back(books: Books, claws: list[Claw]) -> None:
     """Undoes `take_back`. What has expired meanwhile could not be used, and so is usable now."""
     account, lost = books.account, 0
     for terms, amount, part in claws:
+        past = terms.kind in MONTHLY and terms.number < account.period.number
+        if part == "left" and past and shelf.month(books, terms.number).paid < 0:
+            part = "spent"  # its overdraft is in `paid`, and what went into `left` would roll over
         if part == "ahead":
             give(books, {terms.number: amount})
         elif part == "left":
             lost += moves.give_back(books, [Taking(terms, amount)], revives=True)
         else:
-            (pot := shelf.month(books, terms.number)).paid += amount
-            lost += moves.uncover(books, pot, revives=True)
+            pot = shelf.month(books, terms.number)
+            repaid = max(0, amount - total(pot.covered)) * (part == "spent")  # by another reversal
+            pot.paid += amount - repaid
+            lost += repaid + moves.uncover(books, pot, revives=True)
             is_usable = account.is_live(pot) and account.period.grace_until is None
             if is_usable and account.gets_what_it_paid_for:
                 moves.resize(books, pot.size + amount)

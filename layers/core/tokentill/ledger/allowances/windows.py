@@ -59,6 +59,10 @@ def follow(books: Books) -> bool:
             rule = rules.get(pot.allowance)
             if pot.kind == "month" and rule and rule.every == "month":
                 put_under(books, pot, rule, under)
+            elif (
+                pot.kind == "month" and pot.is_per_member
+            ):  # it is paid for, and its seats are gone
+                put_under(books, pot, *books.catalogs.shared(pot.under, pot.allowance))
     elif not has_woken:
         return False
     moves.pay_debt(books)
@@ -101,7 +105,7 @@ def _follow_windows(books: Books, rules: dict[str, Rule], under: str) -> None:
         has_new_window = pot.rule is None or pot.rule.every != rule.every
         put_under(books, pot, rule, under)
         resize(books, pot, books.plan.amount_of(rule) * books.quantity)
-        if pot.left == pot.size:
+        if pot.left == pot.size and not (rule.per_member and pot.ends and not has_new_window):
             pot.ends = None if is_hours(rule.every) else counters.window_end(books, rule.every)
         elif has_new_window and not is_hours(rule.every):
             pot.ends = max(pot.ends or 0, counters.window_end(books, rule.every))
@@ -115,7 +119,7 @@ def _has_closed(books: Books, pot: Pot) -> bool:
     """Ends it, if its time has come and it was used. One that was not simply goes on."""
     if pot.ends is not None and pot.ends <= books.now:
         moves.pin_holds(books)
-        if pot.left != pot.size:
+        if pot.left != pot.size or pot.is_per_member:  # a seat may count use that was given back
             moves.expire(books, pot)
             books.account.pots = [other for other in books.account.pots if other is not pot]
     return pot.has_ended

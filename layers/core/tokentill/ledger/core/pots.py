@@ -13,7 +13,7 @@ from tokentill.pricing.catalog.windows import Cap, Rule
 Kind = Literal[
     "window", "month", "trial", "allowance", "rollover", "kept", "grant", "purchase", "debt"
 ]
-Part = Literal["left", "unspent", "ahead"]
+Part = Literal["left", "unspent", "spent", "ahead"]
 MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
 NAMED: tuple[Kind, ...] = ("window", "month")  # a named allowance's: a short one's, a period's
 

@@ -210,6 +210,7 @@ class Payment(Stored):
     named_months: dict[str, dict[int, int]] = {}  # the same, of each named allowance
     named_taken: dict[str, list[Claw]] = {}
     lines: dict[str, PaidLine] = {}  # by Stripe's id, if it charged for more than one thing
+    exchanged: dict[str, int] = {}  # of `gave`: what replaced allowance whose time it credited
     traced: dict[str, int] = {}  # how much of each line's amount a refund is known to be for
     traced_cents: int = 0  # what those refunds came to
     total_cents: int | None = None  # where the customer's balance at Stripe changed what was paid
@@ -221,6 +222,12 @@ class Payment(Stored):
     disputed_cents: int = 0  # in disputes that are still open
     taken: list[Claw] = []
     void: tuple[int, int] = (0, 1)  # the share of apps' earnings on it that is cancelled
+
+    @property
+    def gave(self) -> dict[str, int]:
+        """By named allowance, and under "" the rest."""
+        plain = self.credits if self.months is None else sum(self.months.values())
+        return {"": plain} | {name: sum(m.values()) for name, m in self.named_months.items()}
 
 
 class Record(Stored):

@@ -60,21 +60,36 @@ def apply_claims(books: Books, payment_id: str, claims: Claims, event_id: str | 
 
 
 def _share(payment: Payment, cents: int) -> int:
-    bought = payment.credits if payment.months is None else sum(payment.months.values())
-    return max(0, _part_of(payment, bought + payment.forgone, cents) - payment.forgone)
+    return max(0, _part_of(payment, cents) - payment.forgone)
 
 
-def _part_of(payment: Payment, whole: int, cents: int, allowance: str = "") -> int:
+def _part_of(payment: Payment, cents: int, allowance: str = "") -> int:
     """A refund of a known line takes what that line gave. Any other takes its share of the rest."""
     price = max(1, payment.amount_cents if payment.total_cents is None else payment.total_cents)
-    traced = sum(
-        line.gives.get(allowance, 0) * min(payment.traced.get(name, 0), line.cents) // line.cents
-        for name, line in payment.lines.items()
-    )
+    bought = {name: n - payment.exchanged.get(name, 0) for name, n in payment.gave.items()}
+    bought[""] += payment.forgone
+    whole, traced = bought[allowance], _traced(payment, bought)[allowance]
     cents, known = min(cents, payment.amount_cents, price), payment.traced_cents
-    if traced >= whole or cents >= price:
+    if cents >= price:
         return whole
     return traced + (whole - traced) * max(0, cents - known) // max(1, price - known)
+
+
+def _traced(payment: Payment, bought: dict[str, int]) -> dict[str, int]:
+    """Beside a credit, a line may give more of an allowance than its invoice. Others make up."""
+    gave = {
+        allowance: sum(
+            line.gives.get(allowance, 0)
+            * min(payment.traced.get(name, 0), line.cents)
+            // line.cents
+            for name, line in payment.lines.items()
+        )
+        for allowance in {*bought, *(name for x in payment.lines.values() for name in x.gives)}
+    }
+    rooms = {name: max(0, whole - gave[name]) for name, whole in bought.items()}
+    room = sum(rooms.values())
+    over = min(room, sum(max(0, n - bought.get(name, 0)) for name, n in gave.items()))
+    return {name: bought[name] - n + n * over // max(1, room) for name, n in rooms.items()}
 
 
 def _claim_named_months(books: Books, payment: Payment, cents: int) -> None:
@@ -82,7 +97,7 @@ def _claim_named_months(books: Books, payment: Payment, cents: int) -> None:
         taken, own = payment.named_taken.setdefault(name, []), dict(months)
         for pot, size, _ in taken:
             own[pot.number] -= size
-        if (more := _part_of(payment, sum(months.values()), cents, name) - total(taken)) > 0:
+        if (more := _part_of(payment, cents, name) - total(taken)) > 0:
             taken += named_months.take_back(books, name, more, own)
         else:
             named_months.give_back(books, split_off(taken, -more))

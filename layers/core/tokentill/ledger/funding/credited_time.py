@@ -3,6 +3,7 @@
 from tokentill.ledger.allowances import named_months, paid
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import total
+from tokentill.ledger.core.records import Payment
 from tokentill.ledger.funding import invoices
 from tokentill.ledger.funding.invoices import Invoice
 
@@ -34,6 +35,23 @@ def take_named(
         credited = {current + month: -amount for month, amount in net.items() if amount < 0}
         named_months.take_back(books, name, sum(credited.values()), credited)
     books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
+
+
+def exchanged(
+    books: Books, payment: Payment, nets: dict[str, dict[int, int]], terms: dict[str, str]
+) -> dict[str, int]:
+    """How much of each allowance that it gave stands in for other allowance that it took back.
+
+    The credited time paid for that and the payment did not, so a refund leaves it. One with a
+    scope is not worth the same as another.
+    """
+    gave = payment.gave
+    took = {name: max(0, gave.get(name, 0) - sum(net.values())) for name, net in nets.items()}
+    rules = {name: books.catalogs.rule(terms.get(name, ""), name) for name in nets}
+    alike = [name for name, rule in rules.items() if not (rule and rule.scope)]
+    given, taken = sum(gave.get(name, 0) for name in alike), sum(took[name] for name in alike)
+    took |= {name: taken * gave.get(name, 0) // max(1, given) for name in alike}
+    return {name: min(took[name], amount) for name, amount in gave.items() if amount and took[name]}
 
 
 def _after_unlimited_time(books: Books, invoice: Invoice, owed: int) -> int:

@@ -71,6 +71,15 @@ def net_named(books: Books, invoice: Invoice) -> dict[str, dict[int, int]]:
     return nets
 
 
+def named_terms(books: Books, invoice: Invoice) -> dict[str, str]:
+    """Each one's terms are those of the latest line that has it, whatever its plan."""
+    return {
+        name: f"{named_under(books, invoice, line)}:{line.plan}"
+        for line in sorted(invoice.lines, key=lambda x: (not x.is_credit, x.end, x.start))
+        for name in named_of(books, invoice, line)
+    }
+
+
 def named_by_seats(books: Books, invoice: Invoice) -> dict[str, dict[int, int]]:
     """What the lines give or take in the running month, by the number of seats that each is for."""
     found: dict[str, dict[int, int]] = {}

@@ -48,9 +48,10 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         account.billed_subscription and books.seats,
     )
     had = {pot.allowance: pot.paid for pot in shelf.named(account) if pot.kind == "month"}
+    terms, net = invoices.named_terms(books, invoice), invoices.net_allowance(books, invoice)
     gives = credited_time.settle(books, invoice)
     if line := invoice.bought:
-        _give(books, invoice, line, payment, (gives, named), card_saved)
+        _give(books, invoice, line, payment, (gives, named, terms), card_saved)
     elif gives:
         _give_months(books, invoice, payment, gives)
         books.post_if_moved(
@@ -59,6 +60,7 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
     if (own := _own(books, invoice.subscription)) and invoice.created_at >= own.invoiced_at:
         own.extras = extras
     credited_time.take_named(books, invoice, named, current)
+    payment.exchanged = credited_time.exchanged(books, payment, {"": net, **named}, terms)
     for name, lines in by_seats.items() if seats and current == account.period.number else ():
         named_months.note_tiers(books, name, seats or 1, had.get(name, 0), lines)
 
@@ -68,11 +70,10 @@ def _give(
     invoice: Invoice,
     line: Line,
     payment: Payment,
-    amounts: tuple[dict[int, int], dict[str, dict[int, int]]],
+    amounts: tuple[dict[int, int], dict[str, dict[int, int]], dict[str, str]],
     card_saved: bool,
 ) -> None:
-    account, (gives, named) = books.account, amounts
-    sold_under = invoices.named_under(books, invoice, line)
+    account, (gives, named, terms) = books.account, amounts
     if account.subscription is None and ended_key(invoice.subscription) not in books.records:
         account.subscription = _blank(invoice, line)
         recharge.rearm(books, card_saved=card_saved)
@@ -82,7 +83,7 @@ def _give(
     if subscription:
         _follow(books, subscription, invoice, line, gives.get(0, 0))
     _give_months(books, invoice, payment, gives)
-    _give_named(books, payment, named, f"{sold_under}:{line.plan}")
+    _give_named(books, payment, named, terms)
     details = {"plan": line.plan, "stripe_invoice_id": invoice.id}
     if account.plan == previous:
         books.post_if_moved("subscription_refill", details=details)
@@ -114,14 +115,14 @@ def _extras_after(books: Books, invoice: Invoice) -> dict[str, Bought]:
 
 
 def _give_named(
-    books: Books, payment: Payment, nets: dict[str, dict[int, int]], under: str
+    books: Books, payment: Payment, nets: dict[str, dict[int, int]], terms: dict[str, str]
 ) -> None:
     for name, net in nets.items():
         for month, amount in net.items():
             if amount > 0:
                 number = books.account.period.number + max(0, month)
                 add(payment.named_months.setdefault(name, {}), number, amount)
-                named_months.give(books, name, number, amount, under)
+                named_months.give(books, name, number, amount, terms[name])
     if not books.account.in_trial:
         named_months.set_sizes(books)
     windows.follow(books)

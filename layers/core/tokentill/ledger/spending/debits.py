@@ -132,7 +132,10 @@ def cautions(
 ) -> Iterator[Caution]:
     """Credit is out if this work has none. It is low by what any work could have."""
     levels = books.catalog.warnings
-    if not books.unlimited and own_allowances.available(books, seat, work) <= 0:
+    left = (
+        own_allowances.available(books, seat, work) if seat or work else books.available_for(None)
+    )
+    if not books.unlimited and left <= 0:
         yield "out_of_credits"
     elif (
         not books.unlimited

@@ -49,6 +49,8 @@ def available(books: Books, seat: Seat | None, work: Labels | None, advance: int
     """With the account's shared credit. Its debt does not stand in the way of a member's own."""
     own = 0 if books.unlimited else sum(room for _, room in rooms(books, seat, work))
     shared = books.available_for(work, advance)
+    if work is None:  # that counts every seat's share
+        shared -= sum(pot.spendable for pot in seats.own_pots(books))
     return own + max(0, shared) if own else shared
 
 

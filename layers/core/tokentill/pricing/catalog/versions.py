@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache, cached_property, lru_cache
 from operator import attrgetter
@@ -16,6 +16,7 @@ from tokentill.pricing.catalog.parse import parse_catalog
 from tokentill.pricing.catalog.windows import Rule
 
 _parse_once = lru_cache(maxsize=32)(parse_catalog)
+_SHARED = "shared:"
 
 
 class StaleCatalogs(Exception):
@@ -104,10 +105,18 @@ class CatalogHistory:
         return f"{self.home_of(plan, number).number}:{plan}"
 
     def rule(self, terms: str, allowance: str) -> Rule | None:
+        if terms.startswith(_SHARED):
+            return self.shared(terms.removeprefix(_SHARED), allowance)[0]
         number, _, name = terms.partition(":")
         is_known = number and int(number) <= len(self.versions)
         plan = self.numbered(int(number)).catalog.plans.get(name) if is_known else None
         return plan.rules.get(allowance) if plan else None
+
+    def shared(self, terms: str, allowance: str) -> tuple[Rule, str]:
+        """The rule and the terms of members' own allowance, once it is the whole account's."""
+        rule = self.rule(terms, allowance)
+        assert rule is not None
+        return replace(rule, per_member=False), _SHARED + terms
 
     def before(self, version: Version) -> Version:
         """The one that it replaces."""
