@@ -23,7 +23,7 @@ Kind = Literal[
     "overage",
     "debt",
 ]
-Part = Literal["left", "unspent", "ahead"]
+Part = Literal["left", "unspent", "spent", "ahead"]
 MONTHLY: tuple[Kind, ...] = ("allowance", "rollover", "kept")
 NAMED: tuple[Kind, ...] = ("window", "month")  # a named allowance's: a short one's, a period's
 
