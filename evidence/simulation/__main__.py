@@ -6,20 +6,26 @@ from collections import Counter
 from collections.abc import Callable
 from multiprocessing import Pool
 
-from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS
+from evidence.simulation.planted import (
+    PLANTED,
+    PLANTED_IN_OVERAGE,
+    PLANTED_IN_SUBSCRIPTIONS,
+    PLANTED_IN_TEAMS,
+)
 from evidence.simulation.run import OPERATIONS_PER_RUN, Outcome, simulate
-from evidence.simulation.subscribers.run import simulate_subscribers
+from evidence.simulation.subscribers.run import simulate_overage, simulate_subscribers
 from evidence.simulation.twins.planted import PLANTED_IN_TWINS, first_caught
 from evidence.simulation.twins.run import LAWS, run_laws
 from evidence.simulation.windows.planted import PLANTED_IN_WINDOWS, first_caught_in_windows
 from evidence.simulation.windows.run import run_windows
 
 _SEEDS_TO_CATCH_ONE = 300
-_BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS
+_BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS | PLANTED_IN_TEAMS | PLANTED_IN_OVERAGE
 
 
 def first_to_catch(planted: str) -> Outcome | None:
-    run = simulate if planted in PLANTED else simulate_subscribers
+    run: Callable[[int], Outcome] = simulate if planted in PLANTED else simulate_subscribers
+    run = simulate_overage if planted in PLANTED_IN_OVERAGE else run
     with _BUGS[planted]():
         return next((o for o in map(run, range(_SEEDS_TO_CATCH_ONE)) if o.violation), None)
 
@@ -68,7 +74,7 @@ def main() -> bool:
     parser.add_argument("--planted", action="store_true", help="plant each bug, and catch it")
     parser.add_argument(
         "--kind",
-        choices=["metering", "subscribers", "twins", "windows", "window-twins"],
+        choices=["metering", "subscribers", "overage", "twins", "windows", "window-twins"],
         help="by default, all",
     )
     parser.add_argument("--law", choices=list(LAWS), help="of the twins; by default, all")
@@ -76,7 +82,11 @@ def main() -> bool:
     if options.planted:
         return _show_planted()
     runs = -(-options.operations // OPERATIONS_PER_RUN)
-    kinds = {"metering": (simulate, runs), "subscribers": (simulate_subscribers, -(-runs // 5))}
+    kinds = {
+        "metering": (simulate, runs),
+        "subscribers": (simulate_subscribers, -(-runs // 5)),
+        "overage": (simulate_overage, -(-runs // 10)),
+    }
 
     def seeds(count: int) -> range:
         return range(count) if options.seed is None else range(options.seed, options.seed + 1)

@@ -27,6 +27,9 @@ class Cast:
         world.table.on_commit = self._committed
         world.chaos.interrupt = self._interrupt
 
+    def add_moves(self, moves: dict[Callable[[], None], float]) -> None:
+        self._moves |= moves
+
     def act(self) -> None:
         self._run(self.chance.choices(list(self._moves), list(self._moves.values()))[0])
 

@@ -7,10 +7,10 @@ from typing import Any
 from unittest import mock
 
 from tokentill.ledger.allowances import periods, renewals
-from tokentill.ledger.core import moves
-from tokentill.ledger.funding import invoices, purchases, subscriptions
-from tokentill.ledger.spending import carry, members
-from tokentill.payments import intents, recharge
+from tokentill.ledger.core import moves, roster
+from tokentill.ledger.funding import invoices, overage_bills, purchases, subscriptions
+from tokentill.ledger.spending import carry, members, seats
+from tokentill.payments import intentions, intents, overage, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft
 from tokentill.store.table import Put, Table
@@ -89,6 +89,32 @@ def _forget_months_at_the_end() -> AbstractContextManager[Any]:
     return mock.patch.object(subscriptions, "subscription_ended", ended)
 
 
+def _ignore_quantities() -> AbstractContextManager[Any]:
+    real = invoices._add
+
+    def add(net: Any, books: Any, invoice: Any, line: invoices.Line, monthly: int) -> None:
+        real(net, books, invoice, replace(line, quantity=1) if line.is_extra else line, monthly)
+
+    return mock.patch.object(invoices, "_add", add)
+
+
+def _send_twice(
+    stripe: Any, books: Any, invoice_id: str, bill: Any, real: Any = overage._send
+) -> None:
+    """As a retry would that came after its key's life, and trusted the key."""
+    real(stripe, books, invoice_id, bill)
+    first = stripe.call("v1.invoices.retrieve", invoice_id)
+    again = stripe.call(
+        "v1.invoices.create", customer=first["customer"], metadata=first["metadata"]
+    )
+    real(stripe, books, again["id"], bill)
+
+
+def _drop_the_bill(books: Any, name: str) -> None:
+    if books.account.overage.bills.pop(name, None):
+        books.post("notice")
+
+
 PLANTED: dict[str, Plant] = {
     "no version condition on the account": _without_conditions_on("A#"),
     "no condition on the replay record": _without_conditions_on("R#"),
@@ -109,4 +135,20 @@ PLANTED_IN_SUBSCRIPTIONS: dict[str, Plant] = {
     "the clock refills a subscriber who has not paid": _refill_unpaid,
     "credited time keeps its allowance": _ignore_credits,
     "paid months are lost when the subscription ends": _forget_months_at_the_end,
+    "several of an extra give what one does": _ignore_quantities,
+}
+
+PLANTED_IN_TEAMS: dict[str, Plant] = {
+    "a seat that is left starts afresh": lambda: mock.patch.object(
+        seats, "_vacancies", lambda _: []
+    ),
+    "fewer seats unseat nobody": lambda: mock.patch.object(roster, "keep_oldest", lambda *_: None),
+    "an interrupted change is not picked up": lambda: mock.patch.object(
+        intentions, "pick_up", lambda *_: False
+    ),
+}
+
+PLANTED_IN_OVERAGE: dict[str, Plant] = {
+    "a bill is sent twice": lambda: mock.patch.object(overage, "_send", _send_twice),
+    "a bill is never sent": lambda: mock.patch.object(overage_bills, "claim", _drop_the_bill),
 }
