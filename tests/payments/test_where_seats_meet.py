@@ -108,6 +108,16 @@ def test_a_refund_that_fails_after_the_plan_has_ended_is_not_lost_in_what_was_us
     assert ada.spend() == 300
 
 
+@pytest.mark.parametrize("days", [1, 40])
+def test_a_failed_refund_does_not_revive_what_had_ended_with_the_plan(till, days):
+    ada = Subscriber(till, "crew")
+    ada.post("/cancel", now=True).ok
+    made = refund(till, ada.first_payment)
+    till.wait(days=days)
+    till.stripe.do(f"refunds/{made}/fail")
+    assert ada.balance == 0
+
+
 def test_a_month_that_covered_for_another_is_not_taken_twice(till):
     ada = Subscriber(till, "small")
     spent = ada.spend()

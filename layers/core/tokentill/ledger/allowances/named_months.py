@@ -81,8 +81,10 @@ def take_back(books: Books, name: str, amount: int, months: Mapping[int, int]) -
             if (size := size if pot.has_ended else min(size, pot.paid)) <= 0:
                 continue
             room[number] -= size
-            is_lost = pot.has_ended and not is_spent
-            claws.append(Claw(pot.terms(), size, "unspent" if is_lost else "left"))
+            is_over = pot.has_ended or (books.account.is_live(pot) and _has_no_paid_time(books))
+            lost = max(0, size - pot.spendable) * (is_over and not is_spent)
+            claws += [Claw(pot.terms(), lost, "unspent")] * (lost > 0)
+            claws += [Claw(pot.terms(), size - lost, "left")] * (size > lost)
             _add(books, pot, -size)
             if is_spent:
                 short = min(size, -pot.unspent - total(pot.covered))
@@ -95,14 +97,18 @@ def give_back(books: Books, claws: list[Claw]) -> None:
     for terms, amount, part in claws:
         pot = shelf.find(books, terms)
         lost = max(0, amount - total(pot.covered)) * (pot.has_ended and part == "left")
-        if expired := _add(books, pot, amount - lost, revives=True):  # it had covered for this one
+        if part == "unspent" and _has_no_paid_time(books):  # it had ended, and stays so
+            pot.paid += amount
+        else:
+            _add(books, pot, amount - lost, uncovers=False)
+        if expired := moves.uncover(books, pot, revives=True):  # it had covered for this one
             paid.give(books, {books.account.period.number: expired}, for_good=True)
         if lost:
             _add(books, _pot(books, pot.allowance, books.account.period.number, terms.under), lost)
 
 
-def _add(books: Books, pot: Pot, amount: int, *, revives: bool = False) -> int:
-    """To what was paid for a month. Returns what `moves.uncover` does."""
+def _add(books: Books, pot: Pot, amount: int, *, uncovers: bool = True) -> None:
+    """To what was paid for a month."""
     pot.paid += amount
     if books.account.is_live(pot):
         kept = max(0, pot.kept + amount) if amount < 0 or _has_no_paid_time(books) else pot.kept
@@ -111,7 +117,8 @@ def _add(books: Books, pot: Pot, amount: int, *, revives: bool = False) -> int:
         size = pot.paid if books.account.billed_subscription else pot.size + kept - pot.kept
         windows.resize(books, pot, size)
         pot.kept = kept
-    return moves.uncover(books, pot, revives=revives)
+    if uncovers:
+        moves.uncover(books, pot)
 
 
 def _pot(books: Books, name: str, number: int, under: str = "") -> Pot:
