@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Callable
 from multiprocessing import Pool
 
-from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS
+from evidence.simulation.planted import PLANTED, PLANTED_IN_SUBSCRIPTIONS, PLANTED_IN_TEAMS
 from evidence.simulation.run import OPERATIONS_PER_RUN, Outcome, simulate
 from evidence.simulation.subscribers.run import simulate_subscribers
 from evidence.simulation.twins.planted import PLANTED_IN_TWINS, first_caught
 from evidence.simulation.twins.run import LAWS, run_laws
 
 _SEEDS_TO_CATCH_ONE = 300
-_BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS
+_BUGS = PLANTED | PLANTED_IN_SUBSCRIPTIONS | PLANTED_IN_TEAMS
 
 
 def first_to_catch(planted: str) -> Outcome | None:

@@ -7,10 +7,10 @@ from typing import Any
 from unittest import mock
 
 from tokentill.ledger.allowances import periods, renewals
-from tokentill.ledger.core import moves
+from tokentill.ledger.core import moves, roster
 from tokentill.ledger.funding import invoices, purchases, subscriptions
-from tokentill.ledger.spending import carry, members
-from tokentill.payments import intents, recharge
+from tokentill.ledger.spending import carry, members, seats
+from tokentill.payments import intentions, intents, recharge
 from tokentill.reports.rollups import Progress
 from tokentill.store.draft import Draft
 from tokentill.store.table import Put, Table
@@ -89,6 +89,15 @@ def _forget_months_at_the_end() -> AbstractContextManager[Any]:
     return mock.patch.object(subscriptions, "subscription_ended", ended)
 
 
+def _ignore_quantities() -> AbstractContextManager[Any]:
+    real = invoices._add
+
+    def add(net: Any, books: Any, invoice: Any, line: invoices.Line, monthly: int) -> None:
+        real(net, books, invoice, replace(line, quantity=1) if line.is_extra else line, monthly)
+
+    return mock.patch.object(invoices, "_add", add)
+
+
 PLANTED: dict[str, Plant] = {
     "no version condition on the account": _without_conditions_on("A#"),
     "no condition on the replay record": _without_conditions_on("R#"),
@@ -109,4 +118,15 @@ PLANTED_IN_SUBSCRIPTIONS: dict[str, Plant] = {
     "the clock refills a subscriber who has not paid": _refill_unpaid,
     "credited time keeps its allowance": _ignore_credits,
     "paid months are lost when the subscription ends": _forget_months_at_the_end,
+    "several of an extra give what one does": _ignore_quantities,
+}
+
+PLANTED_IN_TEAMS: dict[str, Plant] = {
+    "a seat that is left starts afresh": lambda: mock.patch.object(
+        seats, "_vacancies", lambda _: []
+    ),
+    "fewer seats unseat nobody": lambda: mock.patch.object(roster, "keep_oldest", lambda *_: None),
+    "an interrupted change is not picked up": lambda: mock.patch.object(
+        intentions, "pick_up", lambda *_: False
+    ),
 }

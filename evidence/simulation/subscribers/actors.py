@@ -10,7 +10,7 @@ from evidence.simulation.fake_aws import Item
 from evidence.simulation.world import World
 from tokentill.base.times import DAY, HOUR, SECOND
 from tokentill_tools.sandbox.stripe import billing, charges, checkout, connect, updates
-from tokentill_tools.sandbox.stripe.invoices import item_of
+from tokentill_tools.sandbox.stripe.invoices import item_of, items_of
 from tokentill_tools.sandbox.stripe.state import StripeError
 
 CATALOG = Path(__file__).with_name("catalog.toml").read_text()
@@ -25,13 +25,16 @@ class Subscribers(Cast):
         self.accounts = [f"user-{n}" for n in range(self.chance.randint(2, 3))]
         # The first spends all that it gets before any can expire, so its books have no slack.
         self.greedy, self.limited = self.accounts[0], self.accounts[-1]
-        self._plans = PLANS[: self.chance.choice([3, 5])]  # a year has few renewals
+        self._plans: tuple[str, ...] = PLANS[
+            : self.chance.choice([3, 5])
+        ]  # a year has few renewals
         self._ids = 0
+        self.ended: list[str] = []  # the subscriptions that an admin was told would end now
         self._moves = {
             self._choose_a_plan: 7,
             self._preview: 0.5,
             self._start_a_trial: 2,
-            self._cancel: 1,
+            self._cancel: 1.5,
             self._pay_an_open_invoice: 2,
             self._buy_a_pack: 0.7,
             self._charge: 12,
@@ -74,7 +77,7 @@ class Subscribers(Cast):
     def _buy_a_pack(self) -> None:
         self._buy(package_id="pack")
 
-    def _buy(self, **item: str) -> None:
+    def _buy(self, **item: Any) -> None:
         state = self.world.stripe.state
         cards = ["ok", "declines_later", "delayed"]
         card = self.chance.choices(cards, [12, 3, 1] if "plan" in item else [1, 0, 0])[0]
@@ -89,9 +92,18 @@ class Subscribers(Cast):
         self._post("trial", plan="small")
 
     def _cancel(self) -> None:
-        if subscription := self._a_subscription():
+        if (subscription := self._a_subscription()) is None:
+            return
+        body = self.chance.choice(
+            [None, None, {}, {}, {"now": True}, {"now": True, "refund": True}]
+        )
+        if body is None:  # in Stripe's portal
             with suppress(StripeError):
                 billing.cancel(self.world.stripe.state, subscription, at_period_end=True)
+            return
+        answer = self._post("cancel", subscription["metadata"]["tokentill_account"], **body)
+        if body and "change" in answer:
+            self.ended.append(subscription["id"])
 
     def _pay_an_open_invoice(self) -> None:
         state = self.world.stripe.state
@@ -115,15 +127,18 @@ class Subscribers(Cast):
             return
         item, action = item_of(subscription), chance.random()
         if action < 0.6:
-            price = chance.choice(state.all("price"))
-            how = chance.choice(["create_prorations", "always_invoice", "none"])
-            params = {
-                "items": [{"id": item["id"], "price": price["id"]}],
-                "proration_behavior": how,
-            }
-            is_same = price["recurring"] == item["price"]["recurring"]
-            anchor = {} if is_same else {"billing_cycle_anchor": {"type": "now"}}
-            updates.update(state, params | anchor, subscription["id"])
+            price = chance.choice(
+                [p for p in state.all("price") if "tokentill_plan" in p["metadata"]]
+            )
+            items = [{"id": item["id"], "price": price["id"], "quantity": self._quantity(price)}]
+            params: Item = {"items": items, "proration_behavior": self._proration()}
+            if price["recurring"] != item["price"]["recurring"]:
+                items += [
+                    {"id": extra["id"], "deleted": True} for extra in items_of(subscription)[1:]
+                ]
+                params["billing_cycle_anchor"] = {"type": "now"}
+            with suppress(StripeError):  # too many invoices in a day
+                updates.update(state, params, subscription["id"])
         elif action < 0.85:
             billing.cancel(state, subscription, at_period_end=False, prorate=chance.random() < 0.5)
         else:
@@ -131,14 +146,18 @@ class Subscribers(Cast):
             subscription["pause_collection"] = None if is_paused else {"behavior": "void"}
             state.emit("customer.subscription.updated", subscription)
 
+    def _quantity(self, price: Item) -> int:
+        return 1
+
+    def _proration(self) -> str:
+        return self.chance.choice(["create_prorations", "always_invoice", "none"])
+
     def _publish(self) -> None:
-        """Every fee changes, and its allowance with it."""
+        """Every fee changes, and its allowance with it. An extra may be withdrawn."""
         tenths = self.chance.randint(7, 15)
-        toml = re.sub(
-            r"\b\d{4,}\b(?=, (price|tri|per|int|rol))",
-            lambda n: str(int(n[0]) * tenths // 10),
-            CATALOG,
-        )
+        packs, heading, plans = CATALOG.partition("[plans]")
+        plans = re.sub(r"(?<!cap = )\b\d{4,}", lambda n: str(int(n[0]) * tenths // 10), plans)
+        toml = packs + heading + (plans if tenths % 3 else plans.partition("bulk =")[0])
         body = {"toml": toml, "grandfather_days": self.chance.choice([0, 45])}
         self.world.send("POST", "/v1/admin/catalog", body)
 
@@ -159,12 +178,16 @@ class Subscribers(Cast):
             days = self.chance.choice([0, 2, 9, 20, 20])
             self.wait(days * DAY + self.chance.randint(1, 7200) * SECOND)
 
+    def _spend_everything(self) -> None:
+        view = self.view(self.greedy)
+        if (amount := min(view["available"], view["current_balance"])) > 0:
+            self._spend(self.greedy, amount)
+
     def _advance(self, now: int) -> None:
         """Stops at a renewal, so that things happen just before one and while it is a draft."""
         world, state = self.world, self.world.stripe.state
         with world.chaos.calm():
-            if (balance := self.view(self.greedy)["current_balance"]) > 0:
-                self._spend(self.greedy, balance)
+            self._spend_everything()
         live = state.all("subscription", ended_at=None)
         ends = [item_of(found)["current_period_end"] * SECOND for found in live]
         stops = [stop for end in ends for stop in (end - HOUR, end) if stop > world.clock()]
@@ -178,3 +201,4 @@ class Subscribers(Cast):
                     not is_draft and self.chance.random() < 0.5,
                 )
                 billing.renew(state, subscription, paid=paid, draft=draft)
+        billing.end_those_due(state)

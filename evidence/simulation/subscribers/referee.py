@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tokentill_tools.sandbox.stripe.invoices import details_of, items_of
 from tokentill_tools.sandbox.stripe.state import Object, State
 
 _YEAR_SECONDS = 365 * 86_400
@@ -29,6 +30,26 @@ def takings_from(state: State, account: str) -> Takings:
             found.returned_late += _claimed(state, invoice, invoice["created"] + _YEAR_SECONDS)
             found.roundings += len(lines) + bool(claimed)
     return found
+
+
+def paid_seats(state: State, subscription: Object) -> int | None:
+    """The quantity of the plan on the newest paid invoice that charges for one."""
+    for invoice in reversed(state.all("invoice", customer=subscription["customer"], status="paid")):
+        for line in reversed(invoice["lines"]["data"]):
+            price = state.get("price", line["pricing"]["price_details"]["price"])
+            is_own = details_of(line)["subscription"] == subscription["id"]
+            if is_own and line["amount"] > 0 and "tokentill_plan" in price["metadata"]:
+                return int(line["quantity"])
+    return None
+
+
+def next_order(state: State, subscription: Object) -> tuple[int, dict[str, int]]:
+    """The seats and the extras that its next renewal will bill."""
+    plan, *extras = ((item["price"], item["quantity"]) for item in items_of(subscription))
+    if name := subscription["schedule"]:
+        listed = state.get("subscription_schedule", name)["phases"][-1]["items"]
+        plan, *extras = ((state.get("price", item["price"]), item["quantity"]) for item in listed)
+    return plan[1], {price["metadata"]["tokentill_extra"]: n for price, n in extras if n}
 
 
 def _claimed(state: State, invoice: Object, since: int = 0) -> int:

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from typing import Any
+from unittest import mock
 
 from evidence.simulation.chaos import Chaos, Violation, require
 from evidence.simulation.run import Outcome, delta, outcome_of
 from evidence.simulation.subscribers.actors import DAILY_LIMIT, MARKUP_PERCENT, Subscribers
-from evidence.simulation.subscribers.referee import takings_from
+from evidence.simulation.subscribers.referee import next_order, paid_seats, takings_from
+from evidence.simulation.subscribers.teams import Teams
 from evidence.simulation.world import World
 from tokentill.base.times import DAY, HOUR, SECOND, iso, utc_day
+from tokentill.payments import intentions, plan_change
 from tokentill_tools.sandbox.stripe import billing, charges
 
 OPERATIONS_PER_RUN = 300
@@ -20,7 +23,8 @@ Journal = list[dict[str, Any]]
 def simulate_subscribers(seed: int, operations: int = OPERATIONS_PER_RUN) -> Outcome:
     chaos, journals, violation = Chaos(seed), dict[str, Journal](), None
     with World(chaos, "subscribers/catalog.toml") as world:
-        cast = Subscribers(world)
+        world.enter_context(mock.patch.object(plan_change, "_PAUSE_SECONDS", 0))
+        cast = Teams(world) if seed % 3 else Subscribers(world)
         try:
             with chaos.calm():
                 cast.set_up()
@@ -29,6 +33,7 @@ def simulate_subscribers(seed: int, operations: int = OPERATIONS_PER_RUN) -> Out
             with chaos.calm():
                 _come_to_rest(cast)
                 _check_outlooks(cast)
+                _check_changes(cast)
                 _end_every_subscription(cast)
                 lapsed = {account: _lapsed(cast.journal(account)) for account in cast.accounts}
                 _give_every_month(cast)
@@ -43,7 +48,8 @@ def simulate_subscribers(seed: int, operations: int = OPERATIONS_PER_RUN) -> Out
 
 
 def _come_to_rest(cast: Subscribers) -> None:
-    cast.wait(HOUR)  # a dead function's lock runs out
+    for _ in range(3):  # a lock runs out, and Stripe forgets a 500. Each may stop at a renewal
+        cast.wait(DAY + HOUR)
     cast.world.stripe.state.unsent.clear()
     cast.run_schedule("reconcile")
     cast.deliver_all()
@@ -56,6 +62,30 @@ def _check_outlooks(cast: Subscribers) -> None:
         if shown and shown["id"] == found["id"]:
             cancel_at = found["cancel_at"] and iso(found["cancel_at"] * SECOND)
             require(shown["cancel_at"] == cancel_at, f"a cancellation shows: {cancel_at}")
+            account, state = found["metadata"]["tokentill_account"], cast.world.stripe.state
+            seats, extras = next_order(state, found)
+            coming = shown["extras"] if shown["next_extras"] is None else shown["next_extras"]
+            require(coming == extras, f"{account}'s next extras show: {extras}")
+            require(shown["next_seats"] in (None, seats), f"{account}'s next seats show: {seats}")
+            paid = paid_seats(state, found)
+            require(shown["seats"] in (None, paid), f"{account} has the seats it paid for: {paid}")
+
+
+def _check_changes(cast: Subscribers) -> None:
+    """Only one whose invoice can still be paid may be waiting."""
+    state, runtime = cast.world.stripe.state, cast.world.functions["reconcile"].runtime
+    for found in state.all("subscription"):
+        account, left = (
+            found["metadata"]["tokentill_account"],
+            intentions.find(runtime, found["id"]),
+        )
+        is_payable = (
+            left and left.invoice and state.get("invoice", left.invoice)["status"] == "open"
+        )
+        is_done = found["ended_at"] or found["id"] not in cast.ended
+        require(is_done and (is_payable or not left), f"{account}'s change is finished: {left}")
+    ours = [refund for refund in state.all("refund") if refund["metadata"]]
+    require(len(ours) == len({r["payment_intent"] for r in ours}), "an ending is refunded once")
 
 
 def _end_every_subscription(cast: Subscribers) -> None:
@@ -88,6 +118,7 @@ def _check_account(cast: Subscribers, account: str, journal: Journal, lapsed_in_
     trials = sum(change.get("trial", False) and change["plan"] != "none" for change in changes)
     require(trials <= 1, f"{account} has one trial at most")
     spent = sum(entry["cost"] for entry in journal if entry["reason"] == "debit")
+    spent -= sum(entry["cost"] for entry in journal if entry["reason"] == "refund")
     given = spent + cast.view(account)["current_balance"] + _lapsed(journal)
     excess = given - paid.net - trials * _TRIAL_ALLOWANCE
     forgiven = min(lapsed_in_play + paid.returned_late, paid.returned)

@@ -102,25 +102,32 @@ def change_method(stack: Stack, id: str, body: MethodBody) -> None:
 @routes.post("/invoices/{id}/credit-note")
 def refund_a_line(stack: Stack, id: str, body: CreditNoteBody) -> Object:
     with locked(stack) as state:
-        invoice = state.get("invoice", id)
-        lines, intent = invoice["lines"]["data"], invoices.intent_of(state, invoice)
-        if intent is None or body.line >= len(lines):
-            raise StripeError("The invoice has no such line, or no payment.")
-        amount = body.amount or lines[body.line]["amount"]
-        refund = charges.refund(state, intent, amount)
-        credited = {"amount": amount, "invoice_line_item": lines[body.line]["id"]}
-        note = state.add(
-            "credit_note",
-            "cn",
-            invoice=id,
-            status="issued",
-            subtotal=amount,
-            total=amount,
-            lines=listing([state.add("credit_note_line_item", "cnli", **credited)]),
-            refunds=[{"refund": refund["id"], "amount_refunded": amount}],
-        )
-        state.emit("credit_note.created", note)
-        return {"refund_id": refund["id"]}
+        return {"refund_id": credit_note(state, state.get("invoice", id), body.line, body.amount)}
+
+
+def credit_note(state: State, invoice: Object, place: int, amount: int | None) -> str:
+    """Refunds one of its lines, and returns the refund's id."""
+    lines, intent = invoice["lines"]["data"], invoices.intent_of(state, invoice)
+    if intent is None or place >= len(lines):
+        raise StripeError("The invoice has no such line, or no payment.")
+    earlier = state.all("credit_note_line_item", invoice_line_item=lines[place]["id"])
+    left = lines[place]["amount"] - sum(found["amount"] for found in earlier)
+    if not 0 < (amount := amount or left) <= left:
+        raise StripeError(f"amount: {max(0, left)} cents of the line are left to credit")
+    refund = charges.refund(state, intent, amount)
+    credited = {"amount": amount, "invoice_line_item": lines[place]["id"]}
+    note = state.add(
+        "credit_note",
+        "cn",
+        invoice=invoice["id"],
+        status="issued",
+        subtotal=amount,
+        total=amount,
+        lines=listing([state.add("credit_note_line_item", "cnli", **credited)]),
+        refunds=[{"refund": refund["id"], "amount_refunded": amount}],
+    )
+    state.emit("credit_note.created", note)
+    return str(refund["id"])
 
 
 @routes.post("/customers/{id}/invoice")
