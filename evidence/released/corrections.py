@@ -7,7 +7,8 @@ It gives the number of each step at which its case began.
 from collections.abc import Callable, Iterator
 
 from evidence.released.playing import Played
-from tokentill.base.times import parse_time
+from tokentill.base.times import DAY, parse_time
+from tokentill.ledger.core.calendar import next_month
 
 Condition = Callable[[list[Played]], Iterator[int]]
 
@@ -53,6 +54,14 @@ def _hold_outlives_a_change(played: list[Played]) -> Iterator[int]:
             before, after = played[m - 1].view, played[m].view
             if played[m].step.do not in _WORK and any(before[t] != after[t] for t in _TERMS):
                 yield n
+
+
+def _subscribes_too_late(played: list[Played]) -> Iterator[int]:
+    """The cheapest plan is under Stripe's minimum in the last twentieth of a month."""
+    for n, one in _accepted(played, "choose"):
+        is_new = n == 0 or not played[n - 1].view.get("subscription")
+        if is_new and next_month(one.at) - one.at < 31 * DAY // 20:
+            yield n
 
 
 def _empty_settle(played: list[Played]) -> Iterator[int]:
@@ -138,6 +147,7 @@ def _refund_in_the_grace(played: list[Played]) -> Iterator[int]:
 CORRECTIONS: dict[str, Condition] = {
     "a trial is added on top of the running period": _trial,
     "a live hold is paid as a charge at its own time would have been": _hold_outlives_a_change,
+    "a first invoice that is too small to charge is for a whole month": _subscribes_too_late,
     "an empty settle bills what was held": _empty_settle,
     "a settle cannot change whose work it was": _settle_for_another,
     "a settle does not bring a removed member back": _settle_for_the_removed,

@@ -28,6 +28,10 @@ EXAMPLES = {
         step("wait", minutes=2),
         SETTLE,
     ],
+    "a first invoice that is too small to charge is for a whole month": [
+        step("approach", minutes=1),
+        step("choose", plan="small"),
+    ],
     "an empty settle bills what was held": [
         step("hold", id="h", hours=1, amount=200, label="search"),
         step("settle", id="h"),
@@ -120,7 +124,7 @@ def test_a_listed_correction_is_a_real_difference(release, correction):
         ],
         [
             *(step("choose", plan="small_year"), step("refund_payment", percent=50)),
-            *(step("approach", minutes=1), step("cancel", when="prorated")),
+            *(step("approach", minutes=600), step("cancel", when="prorated")),
             step("choose", plan="large"),
         ],
     ],

@@ -130,3 +130,11 @@ def test_an_admin_ends_a_subscription_now(till, refund, paid):
     assert ended.pick("change", "refunded_cents") == ("ended", 90_000 - paid)
     assert (ada.view["plan"], ada.paid, ada.spend(months=8) > 0) == ("none", paid, not refund)
     assert ada.post("/cancel").refusal == (409, "subscription_conflict")
+
+
+def test_a_renewal_that_is_paid_after_a_change_of_the_same_second_does_not_undo_it(till):
+    ada = Subscriber(till, "team")
+    payment = ada.renew(paid=False)
+    ada.dashboard("price", quantity=3, proration_behavior="always_invoice")
+    till.stripe.do(f"payments/{payment}/succeed")
+    assert (ada.view["subscription"]["seats"], ada.balance) == (3, 9000)

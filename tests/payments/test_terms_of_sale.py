@@ -177,3 +177,10 @@ def test_a_trial_has_one_month_of_it_however_the_months_fall(till):
     assert ada.parts == {"house": 400}
     till.wait(days=15)
     assert (ada.balance, ada.books_balance()) == (0, True)
+
+
+def test_a_credit_for_time_that_was_never_paid_is_owed_as_it_is_for_allowance(till):
+    ada = Subscriber(till, "small")
+    ada.renew(paid=False)
+    ada.stripe("cancel", prorate=True)
+    assert (ada.balance, till.stripe.objects("customer")[0]["balance"]) == (-1000, -1000)

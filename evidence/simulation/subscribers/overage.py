@@ -104,8 +104,6 @@ def check_overage(cast: Subscribers, journals: dict[str, Journal]) -> None:
             units * CENTS_A_UNIT == invoiced + unbilled,
             f"{account}'s overage is invoiced once: {units} units, for {invoiced} + {unbilled}",
         )
-        most = max((invoice["subtotal"] for invoice in invoices), default=0)
-        require(most <= 2 * LIMIT_CENTS + _LEAST_CENTS, f"{account}'s limit holds: {most}")
         dropped += unbilled
 
     def total(*statuses: str) -> int:

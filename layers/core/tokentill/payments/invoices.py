@@ -29,6 +29,7 @@ def read_invoice(
         anchor=subscription["billing_cycle_anchor"] * SECOND,
         receipt_url=invoice.get("hosted_invoice_url"),
         opened_under=int(version) if version else None,
+        opens_a_period=is_first or invoice["billing_reason"] == "subscription_cycle",
         charges=sum(line["amount"] > 0 for line in listed),
     )
 

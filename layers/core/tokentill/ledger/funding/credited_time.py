@@ -1,6 +1,7 @@
 """Taking back the allowance of time that an invoice credits, from months not yet given first."""
 
 from tokentill.ledger.allowances import named_months, paid
+from tokentill.ledger.core import moves
 from tokentill.ledger.core.books import Books
 from tokentill.ledger.core.pots import total
 from tokentill.ledger.core.records import Payment
@@ -33,7 +34,10 @@ def take_named(
     """After the invoice has given what it does, so that this covers what was spent."""
     for name, net in nets.items():
         credited = {current + month: -amount for month, amount in net.items() if amount < 0}
-        named_months.take_back(books, name, sum(credited.values()), credited)
+        owed = sum(credited.values())
+        unpaid = owed - total(named_months.take_back(books, name, owed, credited))
+        if unpaid > len(credited):  # more than rounding: Stripe credits time that is not paid yet
+            moves.make_good(books, unpaid)
     books.post_if_moved("clawback", details={"payment_id": invoice.id, "credited_time": True})
 
 

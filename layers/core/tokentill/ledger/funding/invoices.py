@@ -45,6 +45,7 @@ class Invoice:
     anchor: int  # the subscription's, as Stripe has it now
     opened_under: int | None = None  # on a first invoice: the catalog version of its checkout
     receipt_url: str | None = None
+    opens_a_period: bool = False  # Stripe made it for a start or a renewal, and not for a change
     charges: int = 1  # how many of its lines cost something, with those that are none of ours
 
     @property

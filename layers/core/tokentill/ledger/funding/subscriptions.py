@@ -49,6 +49,7 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
     )
     had = {pot.allowance: pot.paid for pot in shelf.named(account) if pot.kind == "month"}
     terms, net = invoices.named_terms(books, invoice), invoices.net_allowance(books, invoice)
+    is_newest = _is_newest(_own(books, invoice.subscription), invoice)
     gives = credited_time.settle(books, invoice)
     if line := invoice.bought:
         _give(books, invoice, line, payment, (gives, named, terms), card_saved)
@@ -57,7 +58,7 @@ def invoice_paid(books: Books, invoice: Invoice, *, card_saved: bool = False) ->
         books.post_if_moved(
             "subscription_refill", details={"plan": account.plan, "stripe_invoice_id": invoice.id}
         )
-    if (own := _own(books, invoice.subscription)) and invoice.created_at >= own.invoiced_at:
+    if (own := _own(books, invoice.subscription)) and is_newest:
         own.extras = extras
     credited_time.take_named(books, invoice, named, current)
     payment.exchanged = credited_time.exchanged(books, payment, {"": net, **named}, terms)
@@ -193,6 +194,14 @@ def subscription_ended(
         plans.note_subscriber(books)
 
 
+def _is_newest(subscription: Subscription | None, invoice: Invoice) -> bool:
+    """Stripe's times are whole seconds. Within one, a change comes after its period's renewal."""
+    if subscription is None or invoice.created_at != subscription.invoiced_at:
+        return subscription is None or invoice.created_at > subscription.invoiced_at
+    line = invoice.bought
+    return not (invoice.opens_a_period and line and line.end <= subscription.paid_through)
+
+
 def _own(books: Books, subscription_id: str) -> Subscription | None:
     subscription = books.account.subscription
     return subscription if subscription and subscription.id == subscription_id else None
@@ -241,8 +250,9 @@ def _follow(
     old_plan, is_first = subscription.plan, not subscription.invoiced_at
     allowance = invoices.allowance_of(books, invoice, line)
     sold_under = invoices.named_under(books, invoice, line)
+    is_newest = _is_newest(subscription, invoice)
     subscription.paid_through = max(subscription.paid_through, line.end)
-    if is_newest := invoice.created_at >= subscription.invoiced_at:
+    if is_newest:
         subscription.allowance, subscription.unlimited = allowance or 0, allowance is None
         subscription.sold_under, subscription.quantity = sold_under, line.quantity
         subscription.plan, subscription.price = line.plan, line.price
