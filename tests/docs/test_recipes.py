@@ -87,7 +87,7 @@ def test_coding_assistant(deploy):
     assert (ada.paid, [answer.status for answer in answers]) == (12_000, [200, 200, 200, 403])
     assert ada.get("/members/a")["allowances"][0]["remaining"] == 2000
     ada.patch("/overage", enabled=True).ok
-    assert ada.charge(2000 + ada.view["available"] + 500, member="a").ok["overage"] == 500
+    assert ada.charge(2500, member="a").ok["overage"] == 500
     assert (ada.view["overage"]["unbilled_cents"], ada.books_balance()) == (600, True)
 
 

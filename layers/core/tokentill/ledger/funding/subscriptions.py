@@ -82,7 +82,8 @@ def _give(
     previous, is_running = account.plan, account.billed_subscription is not None
     is_renewal = account.period.awaiting_invoice
     if subscription:
-        _follow(books, subscription, invoice, line, gives.get(0, 0))
+        coming = sum(max(0, months.get(0, 0)) for months in (gives, *named.values()))
+        _follow(books, subscription, invoice, line, coming)
     _give_months(books, invoice, payment, gives)
     _give_named(books, payment, named, terms)
     details = {"plan": line.plan, "stripe_invoice_id": invoice.id}
