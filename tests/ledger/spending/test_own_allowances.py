@@ -206,6 +206,7 @@ def test_ten_thousand_seats_cost_no_more_items_than_two(till):
 def test_a_member_with_nothing_left_is_suspended_while_others_are_not(till):
     ada = till.account(plan="chat")
     ada.charge(40, member="bob").ok
+    assert not ada.view["suspended"]
     sessions = [ada.post("/sessions", member=name)["token"] for name in ("bob", "eve")]
     assert [till.get(f"{ada.path}/balance", key=key)["suspended"] for key in sessions] == [
         True,

@@ -155,7 +155,7 @@ def balance_view(books: Books) -> BalanceView:
         "monthly_quota": books.quota,
         "billing_cycle_end": iso(account.next_refill),
         "days_until_refill": (account.next_refill - books.now) // DAY,
-        "suspended": not books.unlimited and gate.funds_without_holds(books, None) <= 0,
+        "suspended": _is_suspended(unheld),
         "warnings": list(cautions(books)),
         "can_have_keys": books.may_have_keys,
         "entitlements": entitlements(catalog, plan) | own_rate,
@@ -181,6 +181,12 @@ def balance_view(books: Books) -> BalanceView:
         "price_rise": coming_rise(books),
         "as_of": iso(books.now),
     }
+
+
+def _is_suspended(books: Books) -> bool:
+    """Nobody on the account could start any paid work."""
+    has_own = any(pot.spendable for pot in seats.own_pots(books))
+    return not (books.unlimited or has_own) and gate.funds_without_holds(books, None) <= 0
 
 
 def _limit_view(books: Books, cap: Cap) -> LimitView:
