@@ -90,8 +90,11 @@ class FakeDynamoDb:
         items = [put["Item"] for put in puts]
         for item in items:
             self.partitions[item["pk"]["S"]][item["sk"]["S"]] = item
-            if "list_pk" in item:
-                self._indexed[item["pk"]["S"], item["sk"]["S"]] = item
+            key = item["pk"]["S"], item["sk"]["S"]
+            if "list_pk" in item or "due_pk" in item:
+                self._indexed[key] = item
+            else:
+                self._indexed.pop(key, None)
         self.on_commit(items)
         self._chaos.between_steps()
         if self._chaos.strikes("lost reply", 0.03):
