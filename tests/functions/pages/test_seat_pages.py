@@ -6,15 +6,8 @@ from playwright.sync_api import expect
 from tests.functions.pages.test_billing_page import MARKUP, card, open_billing
 from tests.functions.pages.test_console import open_account
 from tests.payments.test_what_stripe_does import pay_the_open_invoice
-from tests.support.recipes import recipe
+from tests.support.recipes import WORKSPACE_OWN_ALLOWANCE, recipe
 from tests.support.subscribers import Subscriber
-
-OWN = """
-[plans.team.allowances.own]
-amount = 1000
-every = "month"
-per_member = true
-"""
 
 
 @pytest.fixture
@@ -126,7 +119,7 @@ def test_a_change_that_is_not_over_never_says_to_try_again(page, till, status, a
 
 
 def test_own_allowances_are_kept_apart_from_the_pool(page, site):
-    ada = Subscriber(site(recipe("workspace") + OWN), "team")
+    ada = Subscriber(site(recipe("workspace") + WORKSPACE_OWN_ALLOWANCE), "team")
     ada.charge(600, member="bo").ok
     ada.charge(4000).ok
     open_billing(page, ada)
@@ -153,7 +146,7 @@ def test_a_receipts_tab_opens_before_its_link_is_fetched(page, till):
 
 
 def test_the_pricing_page_words_seats_and_extras(page, site):
-    page.goto(f"{site(recipe('workspace') + OWN).url}/pricing")
+    page.goto(f"{site(recipe('workspace') + WORKSPACE_OWN_ALLOWANCE).url}/pricing")
     for text in (
         "Up to 2 members",
         "$30 per seat a month",

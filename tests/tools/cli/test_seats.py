@@ -5,20 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.recipes import recipe
+from tests.support.recipes import WORKSPACE_OWN_ALLOWANCE, recipe
 from tests.support.subscribers import Subscriber
-
-OWN = """
-[plans.team.allowances.own]
-amount = 1000
-every = "month"
-per_member = true
-"""
 
 
 @pytest.fixture
 def catalog():
-    return recipe("workspace") + OWN
+    return recipe("workspace") + WORKSPACE_OWN_ALLOWANCE
 
 
 def test_check_shows_seats_members_and_extras(cli, catalog):
